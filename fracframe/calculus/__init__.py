@@ -1,0 +1,1 @@
+"""Operators as Volterra equations: their kernels, clocks and weights."""

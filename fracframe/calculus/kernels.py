@@ -1,0 +1,84 @@
+"""Memory kernels, and the sums of exponentials that stand for them."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracframe.errors import InputError
+from fracframe.validation import Floats, finite
+
+
+class ExponentialSum(NamedTuple):
+    """`sum(weights * exp(-rates * u))`, plus a spike at u = 0 of area `instantaneous`."""
+
+    weights: Floats
+    rates: Floats
+    instantaneous: float = 0.0
+
+
+class Kernel(ABC):
+    """A memory kernel k(u), which behaves as `u**(order - 1)` near u = 0.
+
+    Subclass it as a frozen dataclass: kernels are compared and hashed to share set-up work.
+    """
+
+    order: float
+
+    @abstractmethod
+    def __call__(self, u: ArrayLike) -> Floats:
+        """k at each u > 0."""
+
+    @abstractmethod
+    def exponentials(self, shortest: float, longest: float, tolerance: float) -> ExponentialSum:
+        """k as exponentials, within a relative `tolerance` for `shortest <= u <= longest`.
+
+        Terms that have died out by `shortest` may be replaced by their area, as
+        `instantaneous`. A kernel of order above 1 gives the sum for its derivative.
+        """
+
+
+@dataclass(frozen=True)
+class PowerKernel(Kernel):
+    """`u**(order - 1) / Gamma(order)`, for an order between 0 and 2."""
+
+    order: float
+
+    def __post_init__(self) -> None:
+        if not 0 < finite(self.order, "order") < 2:
+            raise InputError(f"order must be above 0 and below 2, not {self.order:g}.")
+
+    def __call__(self, u: ArrayLike) -> Floats:
+        return np.asarray(u, dtype=float) ** (self.order - 1) / math.gamma(self.order)
+
+    def exponentials(self, shortest: float, longest: float, tolerance: float) -> ExponentialSum:
+        """The trapezoid rule on k(u) = sin(pi g)/pi * integral of r**-g exp(-r u) dr.
+
+        With r = exp(x - exp(-x)) / longest, the nodes are even in log r where exp(-r u) varies,
+        and thin out quickly towards r = 0, where it does not.
+        """
+        g = self.order - 1 if self.order > 1 else self.order
+        if g == 1:
+            return ExponentialSum(np.ones(1), np.zeros(1))
+        digits = math.log(1 / tolerance)
+        spacing = math.pi**2 / (digits + 4)
+        first = -math.ceil(math.log(40 / (1 - g)) / spacing)
+        # Past x = 37 the nodes are geometric to rounding, so their tail has a closed form.
+        last = math.ceil(max(math.log(digits + 4) + math.log(longest / shortest), 0) / spacing) + 1
+        x = spacing * np.arange(first, max(last, math.ceil(37 / spacing)))
+        squeeze = np.exp(-x)
+        logs = x - squeeze - math.log(longest)
+        density = spacing * math.sin(math.pi * min(g, 1 - g)) / math.pi * (1 + squeeze)
+        slow = int(np.searchsorted(x - squeeze, -digits - 4))
+        fast = last - first
+        areas = density[fast - 1 :] * np.exp(-g * logs[fast - 1 :])
+        tail = areas[1:].sum() + areas[-1] / math.expm1(g * spacing)
+        weights = density[:fast] * np.exp((1 - g) * logs[:fast])
+        rates = np.exp(logs[slow - 1 : fast])
+        rates[0], weights[slow - 1] = 0.0, weights[:slow].sum()
+        return ExponentialSum(weights[slow - 1 :], rates, float(tail))

@@ -1,0 +1,1 @@
+"""The model language: formulas, models, their files and their compilation."""

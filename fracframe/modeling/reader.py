@@ -1,0 +1,111 @@
+"""Read a model from a TOML file, and trace its errors to their lines."""
+
+from __future__ import annotations
+
+import json
+import re
+import tomllib
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from fracframe.errors import InputError
+from fracframe.files import PathLike, decode, read_bytes
+from fracframe.modeling.model import Model
+from fracframe.modeling.schema import EntryError
+
+MAX_FILE_SIZE = 8 * 2**20
+_MAX_BRACKETS = 32
+
+# Strings and comments are matched first, so that the repairs leave them as they are.
+_PIECE = re.compile(
+    r'''(?P<kept>"""(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)'''
+    r"""|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+)"""
+    r"|[\u201c\u201d\u201e](?P<curled>[^\u201c\u201d\u201e\n]*+)[\u201c\u201d]"
+    r"|(?P<word>\w++)(?P<assigned>[^\S\n]*+=)?"
+    r"|(?P<minus>[\u2212\u2013])|(?P<space>[^\S\n\t ])|(?P<bracket>[][{}])",
+    re.DOTALL,
+)
+_HEADER = re.compile(r"\s*\[\[?\s*([^]]*?)\s*\]")
+_KEY = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([\w-]+))\s*[=.]""")
+
+
+def read_model(path: PathLike) -> Model:
+    """The model in a file."""
+    content = read_bytes(path, MAX_FILE_SIZE)
+    try:
+        text = decode(content)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: the text is neither UTF-8 nor UTF-16, so its letters are "
+            "ambiguous. Save the file with the encoding UTF-8."
+        ) from None
+    return _model_in(text, str(path))
+
+
+@lru_cache(maxsize=32)
+def _model_in(text: str, path: str) -> Model:
+    text = _repaired(text, path)
+    data = _toml(text, path)
+    try:
+        return Model(**{"name": Path(path).stem, **data})
+    except EntryError as error:
+        line = _line_of(text, error.section, error.key)
+        raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _repaired(text: str, path: str) -> str:
+    """Valid TOML from text with bare Greek keys, curled quotes, or typographic minus signs."""
+    depth = 0
+
+    def repair(match: re.Match[str]) -> str:
+        nonlocal depth
+        if match["bracket"]:
+            depth += 1 if match[0] in "[{" else -1
+            if depth > _MAX_BRACKETS:
+                raise InputError(f"{path}: brackets are nested past the limit of {_MAX_BRACKETS}.")
+        elif match["curled"] is not None:
+            return json.dumps(match["curled"], ensure_ascii=False)
+        elif match["assigned"] and not match[0].isascii():
+            return f'"{match["word"]}" ='
+        return "-" if match["minus"] else " " if match["space"] else match[0]
+
+    return _PIECE.sub(repair, text)
+
+
+def _toml(text: str, path: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        reason, _, place = str(error).partition(" (at ")
+        found = re.match(r"line (\d+)", place)
+        lines = text.split("\n")
+        number = int(found[1]) if found else len(lines)
+        line = "".join(c if c.isprintable() else " " for c in lines[number - 1][:100]).strip()
+    if "overwrite" in reason or "twice" in reason:
+        remedy = "This name is used twice. Keep one, or rename the other."
+    elif re.search(r"=\s*-?\d+,\d", line):
+        remedy = "Write decimals with a point, and no thousands separator."
+    else:
+        remedy = 'Formulas and flows need quotes, as in "S -> I" = "beta*S*I/N".'
+    raise InputError(f"{path}, line {number}: not valid TOML ({reason}). {remedy}\n    {line}")
+
+
+def _line_of(text: str, section: str, key: str) -> int | None:
+    """The line of an entry or, failing that, of its section."""
+    current, section_line = "", None
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := _HEADER.match(line):
+            current = header[1]
+            if current.replace('"', "") == f"{section}.{key}":
+                return number
+            if current == section:
+                section_line = section_line or number
+        elif assignment := _KEY.match(line):
+            name = assignment[assignment.lastindex or 0]
+            if (current, name) in ((section, key), ("", section)):
+                return number
+    return section_line

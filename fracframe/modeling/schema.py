@@ -1,0 +1,194 @@
+"""The shape of a model's description: its keys, its limits and its plain-data form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from fracframe.errors import InputError, shorten, unknown
+from fracframe.modeling.parser import KEYWORDS
+from fracframe.modeling.spelling import plain
+from fracframe.modeling.tables import TABLE_KEYS, table_entry
+from fracframe.validation import finite
+
+FORMAT = 1
+MAX_STATES = 5000
+MAX_ENTRIES = 100_000
+
+NOTE_KEYS = ("description", "unit", "source")
+_TEXT_KEYS = ("name", "description", "source", "time_unit")
+_TRANSFER_KEYS = ("time", "flow", "amount")
+_EXPERIMENT_KEYS = ("name", "description", "operator", "settings", "runs", "states")
+KEYS = (
+    *_TEXT_KEYS,
+    *("format", "t_end", "infected", "states", "parameters", "definitions", "flows"),
+    *("equations", "noise", "populations", "transfers", "experiments"),
+)
+
+
+class EntryError(InputError):
+    """An error in one entry of a model, which a file's reader can trace to its line."""
+
+    section = ""
+    key = ""
+
+
+@contextmanager
+def entry(section: str, key: object = "") -> Iterator[None]:
+    """Name the entry in any error raised while it is read."""
+    try:
+        yield
+    except EntryError:
+        raise
+    except InputError as cause:
+        error = EntryError(f"In {f'[{section}] {str(key)[:60]}' if key else section}: {cause}")
+        error.section, error.key = section, str(key)
+        raise error from None
+
+
+def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A private copy of a description, in nothing but dicts, lists, strings and numbers."""
+    version = given.get("format", FORMAT)
+    if version != FORMAT:
+        raise InputError(
+            f"This model is in format {shorten(version)}, and this release reads format "
+            f"{FORMAT}. Upgrade fracframe."
+        )
+    data: dict[str, Any] = {"format": FORMAT}
+    for key, value in given.items():
+        with entry(str(key)):
+            if key not in KEYS:
+                raise InputError(unknown("model key", key, KEYS))
+            if key != "format" and value is not None:
+                data[key] = _section(key, value)
+    if not data.get("states"):
+        raise InputError("A model needs states with initial values, such as [states] S = 990.")
+    if len(data["states"]) > MAX_STATES:
+        raise InputError(f"The model has {len(data['states']):,} states; the limit is {MAX_STATES:,}.")
+    return data
+
+
+def quantity(value: Any) -> Any:
+    """A state's or a parameter's entry: a number, a formula, or a table with one and its notes."""
+    if not hasattr(value, "items"):
+        return _formula(value)
+    if not any(isinstance(key, str) for key, _ in value.items()):
+        return table_entry(value)
+    _require_keys(value, ("value", *NOTE_KEYS, *TABLE_KEYS))
+    notes = {key: _text(value[key], key) for key in NOTE_KEYS if key in value}
+    if ("value" in value) == any(key in value for key in TABLE_KEYS):
+        raise InputError("Give either value, or times and values.")
+    return {"value": _formula(value["value"]), **notes} if "value" in value else table_entry(value) | notes
+
+
+def _section(key: str, value: Any) -> Any:
+    if key in _TEXT_KEYS:
+        return _text(value, key)
+    if key == "t_end":
+        return finite(value, "t_end")
+    if key == "infected":
+        return _names(value)
+    if key in ("transfers", "experiments"):
+        return [(_transfer if key == "transfers" else _experiment)(item) for item in _list(value)]
+    if not isinstance(value, Mapping):
+        raise InputError(f"This must be a table of entries by name, not {shorten(value)}.")
+    if len(value) > MAX_ENTRIES:
+        raise InputError(f"There are {len(value):,} entries; the limit is {MAX_ENTRIES:,}.")
+    table: dict[str, Any] = {}
+    for name, item in value.items():
+        with entry(key, name):
+            label = _text(name, "A name")
+            if key in ("states", "parameters", "definitions"):
+                label = _identifier(label)
+            if label in table:
+                raise InputError(f"The name {label!r} is used twice. Rename one.")
+            table[label] = _item(key, name, item)
+    return table
+
+
+def _item(section: str, name: str, item: Any) -> Any:
+    if name in KEYS and name not in _TEXT_KEYS and (name == "t_end" or isinstance(item, list)):
+        raise InputError(f"{name} belongs at the top of the file, above the first [section].")
+    if section in ("states", "parameters"):
+        return quantity(item)
+    if section == "populations":
+        return _names(item)
+    if section in ("flows", "noise") and isinstance(item, list | tuple):
+        return [_formula(rate) for rate in item]
+    return _formula(item)
+
+
+def _identifier(label: str) -> str:
+    name = plain(label).strip()
+    if not name.isidentifier() or not name.replace("_", "a").isalnum():
+        raise InputError(
+            f"{shorten(label)} cannot be a name. Use letters, digits and _, starting with a letter."
+        )
+    if name == "t" or name in KEYWORDS:
+        raise InputError(f"The name {name!r} is reserved{' for time' * (name == 't')}. Rename it.")
+    return name
+
+
+def _formula(value: Any) -> str | float:
+    return value if isinstance(value, str) else finite(value, "The value")
+
+
+def _text(value: Any, what: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{what} must be text, not {shorten(value)}.")
+    return value
+
+
+def _list(value: Any) -> list[Any]:
+    if isinstance(value, str) or not isinstance(value, Sequence):
+        raise InputError(f"This must be a list in square brackets, not {shorten(value)}.")
+    return list(value)
+
+
+def _names(value: Any) -> list[str]:
+    return [_text(name, "A state's name") for name in _list(value)]
+
+
+def _require_keys(table: Any, allowed: Sequence[str], needed: Sequence[str] = ()) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"Expected a table with {', '.join(allowed)}, not {shorten(table)}.")
+    for key in table:
+        if key not in allowed:
+            raise InputError(unknown("key", key, allowed))
+    for key in needed:
+        if key not in table:
+            raise InputError(f"{key} is missing. Each entry needs {', '.join(needed)}.")
+
+
+def _transfer(item: Any) -> dict[str, Any]:
+    _require_keys(item, _TRANSFER_KEYS, _TRANSFER_KEYS)
+    time = item["time"]
+    return {
+        "time": [_formula(one) for one in time] if isinstance(time, list | tuple) else _formula(time),
+        "flow": _text(item["flow"], "flow"),
+        "amount": _formula(item["amount"]),
+    }
+
+
+def _experiment(item: Any) -> dict[str, Any]:
+    _require_keys(item, _EXPERIMENT_KEYS, ("name", "operator", "runs"))
+    return {
+        **{key: _text(item.get(key, ""), key) for key in ("name", "description", "operator")},
+        "settings": _settings(item.get("settings", {})),
+        "runs": [_settings(run) for run in _list(item["runs"])],
+        "states": _names(item.get("states", [])),
+    }
+
+
+def _settings(table: Any, nested: bool = False) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"An experiment's settings must be a table, not {shorten(table)}.")
+    return {
+        _text(key, "A setting's name"): _settings(value, nested=True)
+        if isinstance(value, Mapping) and not nested
+        else value
+        if isinstance(value, int)
+        else _formula(value)
+        for key, value in table.items()
+    }

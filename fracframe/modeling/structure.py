@@ -1,0 +1,279 @@
+"""A model's description with every formula parsed and every name resolved."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from fracframe.errors import InputError, listing, unknown
+from fracframe.modeling.evaluate import evaluate
+from fracframe.modeling.nodes import (
+    TIME,
+    Call,
+    Name,
+    Node,
+    Number,
+    names_in,
+    negative,
+    total,
+)
+from fracframe.modeling.parser import parse, resolve_name
+from fracframe.modeling.schema import entry
+from fracframe.modeling.spelling import plain
+from fracframe.modeling.tables import table_formula
+
+# Of the formulas with their definitions written out.
+MAX_DEPTH = 2000
+MAX_OPERATIONS = 20_000_000
+
+
+class Flow(NamedTuple):
+    """A total rate from `source` to `target`. None stands for the world outside the model."""
+
+    source: str | None
+    target: str | None
+    rate: Node
+
+
+class Transfer(NamedTuple):
+    """A flow whose `rate` is an amount, moved at one instant."""
+
+    time: Node
+    flow: Flow
+
+
+class Structure:
+    """The parsed form of a model.
+
+    `constants` are the parameters that are fixed in a run, and `definitions` hold the rest,
+    parameters that vary in time among them. Each is ordered so that an entry comes after those
+    that it uses. `rhs` has one formula a state: its flows and its equation together.
+    """
+
+    def __init__(self, data: Mapping[str, Any]) -> None:
+        self.states: tuple[str, ...] = tuple(data["states"])
+        self._state_names = dict.fromkeys(self.states)
+        self._sections = _declared(data)
+        self.names: Collection[str] = {**self._sections, TIME: ""}.keys()
+        named = {
+            name: self._parsed(section, name, data[section][name])
+            for name, section in self._sections.items()
+        }
+        self._uses = {name: names_in(node) for name, node in named.items()}
+        self.constants: dict[str, Node] = {}
+        self.definitions: dict[str, Node] = {}
+        self._inputs: dict[str, frozenset[str]] = {
+            name: frozenset([name]) for name in (*self.states, TIME)
+        }
+        self._sort({name: node for name, node in named.items() if name not in self._state_names})
+        self.initial = {name: named[name] for name in self.states}
+        self.flows = self._flows("flows", data.get("flows", {}))
+        self.noise = self._flows("noise", data.get("noise", {}))
+        self.equations = self._equations(data.get("equations", {}))
+        self.transfers = self._transfers(data.get("transfers", []))
+        self.infected = self._group("infected", "", data.get("infected", []))
+        self.populations = {
+            name: self._group("populations", name, members)
+            for name, members in data.get("populations", {}).items()
+        }
+        for experiment in data.get("experiments", []):
+            self._group("experiments", "", experiment["states"])
+        if not self.flows and not self.equations:
+            raise InputError('A model needs flows or equations, such as "S -> I" = "beta*S*I/N".')
+        self.rhs = net_change(self.states, self.flows, self.equations)
+        self._require_modest_size()
+        for name, node in self.initial.items():
+            self._require_constant("states", name, node, "An initial value")
+
+    def inputs_of(self, node: Node) -> frozenset[str]:
+        """The states that a formula depends on through any definitions, and "t" if on time."""
+        return frozenset().union(*(self._inputs.get(name, ()) for name in names_in(node)))
+
+    def needed_by(self, nodes: Iterable[Node]) -> dict[str, Node]:
+        """The definitions that these formulas use, directly or not, in order."""
+        needed = set().union(*map(names_in, nodes))
+        for name in reversed(self.definitions):
+            if name in needed:
+                needed |= self._uses[name]
+        return {name: node for name, node in self.definitions.items() if name in needed}
+
+    def evaluate(self, node: Node, values: Mapping[str, Any]) -> Any:
+        """A formula at `values` of the constants, states and time, which may be arrays."""
+        known = dict(values)
+        for name, definition in self.needed_by([node]).items():
+            known[name] = evaluate(definition, known)
+        return evaluate(node, known)
+
+    def constant_values(self, changed: Mapping[str, float]) -> dict[str, float]:
+        """Every constant's value when some are changed; those derived from them follow."""
+        values: dict[str, float] = {}
+        for name, node in self.constants.items():
+            if name in changed:
+                values[name] = changed[name]
+            elif isinstance(node, Number):
+                values[name] = node.value
+            else:
+                values[name] = self.number(self._sections[name], name, node, values)
+        return values
+
+    def number(self, section: str, key: str, node: Node, constants: Mapping[str, float]) -> float:
+        """The finite value of a formula in the constants."""
+        if isinstance(node, Number):
+            return node.value
+        value = float(self.evaluate(node, constants))
+        if not math.isfinite(value):
+            with entry(section, key):
+                raise InputError(f"The value comes to {value}. It must be a finite number.")
+        return value
+
+    def state(self, name: str) -> str:
+        """The state that a user's `name` stands for."""
+        found = resolve_name(name, self._state_names) if isinstance(name, str) else None
+        if found is None:
+            raise InputError(unknown("state", name, self.states))
+        return found
+
+    def _parsed(self, section: str, key: str, value: Any) -> Node:
+        if isinstance(value, dict):
+            if "times" in value:
+                return table_formula(value)
+            value = value["value"]
+        if not isinstance(value, str):
+            return Number(value)
+        with entry(section, key):
+            return parse(value, self.names)
+
+    def _sort(self, named: Mapping[str, Node]) -> None:
+        graph = {name: sorted(used for used in self._uses[name] if used in named) for name in named}
+        try:
+            order = list(graphlib.TopologicalSorter(graph).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            with entry(self._sections[cycle[0]], cycle[0]):
+                raise InputError(
+                    f"{cycle[0]} depends on itself ({' -> '.join(cycle[:20])}). Break the cycle."
+                ) from None
+        for name in order:
+            self._inputs[name] = inputs = self.inputs_of(named[name])
+            section = self._sections[name]
+            if section == "parameters" and inputs - {TIME}:
+                with entry(section, name):
+                    raise InputError(
+                        f"A parameter cannot depend on a state ({listing(sorted(inputs - {TIME}))})."
+                        " Move it to the definitions."
+                    )
+            fixed = section == "parameters" and not inputs
+            (self.constants if fixed else self.definitions)[name] = named[name]
+
+    def _require_constant(self, section: str, key: str, node: Node, what: str) -> None:
+        if inputs := self.inputs_of(node):
+            with entry(section, key):
+                raise InputError(
+                    f"{what} may use parameters only, not {listing(sorted(inputs))}."
+                )
+
+    def _ends(self, label: str, lone_state: bool) -> tuple[str | None, str | None]:
+        sides = [side.strip() for side in plain(label).split("->")]
+        if lone_state and len(sides) == 1:
+            sides.insert(0, "")
+        if len(sides) != 2 or not any(sides):
+            raise InputError('Write a flow as "S -> I", a birth as "-> S", a death as "S ->".')
+        source, target = (self.state(side) if side else None for side in sides)
+        if source == target:
+            raise InputError("A flow must lead from one state to another.")
+        return source, target
+
+    def _flows(self, section: str, table: Mapping[str, Any]) -> tuple[Flow, ...]:
+        flows, seen = [], set()
+        for label, rates in table.items():
+            with entry(section, label):
+                ends = self._ends(label, lone_state=section == "noise")
+                if ends in seen:
+                    raise InputError("This flow is given twice. Add the rates, or list them.")
+            seen.add(ends)
+            for rate in rates if isinstance(rates, list) else [rates]:
+                flows.append(Flow(*ends, self._parsed(section, label, rate)))
+        return tuple(flows)
+
+    def _equations(self, table: Mapping[str, Any]) -> dict[str, Node]:
+        equations = {}
+        for label, formula in table.items():
+            with entry("equations", label):
+                state = self.state(label)
+                if state in equations:
+                    raise InputError(f"{state} has two equations. Keep one.")
+            equations[state] = self._parsed("equations", label, formula)
+        return equations
+
+    def _transfers(self, items: Iterable[Mapping[str, Any]]) -> tuple[Transfer, ...]:
+        transfers = []
+        for item in items:
+            with entry("transfers", "flow"):
+                ends = self._ends(item["flow"], lone_state=False)
+            flow = Flow(*ends, self._parsed("transfers", "amount", item["amount"]))
+            for time in item["time"] if isinstance(item["time"], list) else [item["time"]]:
+                node = self._parsed("transfers", "time", time)
+                self._require_constant("transfers", "time", node, "A transfer's time")
+                transfers.append(Transfer(node, flow))
+        return tuple(transfers)
+
+    def _group(self, section: str, key: str, members: Iterable[str]) -> tuple[str, ...]:
+        with entry(section, key):
+            group = tuple(self.state(name) for name in members)
+            if len(set(group)) < len(group):
+                raise InputError("A state is named twice. Name each once.")
+        return group
+
+    def _require_modest_size(self) -> None:
+        measured: dict[str, tuple[int, int]] = {}
+        for name, node in self.definitions.items():
+            depth, size = _extent(node, measured)
+            measured[name] = depth, min(size, MAX_OPERATIONS)
+        rates = [flow.rate for flow in (*self.noise, *(one.flow for one in self.transfers))]
+        depth, size = _extent(Call("sum", (*self.rhs, *rates)), measured)
+        if depth > MAX_DEPTH or size > MAX_OPERATIONS:
+            raise InputError(
+                "With their definitions written out, the formulas pass the limit of "
+                f"{MAX_DEPTH:,} levels of nesting or {MAX_OPERATIONS:,} operations. "
+                "Shorten the chains of definitions."
+            )
+
+
+def net_change(
+    states: Iterable[str], flows: Iterable[Flow], equations: Mapping[str, Node]
+) -> tuple[Node, ...]:
+    """For each state, its equation plus what flows in, less what flows out."""
+    terms: dict[str, list[Node]] = {
+        name: [equations[name]] if name in equations else [] for name in states
+    }
+    for source, target, rate in flows:
+        if source is not None:
+            terms[source].append(negative(rate))
+        if target is not None:
+            terms[target].append(rate)
+    return tuple(total(*parts) for parts in terms.values())
+
+
+def _declared(data: Mapping[str, Any]) -> dict[str, str]:
+    """The section that declares each name."""
+    sections: dict[str, str] = {}
+    for section in ("states", "parameters", "definitions"):
+        for name in data.get(section, {}):
+            if name in sections:
+                with entry(section, name):
+                    raise InputError(
+                        f"The name {name!r} is used twice: it is also in [{sections[name]}]. "
+                        "Rename one."
+                    )
+            sections[name] = section
+    return sections
+
+
+def _extent(node: Node, measured: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
+    """The depth of a tree and its number of nodes."""
+    if isinstance(node, Call):
+        depths, sizes = zip(*[_extent(arg, measured) for arg in node.args], strict=True)
+        return 1 + max(depths), 1 + sum(sizes)
+    return measured.get(node.name, (1, 1)) if isinstance(node, Name) else (1, 1)

@@ -1,0 +1,61 @@
+"""A parameter given as a table over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from fracframe.errors import InputError, unknown
+from fracframe.modeling.nodes import TIME, Name, Node, Number, call, difference, product, total
+from fracframe.validation import finite_vector
+
+MAX_ROWS = 5000
+TABLE_KEYS = ("times", "values", "interpolation")
+
+
+def table_entry(table: Any) -> dict[str, Any]:
+    """A table in the form of the model file, from that form or from {time: value}."""
+    if not (isinstance(table, Mapping) and any(key in table for key in TABLE_KEYS)):
+        rows = list(table.items())
+        table = {"times": [row[0] for row in rows], "values": [row[1] for row in rows]}
+    if "times" not in table or "values" not in table:
+        raise InputError("A table needs both times and values.")
+    times = finite_vector(table["times"], "The table's times").tolist()
+    values = finite_vector(table["values"], "The table's values").tolist()
+    interpolation = table.get("interpolation", "step")
+    if interpolation not in ("step", "linear"):
+        raise InputError(unknown("interpolation", interpolation, ("step", "linear")))
+    if len(times) != len(values):
+        raise InputError(f"The table has {len(times)} times but {len(values)} values.")
+    if len(times) > MAX_ROWS:
+        raise InputError(f"The table has {len(times):,} rows; the limit is {MAX_ROWS:,}.")
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise InputError(f"The table's times must increase, but {later:g} follows {earlier:g}.")
+    return {"times": times, "values": values, "interpolation": interpolation}
+
+
+def table_formula(table: Mapping[str, Any]) -> Node:
+    """The table as a formula in time. Its first and last values hold outside its range."""
+    times, values = table["times"], table["values"]
+    if table["interpolation"] == "step":
+        return _search(times[1:], [Number(value) for value in values])
+    ramps = [
+        total(Number(v0), product(Number((v1 - v0) / (t1 - t0)), difference(Name(TIME), Number(t0))))
+        for (t0, v0), (t1, v1) in pairwise(zip(times, values, strict=True))
+    ]
+    return _search(times, [Number(values[0]), *ramps, Number(values[-1])])
+
+
+def _search(bounds: Sequence[float], pieces: Sequence[Node]) -> Node:
+    """A binary search for the piece that holds the time."""
+    if not bounds:
+        return pieces[0]
+    middle = len(bounds) // 2
+    return call(
+        "where",
+        call("<", Name(TIME), Number(bounds[middle])),
+        _search(bounds[:middle], pieces[: middle + 1]),
+        _search(bounds[middle + 1 :], pieces[middle + 1 :]),
+    )

@@ -1,0 +1,1 @@
+"""The bundled models and operators: one package and one entry point each."""

@@ -1,0 +1,10 @@
+"""Coronavirus in a mammal reservoir and in humans, after Bonyah et al. (2022)."""
+
+from pathlib import Path
+
+import fracframe as ff
+
+
+@ff.hookimpl
+def fracframe_models() -> list[ff.Model]:
+    return [ff.get_model(Path(__file__).with_name("model.toml"))]

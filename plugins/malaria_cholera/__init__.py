@@ -1,0 +1,10 @@
+"""Malaria and cholera co-infection, after Iwa et al. (2023)."""
+
+from pathlib import Path
+
+import fracframe as ff
+
+
+@ff.hookimpl
+def fracframe_models() -> list[ff.Model]:
+    return [ff.get_model(Path(__file__).with_name("model.toml"))]

@@ -1,0 +1,10 @@
+"""The equations of Iwa et al. (2023) as printed, errors included."""
+
+from pathlib import Path
+
+import fracframe as ff
+
+
+@ff.hookimpl
+def fracframe_models() -> list[ff.Model]:
+    return [ff.get_model(Path(__file__).with_name("model.toml"))]

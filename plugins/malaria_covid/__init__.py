@@ -1,0 +1,10 @@
+"""Malaria and COVID-19 co-infection, after Abioye et al."""
+
+from pathlib import Path
+
+import fracframe as ff
+
+
+@ff.hookimpl
+def fracframe_models() -> list[ff.Model]:
+    return [ff.get_model(Path(__file__).with_name("model.toml"))]

@@ -1,0 +1,10 @@
+"""The model of Abioye et al. without the division by the population."""
+
+from pathlib import Path
+
+import fracframe as ff
+
+
+@ff.hookimpl
+def fracframe_models() -> list[ff.Model]:
+    return [ff.get_model(Path(__file__).with_name("model.toml"))]

@@ -1,0 +1,43 @@
+"""The parts of the build that pyproject.toml cannot state."""
+
+import os
+import sys
+from glob import glob
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+CHECKED = os.environ.get("FRACFRAME_CHECKED") == "1"  # bounds checks, for debugging the core
+PLUGINS = find_packages("plugins", exclude=["example", "example.*"])
+
+core = Extension(
+    "fracframe._core",
+    ["ext/core.pyx"],
+    include_dirs=["ext"],
+    depends=sorted(glob("ext/*.h") + glob("ext/*.pxi")),
+    extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"],
+)
+
+setup(
+    packages=[
+        *find_packages(include=["fracframe", "fracframe.*"]),
+        "fracframe_plugins",
+        *(f"fracframe_plugins.{name}" for name in PLUGINS),
+    ],
+    package_dir={"fracframe": "fracframe", "fracframe_plugins": "plugins"},
+    package_data={"": ["py.typed", "*.pyi", "*.toml", "templates/*"]},
+    include_package_data=False,
+    ext_modules=cythonize(
+        [core],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "auto_pickle": False,
+        },
+    ),
+)
