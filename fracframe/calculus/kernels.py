@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracframe.errors import InputError
+from fracframe.errors import InputError, PluginError
 from fracframe.validation import Floats, finite
 
 
@@ -82,3 +82,22 @@ class PowerKernel(Kernel):
         rates = np.exp(logs[slow - 1 : fast])
         rates[0], weights[slow - 1] = 0.0, weights[:slow].sum()
         return ExponentialSum(weights[slow - 1 :], rates, float(tail))
+
+
+def checked_exponentials(
+    kernel: Kernel, shortest: float, longest: float, tolerance: float
+) -> ExponentialSum:
+    """A kernel's exponentials, refused if the core could not use them."""
+    weights, rates, instantaneous = ExponentialSum(*kernel.exponentials(shortest, longest, tolerance))
+    weights, rates = (np.ascontiguousarray(part, dtype=float) for part in (weights, rates))
+    if not (
+        weights.ndim == 1
+        and 0 < weights.size
+        and weights.shape == rates.shape
+        and math.isfinite(weights.sum() + rates.sum() + instantaneous)
+        and rates.min() >= 0
+    ):
+        raise PluginError(
+            f"{kernel!r}.exponentials must give as many finite weights as rates, none negative."
+        )
+    return ExponentialSum(weights, rates, float(instantaneous))

@@ -13,14 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracframe.errors import InputError, shorten, unknown
+from fracframe.modeling.compiled import CompiledModel
 from fracframe.modeling.parser import resolve_name
 from fracframe.modeling.schema import NOTE_KEYS, entry, normalised, quantity
+from fracframe.modeling.sparsity import dense_jacobian
 from fracframe.modeling.structure import Structure
 from fracframe.validation import Floats, finite, finite_vector
 
 if TYPE_CHECKING:
     from fracframe import _core
-    from fracframe.modeling.compiled import CompiledModel
 
 
 class Model:
@@ -109,13 +110,13 @@ class Model:
 
     def rhs(self, t: float, y: ArrayLike, parameters: Mapping[str, Any] | None = None) -> Floats:
         """f(t, y), from the compiled model."""
-        return self._system(parameters).rhs(finite(t, "t"), self._state_vector(y))
+        return self._system(parameters).f(finite(t, "t"), self._state_vector(y))
 
     def jacobian(
         self, t: float, y: ArrayLike, parameters: Mapping[str, Any] | None = None
     ) -> Floats:
         """The exact matrix of df_i/dy_j."""
-        return self._system(parameters).jacobian(finite(t, "t"), self._state_vector(y))
+        return dense_jacobian(self._system(parameters), finite(t, "t"), self._state_vector(y))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._json == other._json
@@ -136,9 +137,12 @@ class Model:
 
     @cached_property
     def _compiled(self) -> CompiledModel:
-        from fracframe.modeling.compiled import CompiledModel
-
         return CompiledModel(self._structure)
+
+    def _repr_html_(self) -> str:
+        from fracframe.views.notebook import model_html
+
+        return model_html(self)
 
     def _note(self, name: str, key: str) -> str:
         """The description, unit or source of a state or a parameter; empty if it has none."""
@@ -156,7 +160,7 @@ class Model:
         return vector
 
     def _system(self, parameters: Mapping[str, Any] | None) -> _core.System:
-        model, constants, _ = bind(self, parameters)
+        model, constants = bind(self, parameters)[:2]
         return model._compiled.system(constants)
 
 
@@ -166,6 +170,7 @@ class Bound(NamedTuple):
     model: Model
     constants: dict[str, float]
     y0: Floats
+    changed: dict[str, float]  # the constants that were set, not derived or left
 
 
 def bind(
@@ -174,7 +179,7 @@ def bind(
     initial: Mapping[str, float] | None = None,
 ) -> Bound:
     """Apply a run's changes. Numbers need no new compilation; formulas and tables do."""
-    constants, y0 = model._constants, model._y0
+    constants, y0, numbers = model._constants, model._y0, {}
     if parameters is not None and (changes := _parameter_changes(model, parameters)):
         reshaping = {
             name: value
@@ -194,7 +199,7 @@ def bind(
         for name, value in _items(initial, "initial"):
             index = structure.states.index(structure.state(name))
             y0[index] = finite(value, f"The initial value of {name}")
-    return Bound(model, constants, y0)
+    return Bound(model, constants, y0, numbers)
 
 
 @lru_cache(maxsize=32)

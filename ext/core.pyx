@@ -1,0 +1,12 @@
+"""The compiled core: every loop over time steps. It is one module, so that calls are inlined."""
+
+include "support.pxi"
+include "pattern.pxi"
+include "system.pxi"
+include "timing.pxi"
+include "implicit.pxi"
+include "pieces.pxi"
+include "collocation.pxi"
+include "radau.pxi"
+include "watchdog.pxi"
+include "fixed.pxi"

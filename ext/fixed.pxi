@@ -1,0 +1,346 @@
+# The one loop behind every fixed-step method. A method is its weights.
+#
+# Two rules, a predictor and a corrector, each weigh K = weight*f at the new node and the three
+# before it ("near"), and older K through sums that fade exponentially ("far").
+
+
+ctypedef struct history_t:
+    # Neighbouring states that share a kernel and a weight.
+    index_t first
+    index_t count
+    index_t terms
+    bint cumulative  # the rules give the change over a step, not the whole integral
+    bint continuous
+    double direct  # the operator's a
+    double excess  # what the newest noise needs, beyond its rule's weight, for its variance
+    double pending  # the weight of the newest K, which a cumulative sum has yet to take in
+    double* loss
+    double* far
+    double* start  # for the first K, which has no cell before it
+    double* sums
+    double* fading
+
+
+ctypedef struct block_t:
+    # What changes from step to step; a stride of 0 repeats one row.
+    index_t steps
+    int corrections
+    const double* times
+    const double* gains
+    const double* near
+    const double* guide
+    const double* normals
+    const double* amplitudes
+    index_t gain_stride
+    index_t near_stride
+    index_t amplitude_stride
+    double* out
+
+
+@cython.final
+cdef class Stepper:
+    """Steps a block at a time, and keeps the memory between blocks.
+
+    With `lagged`, the term a*K comes from the step before. With `restarts`, the predictor goes on
+    from the corrector's sum. `noise` gives a strength for each pair of `sources` and `targets`.
+    """
+
+    cdef Arena arena
+    cdef System system
+    cdef Function noise
+    cdef Implicit implicit
+    cdef Watchdog watchdog
+    cdef history_t* groups
+    cdef index_t n, group_count
+    cdef readonly index_t steps
+    cdef bint lagged, restarts
+    cdef double time, tolerance, due
+    cdef const index_t* sources
+    cdef const index_t* targets
+    cdef double* strengths
+    cdef double* rates[3]  # K at the latest node and at the two before it
+    # A number for each state.
+    cdef double* y
+    cdef double* f
+    cdef double* old_y
+    cdef double* base
+    cdef double* ramp
+    cdef double* first_rate
+    cdef double* gain
+    cdef double* direct
+    cdef double* newest
+    cdef double* predictor
+    cdef double* corrector
+    cdef double* predictor_sum
+    cdef double* corrector_sum
+    cdef double* predicted
+    cdef double* known
+    cdef double* scratch
+    cdef double* path
+
+    def __init__(self, System system, groups, y0, ramp, bint lagged, bint restarts, bint watched,
+                 double tolerance, Function noise=None, sources=None, targets=None):
+        cdef Arena arena = Arena()
+        cdef index_t n = system.size, i
+        cdef history_t* group
+        self.arena, self.system, self.n, self.noise = arena, system, n, noise
+        self.lagged, self.restarts, self.tolerance = lagged, restarts, tolerance
+        self.implicit = None if system.pattern is None else Implicit(system)
+        self.watchdog = Watchdog(n) if watched else None
+        self.y, self.base, self.ramp = arena.copy(y0), arena.copy(y0), arena.copy(ramp)
+        self.f, self.old_y, self.first_rate = arena.doubles(n), arena.doubles(n), arena.doubles(n)
+        self.gain, self.direct, self.newest = arena.doubles(n), arena.doubles(n), arena.doubles(n)
+        self.predictor, self.corrector = arena.doubles(n), arena.doubles(n)
+        self.predictor_sum, self.corrector_sum = arena.doubles(n), arena.doubles(n)
+        self.predicted, self.known = arena.doubles(n), arena.doubles(n)
+        self.scratch, self.path = arena.doubles(n), arena.doubles(3 * n)
+        for i in range(3):
+            self.rates[i] = arena.doubles(n)
+        if noise is not None:
+            self.sources, self.targets = arena.indices(sources), arena.indices(targets)
+            self.strengths = arena.doubles(noise.outputs)
+        self.group_count = len(groups)
+        self.groups = <history_t*> arena.take(self.group_count * sizeof(history_t))
+        for i, given in enumerate(groups):
+            group = self.groups + i
+            group.first, group.count, group.direct = given.first, given.size, given.direct
+            group.cumulative, group.continuous = given.cumulative, given.continuous
+            group.excess, group.terms = given.excess, len(given.loss)
+            if group.terms % 8 or not given.far.shape == given.start.shape == (2, group.terms):
+                raise ValueError("the far weights are not padded")
+            group.loss, group.far = arena.copy(given.loss), arena.copy(given.far.ravel())
+            group.start, group.fading = arena.copy(given.start.ravel()), arena.doubles(group.terms)
+            group.sums = arena.doubles(group.count * group.terms)
+
+    def state(self):
+        return as_array(self.y, self.n)
+
+    def sound_steps(self):
+        """How many steps came before an instability set in."""
+        return max(self.watchdog.since, 0)
+
+    def begin(self, double t, const double[::1] gains, const double[::1] guide=None):
+        """Take in the first node. With a `guide`, f is evaluated there and not at y."""
+        cdef index_t g, i
+        cdef double* before = self.path
+        cdef double* shift = self.path + self.n
+        cdef path_t path = path_t(self.base, shift, before, self.direct, t, t)
+        self.time = t
+        self.set_gains(&gains[0], NULL)
+        if guide is None:
+            self.system.evaluate(t, self.y, self.f)
+        else:
+            self.system.evaluate(t, &guide[0], self.f)
+        if not all_finite(self.f, self.n):
+            return OUTCOMES[<int> UNDEFINED]
+        for g in range(self.group_count):
+            for i in range(self.groups[g].first, self.groups[g].first + self.groups[g].count):
+                before[i] = self.direct[i] if self.groups[g].continuous else 0
+                self.base[i] -= before[i] * self.f[i]
+                if guide is not None:
+                    self.y[i] = self.base[i] + self.direct[i] * self.f[i]
+        if guide is None and not self.lagged and largest(self.direct, self.n) > 0:
+            if not self.implicit.follow(&path, self.y):
+                return OUTCOMES[<int> NO_ROOT]
+            self.system.evaluate(t, self.y, self.f)
+        for i in range(self.n):
+            self.first_rate[i] = self.rates[0][i] = self.rates[1][i] = self.gain[i] * self.f[i]
+        return OUTCOMES[<int> DONE]
+
+    def cross(self, double t, const double[::1] shift, double share):
+        """Pass a break at the latest node, whose K moves by `share` of the way to its new value."""
+        cdef index_t i
+        cdef path_t path = path_t(self.known, &shift[0], self.direct, self.direct, self.time, t)
+        for i in range(self.n):
+            self.known[i] = self.y[i] - self.direct[i] * self.f[i]
+            self.base[i] += shift[i]
+        if self.lagged or largest(self.direct, self.n) == 0:
+            for i in range(self.n):
+                self.y[i] += shift[i]
+        elif not self.implicit.follow(&path, self.y):
+            return OUTCOMES[<int> NO_ROOT]
+        self.time = t
+        self.system.evaluate(t, self.y, self.f)
+        for i in range(self.n):
+            self.rates[0][i] += share * (self.gain[i] * self.f[i] - self.rates[0][i])
+        return OUTCOMES[<int> (DONE if all_finite(self.f, self.n) else UNDEFINED)]
+
+    def advance(self, const double[::1] times, const double[:, ::1] gains,
+                const double[:, :, :, ::1] near, int corrections, double[:, ::1] out,
+                const double[:, ::1] guide=None, const double[:, ::1] normals=None,
+                const double[:, ::1] amplitudes=None):
+        """Step to each of the times, with a row of `out` for each. Return the outcome."""
+        cdef block_t block
+        cdef int outcome
+        cdef unsigned flags
+        memset(&block, 0, sizeof(block))
+        block.steps, block.corrections = times.shape[0], corrections
+        block.times, block.gains, block.near = &times[0], &gains[0, 0], &near[0, 0, 0, 0]
+        block.gain_stride = self.group_count * (gains.shape[0] > 1)
+        block.near_stride = 8 * self.group_count * (near.shape[0] > 1)
+        block.out = &out[0, 0]
+        if guide is not None:
+            block.guide = &guide[0, 0]
+        if normals is not None:
+            block.normals, block.amplitudes = &normals[0, 0], &amplitudes[0, 0]
+            block.amplitude_stride = self.group_count * (amplitudes.shape[0] > 1)
+        if self.system.needs_gil:
+            return OUTCOMES[self.run_block(&block)]
+        flags = flush_subnormals()
+        try:
+            with nogil:
+                outcome = self.run_block(&block)
+        finally:
+            restore_subnormals(flags)
+        return OUTCOMES[outcome]
+
+    cdef void set_gains(self, const double* gains, const double* near) noexcept nogil:
+        cdef index_t g, i
+        for g in range(self.group_count):
+            for i in range(self.groups[g].first, self.groups[g].first + self.groups[g].count):
+                self.gain[i] = gains[g]
+                self.direct[i] = gains[g] * self.groups[g].direct
+                self.newest[i] = 0 if near == NULL else gains[g] * near[8 * g + 4]
+
+    cdef int add_noise(self, const double* normals, const double* amplitudes) except -1 nogil:
+        cdef index_t g, i
+        cdef double* kick = self.scratch
+        self.noise.evaluate(self.time, self.y, self.strengths)
+        clear(kick, self.n)
+        for i in range(self.noise.outputs):
+            if self.sources[i] >= 0:
+                kick[self.sources[i]] -= self.strengths[i] * normals[i]
+            if self.targets[i] >= 0:
+                kick[self.targets[i]] += self.strengths[i] * normals[i]
+        for g in range(self.group_count):
+            for i in range(self.groups[g].first, self.groups[g].first + self.groups[g].count):
+                self.rates[0][i] += amplitudes[g] * kick[i]
+                kick[i] *= amplitudes[g] * self.groups[g].excess
+        return 0
+
+    cdef void sum_history(self, history_t* group, const double* near) noexcept nogil:
+        """Each rule's value at the new node, but for the K there."""
+        cdef index_t i, first = group.first
+        cdef double impulse = self.steps == 0, first_predictor = 0, first_corrector = 0
+        cdef double predictor, corrector, lag = group.direct if self.lagged else 0
+        cdef const double* latest = self.rates[0]
+        cdef const double* older = self.rates[1]
+        cdef const double* oldest = self.rates[2]
+        if group.terms:
+            convolve(group.count, group.terms, group.loss, group.far, group.sums, oldest + first,
+                     self.predictor + first, self.corrector + first)
+            convolve(1, group.terms, group.loss, group.start, group.fading, &impulse,
+                     &first_predictor, &first_corrector)
+        for i in range(first, first + group.count):
+            predictor = near[1] * latest[i] + near[2] * older[i] + near[3] * oldest[i]
+            corrector = near[5] * latest[i] + near[6] * older[i] + near[7] * oldest[i]
+            if group.terms:
+                predictor += self.predictor[i] + first_predictor * self.first_rate[i]
+                corrector += self.corrector[i] + first_corrector * self.first_rate[i]
+            if group.cumulative:
+                self.corrector_sum[i] += group.pending * latest[i]
+                predictor += self.ramp[i] + (
+                    self.corrector_sum[i] if self.restarts else self.predictor_sum[i]
+                )
+                corrector += self.ramp[i] + self.corrector_sum[i]
+                self.predictor_sum[i], self.corrector_sum[i] = predictor, corrector
+            self.predictor[i] = self.base[i] + lag * latest[i] + predictor
+            self.corrector[i] = self.base[i] + lag * latest[i] + corrector
+        group.pending = near[4]
+
+    cdef inline bint settle(self, double t, const double* known,
+                            const double* scale) except -1 nogil:
+        """Set y and f from y = known + scale*f(t, y)."""
+        if scale == NULL:
+            assign(self.y, known, self.n)
+            self.system.evaluate(t, known, self.f)
+            return True
+        return (self.implicit.settle(t, known, scale, self.tolerance, self.y, self.f)
+                or self.settle_slowly(t, known, scale))
+
+    cdef bint settle_slowly(self, double t, const double* known,
+                            const double* scale) except -1 nogil:
+        """Follow the root from the last node, where Newton's method alone has lost it."""
+        cdef index_t i, n = self.n
+        cdef double* base = self.path
+        cdef double* shift = self.path + n
+        cdef path_t path = path_t(base, shift, self.direct, scale, self.time, t)
+        assign(self.y, self.old_y, n)
+        self.system.evaluate(self.time, self.y, self.f)
+        for i in range(n):
+            base[i] = self.y[i] - self.direct[i] * self.f[i]
+            shift[i] = known[i] - base[i]
+        if not self.implicit.follow(&path, self.y):
+            return False
+        self.system.evaluate(t, self.y, self.f)
+        return True
+
+    cdef int take_step(self, double t, int corrections, const double* scale) except -1 nogil:
+        cdef index_t i, n = self.n
+        if not corrections:
+            return DONE if self.settle(t, self.corrector, scale) else NO_ROOT
+        if not self.settle(t, self.predictor, scale):
+            return NO_ROOT
+        for _ in range(corrections):
+            for i in range(n):
+                self.predicted[i] = self.y[i]
+                self.known[i] = self.corrector[i] + self.newest[i] * self.f[i]
+            if not self.settle(t, self.known, scale):
+                return NO_ROOT
+        if self.watchdog is not None and scale == NULL:
+            for i in range(n):
+                self.scratch[i] = self.corrector[i] + self.newest[i] * self.f[i] - self.known[i]
+            if self.watchdog.overshoots_again(self.steps + 1, self.predicted, self.y, self.scratch):
+                return UNSTABLE
+        return DONE
+
+    cdef int run_block(self, const block_t* block) except -1 nogil:
+        cdef index_t row, g, i, n = self.n
+        cdef int outcome = DONE
+        cdef const double* near
+        cdef double* scale = NULL
+        cdef double t
+        for row in range(block.steps):
+            if row * n % 256 < n:
+                allow_interrupt(&self.due)
+            t, near = block.times[row], block.near + row * block.near_stride
+            if row == 0 or block.gain_stride or block.near_stride:
+                self.set_gains(block.gains + row * block.gain_stride, near)
+                scale = self.path + 2 * n
+                for i in range(n):
+                    scale[i] = 0 if self.lagged else self.direct[i]
+                    scale[i] += 0 if block.corrections else self.newest[i]
+                if largest(scale, n) == 0:
+                    scale = NULL
+            if block.normals != NULL:
+                self.add_noise(block.normals + row * self.noise.outputs,
+                               block.amplitudes + row * block.amplitude_stride)
+            for g in range(self.group_count):
+                self.sum_history(self.groups + g, near + 8 * g)
+            if block.normals != NULL:
+                for i in range(n):
+                    self.corrector[i] += self.scratch[i]
+            assign(self.old_y, self.y, n)
+            if block.guide == NULL:
+                outcome = self.take_step(t, block.corrections, scale)
+            else:
+                self.system.evaluate(t, block.guide + row * n, self.f)
+                for i in range(n):
+                    self.y[i] = self.corrector[i] + (self.direct[i] + self.newest[i]) * self.f[i]
+            if outcome == DONE and not (all_finite(self.f, n) and all_finite(self.y, n)):
+                outcome = UNDEFINED
+            if outcome == DONE and self.watchdog is not None:
+                if self.watchdog.zigzags(self.steps + 1, self.old_y, self.y):
+                    outcome = UNSTABLE
+            if outcome != DONE:
+                assign(self.y, self.old_y, n)
+                return outcome
+            self.rates[0], self.rates[1], self.rates[2] = (
+                self.rates[2], self.rates[0], self.rates[1]
+            )
+            for i in range(n):
+                self.rates[0][i] = self.gain[i] * self.f[i]
+            assign(block.out + row * n, self.y, n)
+            self.time = t
+            self.steps += 1
+        return DONE

@@ -1,0 +1,175 @@
+# Equations y = known + scale*f(t, y), which jumps and implicit fixed steps lead to.
+
+
+ctypedef struct path_t:
+    # y = base + theta*shift + (1 - theta)*before*f(t_before, y) + theta*after*f(t_after, y)
+    const double* base
+    const double* shift
+    const double* before
+    const double* after
+    double t_before
+    double t_after
+
+
+@cython.final
+cdef class Implicit:
+    cdef Arena arena
+    cdef System system
+    cdef const layout_t* layout
+    cdef index_t n, slots
+    cdef int sign  # of the determinant that was factored last; 0 if the factors are of no use
+    cdef double due
+    cdef double* jacobian
+    cdef double* other_jacobian
+    cdef double* lu
+    cdef double* work
+    cdef double* scales
+    cdef double* change
+    cdef double* f_before
+    cdef double* f_after
+    cdef double* tangent
+    cdef double* trial
+
+    def __init__(self, System system):
+        cdef Arena arena = Arena()
+        self.arena, self.system, self.layout = arena, system, &system.pattern.layout
+        self.n, self.slots = system.size, system.pattern.slot_count
+        self.jacobian, self.other_jacobian = arena.doubles(self.slots), arena.doubles(self.slots)
+        self.lu = arena.doubles(self.slots)
+        self.work, self.scales = arena.doubles(self.layout.size), arena.doubles(self.layout.size)
+        self.change = arena.doubles(self.layout.size)
+        self.f_before, self.f_after = arena.doubles(self.n), arena.doubles(self.n)
+        self.tangent, self.trial = arena.doubles(self.n), arena.doubles(self.n)
+
+    cdef int factor(self, const double* jacobian, const double* scale) except -2 nogil:
+        """Factor I - scale*J, or I - J if there is no scale, and return the determinant's sign."""
+        cdef index_t i
+        for i in range(self.layout.size):
+            self.scales[i] = scale[i] if scale != NULL and i < self.n else 1
+        self.sign = factor_real(self.layout, jacobian, self.scales, self.lu, self.work, &self.due)
+        return self.sign
+
+    cdef int orientation(self, double t, const double* y, const double* scale) except -2 nogil:
+        self.system.linearise(t, y, self.jacobian)
+        return self.factor(self.jacobian, scale)
+
+    cdef double correct(self, double* y) noexcept nogil:
+        """Apply Newton's correction for the residual in `change`; return its relative size."""
+        cdef index_t i
+        cdef double size = 0, least
+        clear(self.change + self.n, self.layout.size - self.n)
+        substitute_real(self.layout, self.lu, self.change, self.work)
+        for i in range(self.n):
+            y[i] += self.change[i]
+        least = 1e-4 * largest(y, self.n) + 1e-300
+        for i in range(self.n):
+            size = max(size, fabs(self.change[i]) / (fabs(y[i]) + least))
+        return size if all_finite(y, self.n) else INFINITY
+
+    cdef bint settle(self, double t, const double* known, const double* scale, double tolerance,
+                     double* y, double* f) except -1 nogil:
+        """Newton's method from a nearby y and its f, keeping old factors while they serve."""
+        cdef index_t i
+        cdef int iteration, sign = self.sign
+        cdef double size, previous = INFINITY
+        for iteration in range(16):
+            if iteration:
+                self.system.evaluate(t, y, f)
+            if self.sign == 0 or (iteration and iteration % 4 == 0):
+                if self.orientation(t, y, scale) * sign < 0:
+                    return False
+            for i in range(self.n):
+                self.change[i] = known[i] + scale[i] * f[i] - y[i]
+            size = self.correct(y)
+            if iteration and size <= tolerance:
+                return True
+            if size == INFINITY or (iteration > 1 and size >= previous):
+                return size < 1e3 * tolerance  # rounding, in a system that is ill-conditioned
+            previous = size
+        return False
+
+    cdef int factor_path(self, const path_t* path, double theta, const double* y) except -2 nogil:
+        """Evaluate f on both sides, and factor the path's matrix."""
+        cdef index_t i, p, row
+        cdef double before, after
+        cdef const double* earlier = self.jacobian
+        self.system.evaluate(path.t_after, y, self.f_after)
+        self.system.linearise(path.t_after, y, self.jacobian)
+        if path.t_before == path.t_after:
+            assign(self.f_before, self.f_after, self.n)
+        else:
+            self.system.evaluate(path.t_before, y, self.f_before)
+            self.system.linearise(path.t_before, y, self.other_jacobian)
+            earlier = self.other_jacobian
+        for i in range(self.layout.size):
+            row = self.layout.order[i]
+            before = (1 - theta) * (path.before[row] if row < self.n else 1)
+            after = theta * (path.after[row] if row < self.n else 1)
+            for p in range(self.layout.starts[i], self.layout.starts[i + 1]):
+                self.jacobian[p] = before * earlier[p] + after * self.jacobian[p]
+        return self.factor(self.jacobian, NULL)
+
+    cdef bint reach(self, const path_t* path, double theta, double* y) except -1 nogil:
+        cdef index_t i
+        cdef double size, previous = INFINITY
+        for _ in range(12):
+            self.factor_path(path, theta, y)
+            for i in range(self.n):
+                self.change[i] = (
+                    path.base[i] + theta * path.shift[i] - y[i]
+                    + (1 - theta) * path.before[i] * self.f_before[i]
+                    + theta * path.after[i] * self.f_after[i]
+                )
+            size = self.correct(y)
+            if size < 1e-12 or size >= previous:
+                return size < 1e-8
+            previous = size
+        return False
+
+    cdef bint stays_on_branch(self, const double* y, double stride) noexcept nogil:
+        """Whether each state that changes sign does so as the tangent foretold."""
+        cdef index_t i
+        cdef double foretold
+        for i in range(self.n):
+            foretold = stride * self.tangent[i]
+            if y[i] * self.trial[i] < 0:
+                if fabs(self.trial[i] - y[i] - foretold) > fabs(foretold) / 2:
+                    return False
+        return True
+
+    cdef bint follow(self, const path_t* path, double* y) except -1 nogil:
+        """Carry the root y from theta = 0 to 1, without leaping to another root on the way."""
+        cdef index_t i
+        cdef int sign, _attempt
+        cdef double theta = 0, stride = 1
+        cdef bint found
+        for _attempt in range(5000):
+            allow_interrupt(&self.due)
+            stride = min(stride, 1 - theta)
+            sign = self.factor_path(path, theta, y)
+            for i in range(self.n):
+                self.change[i] = (
+                    path.shift[i] + path.after[i] * self.f_after[i]
+                    - path.before[i] * self.f_before[i]
+                )
+            clear(self.tangent, self.n)
+            self.correct(self.tangent)
+            for i in range(self.n):
+                self.trial[i] = y[i] + stride * self.tangent[i]
+            found = self.reach(path, theta + stride, self.trial)
+            if found and stride < 1e-10:  # another branch crosses here, and ours goes straight on
+                for i in range(self.n):
+                    found &= fabs(self.trial[i] - y[i]) <= 1e-6 * largest(y, self.n)
+            elif found:
+                found = self.sign == sign and self.stays_on_branch(y, stride)
+            self.sign = 0
+            if found:
+                assign(y, self.trial, self.n)
+                if stride == 1 - theta:
+                    return True
+                theta, stride = theta + stride, 2 * stride
+            elif stride < 1e-10:
+                break
+            else:
+                stride /= 4
+        return False

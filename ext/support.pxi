@@ -1,0 +1,152 @@
+# What every part needs: the C declarations, scratch memory, and Ctrl-C.
+
+cimport cython
+from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, pow, sqrt
+from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memcpy, memset, strcmp
+
+import os
+
+import numpy as np
+
+
+cdef extern from "Python.h":
+    Py_ssize_t Py_REFCNT(object)
+
+
+cdef extern from "machine.h" nogil:
+    ctypedef Py_ssize_t index_t
+
+    ctypedef struct layout_t:
+        index_t size
+        const index_t* order
+        const index_t* starts
+        const index_t* diagonal
+        const index_t* columns
+
+    double SMALLEST_PIVOT
+    int use_avx2
+    bint HAS_AVX2()
+    unsigned flush_subnormals()
+    void restore_subnormals(unsigned)
+    double wall_seconds()
+
+    void stage_weights "CHOSEN(stage_weights)"(
+        index_t, const double*, const double*, const double*, const double*,
+        double*, double*, double*)
+    void recall "CHOSEN(recall)"(
+        index_t, index_t, const double*, const double*, const double*, double*)
+    void remember "CHOSEN(remember)"(
+        index_t, index_t, const double*, double*, const double*, const double*)
+    void transform "CHOSEN(transform)"(index_t, const double*, const double*, double*)
+    void combine "CHOSEN(combine)"(index_t, const double*, const double*, const double*, double*)
+    void factor_stages "CHOSEN(factor)"(
+        const layout_t*, index_t, index_t, const double*, const double*, double*, double*)
+    void substitute_stages "CHOSEN(substitute)"(const layout_t*, const double*, double*, double*)
+    void convolve "CHOSEN(convolve)"(
+        index_t, index_t, const double*, const double*, double*, const double*, double*, double*)
+
+
+use_avx2 = HAS_AVX2() and os.environ.get("FRACFRAME_PORTABLE") != "1"
+INSTRUCTIONS = "avx2" if use_avx2 else "portable"
+
+
+cdef enum Outcome:
+    DONE
+    UNDEFINED  # f has no finite value
+    COLLAPSED  # no step is small enough
+    SINGULAR  # I - aJ is
+    NO_ROOT  # an implicit equation has none that continues the solution
+    EXHAUSTED  # too many steps
+    UNSTABLE  # an explicit scheme diverges
+
+
+OUTCOMES = ("done", "undefined", "collapsed", "singular", "no root", "exhausted", "unstable")
+
+
+@cython.final
+cdef class Arena:
+    """Zeroed, aligned memory that lives as long as this object."""
+
+    cdef void* newest
+
+    def __dealloc__(self):
+        cdef void* older
+        while self.newest != NULL:
+            older = (<void**> self.newest)[0]
+            free(self.newest)
+            self.newest = older
+
+    cdef void* take(self, size_t size) except NULL:
+        cdef void** block = <void**> calloc(size + 128, 1)
+        if block == NULL:
+            raise MemoryError()
+        block[0] = self.newest
+        self.newest = block
+        return <void*> ((<size_t> block + 127) // 64 * 64)
+
+    cdef double* doubles(self, index_t count) except NULL:
+        return <double*> self.take(count * sizeof(double))
+
+    cdef double* copy(self, const double[::1] values, index_t room=0) except NULL:
+        cdef double* out = self.doubles(max(room, values.shape[0]))
+        if values.shape[0]:
+            assign(out, &values[0], values.shape[0])
+        return out
+
+    cdef index_t* indices(self, const index_t[::1] values) except NULL:
+        cdef index_t* out = <index_t*> self.take(values.shape[0] * sizeof(index_t))
+        if values.shape[0]:
+            memcpy(out, &values[0], values.shape[0] * sizeof(index_t))
+        return out
+
+
+cdef inline void assign(double* target, const double* source, index_t count) noexcept nogil:
+    memcpy(target, source, count * sizeof(double))
+
+
+cdef inline void clear(double* target, index_t count) noexcept nogil:
+    memset(target, 0, count * sizeof(double))
+
+
+cdef inline index_t padded(index_t terms) noexcept nogil:
+    return (terms + 7) // 8 * 8
+
+
+cdef inline bint all_finite(const double* values, index_t count) noexcept nogil:
+    cdef index_t i
+    cdef bint finite = True
+    for i in range(count):
+        finite &= fabs(values[i]) < INFINITY
+    return finite
+
+
+cdef inline double largest(const double* values, index_t count) noexcept nogil:
+    cdef index_t i
+    cdef double size = 0
+    for i in range(count):
+        size = max(size, fabs(values[i]))
+    return size
+
+
+cdef object as_array(const double* values, index_t count):
+    array = np.empty(count)
+    cdef double[::1] view = array
+    if count:
+        assign(&view[0], values, count)
+    return array
+
+
+cdef int allow_interrupt(double* due) except -1 nogil:
+    """Let Python handle Ctrl-C, seldom enough that threads do not queue for the GIL."""
+    cdef double now = wall_seconds()
+    if now > due[0]:
+        if due[0] > 0:
+            with gil:
+                PyErr_CheckSignals()
+        due[0] = now + 0.05
+    return 0

@@ -1,0 +1,190 @@
+/* The inner loops. machine.h includes this once for each instruction set, with KERNEL(name)
+ * giving a function its attributes and its name.
+ *
+ * A "stage row" is 8 doubles: one value at each Radau stage or, once transformed, the real parts
+ * and then the imaginary parts of 4 complex values. `terms` is always a multiple of 8. */
+
+/* For a step with eigenvalues mu: what each exponential gives to the stages (gather, 8 rows),
+ * what it takes from them (scatter, 9 rows), and the sum of gather's rows (total). */
+KERNEL(stage_weights)(index_t terms, const double *rates, const double *weights,
+                      const double *mu, const double *last, double *gather, double *scatter,
+                      double *total)
+{
+    memset(scatter + 8 * terms, 0, terms * sizeof(double));
+    for (int j = 0; j < 4; j++) {
+        const double re = mu[j], im = mu[4 + j];
+        lanes sum_re = ZEROS, sum_im = ZEROS;
+        for (index_t k = 0; k < terms; k += WIDTH) {
+            lanes rate = AT(rates + k), below_re = 1.0 + rate * re, below_im = rate * im;
+            lanes inverse = 1.0 / (below_re * below_re + below_im * below_im);
+            lanes phi_re = (below_re * re + below_im * im) * inverse, phi_im = im * inverse;
+            lanes taken = rate * (phi_re * last[j] + phi_im * last[4 + j]);
+            sum_re += AT(gather + j * terms + k) = AT(weights + k) * phi_re;
+            sum_im += AT(gather + (4 + j) * terms + k) = AT(weights + k) * phi_im;
+            AT(scatter + j * terms + k) = taken;
+            AT(scatter + (4 + j) * terms + k) = rate * (phi_re * last[4 + j] - phi_im * last[j]);
+            AT(scatter + 8 * terms + k) += taken;
+        }
+        total[j] = SUM(sum_re);
+        total[4 + j] = SUM(sum_im);
+    }
+}
+
+/* How far each state would move at the stages if its rate stayed as it is. */
+KERNEL(recall)(index_t count, index_t terms, const double *gather, const double *memory,
+               const double *rate, double *out)
+{
+    for (index_t i = 0; i < count; i++, memory += terms, out += 8) {
+        lanes sums[8] = {ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS};
+        for (index_t k = 0; k < terms; k += WIDTH) {
+            lanes lag = rate[i] - AT(memory + k);
+            for (int j = 0; j < 8; j++) sums[j] += lag * AT(gather + j * terms + k);
+        }
+        for (int j = 0; j < 8; j++) out[j] = SUM(sums[j]);
+    }
+}
+
+/* Carry the exponentials over an accepted step. */
+KERNEL(remember)(index_t count, index_t terms, const double *scatter, double *memory,
+                 const double *rate, const double *changes)
+{
+    for (index_t i = 0; i < count; i++, memory += terms, changes += 8) {
+        double change[8], now = rate[i];
+        memcpy(change, changes, sizeof change);
+        for (index_t k = 0; k < terms; k += WIDTH) {
+            lanes gain = (now - AT(memory + k)) * AT(scatter + 8 * terms + k);
+            for (int j = 0; j < 8; j++) gain += change[j] * AT(scatter + j * terms + k);
+            AT(memory + k) += gain;
+        }
+    }
+}
+
+/* Each stage row times an 8 x 8 matrix. */
+KERNEL(transform)(index_t count, const double *matrix, const double *rows, double *out)
+{
+    for (index_t i = 0; i < count; i++, rows += 8, out += 8)
+        for (int l = 0; l < 8; l += WIDTH) {
+            lanes sum = ZEROS;
+            for (int j = 0; j < 8; j++) sum += rows[j] * AT(matrix + 8 * j + l);
+            AT(out + l) = sum;
+        }
+}
+
+/* x = factor*x + plus - minus, for complex stage rows. */
+KERNEL(combine)(index_t count, const double *factor, const double *plus, const double *minus,
+                double *x)
+{
+    for (index_t i = 0; i < 8 * count; i += 8)
+        for (index_t l = i; l < i + 4; l += WIDTH) {
+            lanes re = AT(x + l), im = AT(x + l + 4);
+            lanes by_re = AT(factor + l), by_im = AT(factor + l + 4);
+            AT(x + l) = re * by_re - im * by_im + (AT(plus + l) - AT(minus + l));
+            AT(x + l + 4) = re * by_im + im * by_re + (AT(plus + l + 4) - AT(minus + l + 4));
+        }
+}
+
+/* Rows first..stop of the LU factors of four complex matrices, I - scale*jacobian, at once.
+ * The diagonal is stored inverted. */
+KERNEL(factor)(const layout_t *at, index_t first, index_t stop, const double *jacobian,
+               const double *scales, double *lu, double *work)
+{
+    for (index_t i = first; i < stop; i++)
+        for (int l = 0; l < 4; l += WIDTH) {
+            const double *scale = scales + 8 * at->order[i] + l;
+            double *own = work + 8 * i + l;
+            for (index_t p = at->starts[i]; p < at->starts[i + 1]; p++) {
+                AT(work + 8 * at->columns[p] + l) = -jacobian[p] * AT(scale);
+                AT(work + 8 * at->columns[p] + l + 4) = -jacobian[p] * AT(scale + 4);
+            }
+            AT(own) += 1.0;
+            for (index_t p = at->starts[i]; p < at->diagonal[i]; p++) {
+                const index_t k = at->columns[p], end = at->starts[k + 1];
+                const double *pivot = lu + 8 * at->diagonal[k] + l, *entry = work + 8 * k + l;
+                lanes re = AT(entry) * AT(pivot) - AT(entry + 4) * AT(pivot + 4);
+                lanes im = AT(entry) * AT(pivot + 4) + AT(entry + 4) * AT(pivot);
+                AT(lu + 8 * p + l) = re;
+                AT(lu + 8 * p + l + 4) = im;
+                for (index_t q = at->diagonal[k] + 1; q < end; q++)
+                    SUBTRACT_PRODUCT(work + 8 * at->columns[q] + l, re, im, lu + 8 * q + l);
+            }
+            for (index_t p = at->diagonal[i] + 1; p < at->starts[i + 1]; p++) {
+                AT(lu + 8 * p + l) = AT(work + 8 * at->columns[p] + l);
+                AT(lu + 8 * p + l + 4) = AT(work + 8 * at->columns[p] + l + 4);
+            }
+            for (int w = 0; w < WIDTH; w++)
+                if (fabs(own[w]) + fabs(own[w + 4]) < SMALLEST_PIVOT) own[w] = SMALLEST_PIVOT;
+            lanes inverse = 1.0 / (AT(own) * AT(own) + AT(own + 4) * AT(own + 4));
+            AT(lu + 8 * at->diagonal[i] + l) = AT(own) * inverse;
+            AT(lu + 8 * at->diagonal[i] + l + 4) = -AT(own + 4) * inverse;
+        }
+}
+
+/* Solve with those factors, in place. */
+KERNEL(substitute)(const layout_t *at, const double *lu, double *x, double *work)
+{
+    for (int l = 0; l < 4; l += WIDTH) {
+        for (index_t i = 0; i < at->size; i++) {
+            lanes re = AT(x + 8 * at->order[i] + l), im = AT(x + 8 * at->order[i] + l + 4);
+            for (index_t p = at->starts[i]; p < at->diagonal[i]; p++) {
+                const double *a = lu + 8 * p + l, *b = work + 8 * at->columns[p] + l;
+                re -= AT(a) * AT(b) - AT(a + 4) * AT(b + 4);
+                im -= AT(a) * AT(b + 4) + AT(a + 4) * AT(b);
+            }
+            AT(work + 8 * i + l) = re;
+            AT(work + 8 * i + l + 4) = im;
+        }
+        for (index_t i = at->size - 1; i >= 0; i--) {
+            const double *pivot = lu + 8 * at->diagonal[i] + l;
+            double *out = x + 8 * at->order[i] + l;
+            lanes re = AT(work + 8 * i + l), im = AT(work + 8 * i + l + 4);
+            for (index_t p = at->starts[i + 1] - 1; p > at->diagonal[i]; p--) {
+                const double *a = lu + 8 * p + l, *b = work + 8 * at->columns[p] + l;
+                re -= AT(a) * AT(b) - AT(a + 4) * AT(b + 4);
+                im -= AT(a) * AT(b + 4) + AT(a + 4) * AT(b);
+            }
+            AT(out) = AT(work + 8 * i + l) = re * AT(pivot) - im * AT(pivot + 4);
+            AT(out + 4) = AT(work + 8 * i + l + 4) = re * AT(pivot + 4) + im * AT(pivot);
+        }
+    }
+}
+
+/* Push a value into each row's fading sums, and weigh the sums by two rules. The sums lose a
+ * fraction, rather than keep one: 1 - loss would round away the slowest rates. */
+KERNEL(convolve)(index_t count, index_t terms, const double *loss, const double *weights,
+                 double *sums, const double *values, double *first, double *second)
+{
+    index_t i = 0;
+    for (; i + 4 <= count; i += 4, sums += 4 * terms) {
+        lanes one[4] = {ZEROS, ZEROS, ZEROS, ZEROS}, two[4] = {ZEROS, ZEROS, ZEROS, ZEROS};
+        const double value[4] = {values[i], values[i + 1], values[i + 2], values[i + 3]};
+        for (index_t k = 0; k < terms; k += WIDTH) {
+            lanes lost = AT(loss + k), by_one = AT(weights + k), by_two = AT(weights + terms + k);
+            for (int r = 0; r < 4; r++) {
+                lanes sum = AT(sums + r * terms + k);
+                AT(sums + r * terms + k) = sum += value[r] - lost * sum;
+                one[r] += by_one * sum;
+                two[r] += by_two * sum;
+            }
+        }
+        for (int r = 0; r < 4; r++) {
+            first[i + r] = SUM(one[r]);
+            second[i + r] = SUM(two[r]);
+        }
+    }
+    for (; i < count; i++, sums += terms) {
+        lanes one[2] = {ZEROS, ZEROS}, two[2] = {ZEROS, ZEROS};
+        const double value = values[i];
+        for (index_t k = 0; k < terms; k += 2 * WIDTH)
+            for (int r = 0; r < 2; r++) {
+                const index_t at = k + r * WIDTH;
+                lanes sum = AT(sums + at);
+                AT(sums + at) = sum += value - AT(loss + at) * sum;
+                one[r] += AT(weights + at) * sum;
+                two[r] += AT(weights + terms + at) * sum;
+            }
+        one[0] += one[1];
+        two[0] += two[1];
+        first[i] = SUM(one[0]);
+        second[i] = SUM(two[0]);
+    }
+}

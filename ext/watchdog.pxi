@@ -1,0 +1,68 @@
+# Signs that an explicit scheme has left its region of stability, while its numbers are finite.
+
+cdef index_t MAX_REVERSALS = 100
+cdef index_t MAX_OVERSHOOTS = 8
+
+
+ctypedef struct swing_t:
+    # A state's recent changes of direction.
+    double rise
+    double density
+    double widest
+    index_t count
+    index_t first
+    index_t latest
+
+
+@cython.final
+cdef class Watchdog:
+    cdef Arena arena
+    cdef index_t n, overshoots
+    cdef index_t since  # the last step that the trouble has not touched
+    cdef swing_t* swings
+
+    def __init__(self, index_t n):
+        self.arena, self.n = Arena(), n
+        self.swings = <swing_t*> self.arena.take(n * sizeof(swing_t))
+
+    cdef inline bint zigzags(self, index_t step, const double* old, const double* y) noexcept nogil:
+        """Whether a state turns round every few steps, in swings that do not die down."""
+        cdef index_t i
+        cdef double rise
+        for i in range(self.n):
+            rise = y[i] - old[i]
+            if rise * self.swings[i].rise < 0 and self.reverses(step, i, rise, y):
+                return True
+            self.swings[i].rise = rise
+        return False
+
+    cdef bint reverses(self, index_t step, index_t i, double rise, const double* y) noexcept nogil:
+        cdef swing_t* swing = self.swings + i
+        cdef double width = max(fabs(rise), fabs(swing.rise))
+        if width < 1e-3 * fabs(y[i]) + 1e-10 * largest(y, self.n):
+            return False
+        if swing.count == 0 or step - swing.latest > 5:
+            swing.density, swing.widest, swing.count, swing.first = 0, 0, 0, step
+        swing.density = 1 + swing.density * pow(0.9, <double> (step - swing.latest))
+        swing.count, swing.latest, self.since = swing.count + 1, step, swing.first - 2
+        if swing.density > 3.2 and (width >= swing.widest or swing.count > MAX_REVERSALS):
+            return True
+        swing.widest = max(swing.widest, width)
+        return False
+
+    cdef bint overshoots_again(self, index_t step, const double* predicted, const double* y,
+                               const double* next_change) noexcept nogil:
+        """Whether, step after step, one more correction would more than undo the last."""
+        cdef index_t i
+        cdef double last, weight, along = 0, size = 0, least = 0
+        for i in range(self.n):  # nearly always the corrections are far too small to matter
+            least = max(least, fabs(y[i] - predicted[i]) - 1e-4 * fabs(y[i]))
+        if least > 0:
+            least = 1e-6 * largest(y, self.n) + 1e-150
+            for i in range(self.n):
+                weight = 1 / (fabs(y[i]) + fabs(predicted[i]) + least)
+                last = weight * (y[i] - predicted[i])
+                along, size = along + last * weight * next_change[i], size + last * last
+        self.overshoots = self.overshoots + 1 if size > 1e-9 and along < -0.999 * size else 0
+        self.since = step - self.overshoots
+        return self.overshoots >= MAX_OVERSHOOTS

@@ -1,0 +1,170 @@
+from collections.abc import Callable, Sequence
+from typing import Any, final
+
+from numpy.typing import ArrayLike
+
+from fracframe.validation import Floats, Indices
+
+INSTRUCTIONS: str
+
+@final
+class Pattern:
+    rows: Indices
+    columns: Indices
+    slots: Indices
+    slot_count: int
+    colours: int
+    def __init__(
+        self,
+        rows: Indices,
+        columns: Indices,
+        slots: Indices,
+        colour_of: Indices,
+        order: Indices,
+        starts: Indices,
+        diagonal: Indices,
+        filled_columns: Indices,
+    ) -> None: ...
+
+@final
+class Compiled:
+    def __init__(
+        self, address: int, data: int, inputs: int, outputs: int, owner: object
+    ) -> None: ...
+
+class Function:
+    size: int
+    outputs: int
+    def __init__(self, size: int) -> None: ...
+    def __call__(self, t: float, y: Floats) -> Floats: ...
+
+@final
+class Formulas(Function):
+    def __init__(self, code: Compiled, size: int, constants: Floats) -> None: ...
+
+@final
+class PythonFunction(Function):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        args: tuple[Any, ...],
+        size: int,
+        outputs: int,
+        convert: Callable[[Any], Floats],
+    ) -> None: ...
+
+@final
+class NativeFunction(Function):
+    def __init__(
+        self, address: int, data: int, checked: bool, size: int, outputs: int, owner: object
+    ) -> None: ...
+
+def open_capsule(capsule: object) -> tuple[int, int, str]: ...
+
+@final
+class System:
+    f: Function
+    pattern: Pattern
+    size: int
+    evaluations: int
+    def __init__(
+        self,
+        f: Function,
+        pattern: Pattern | None = None,
+        directional: Formulas | None = None,
+        matrix: Function | None = None,
+    ) -> None: ...
+    def entries_at(self, t: float, y: Floats) -> Floats: ...
+
+@final
+class Timing:
+    def __init__(
+        self,
+        code: Compiled | None,
+        inputs: Sequence[float],
+        plain_clock: bool,
+        plain_weight: bool,
+        unit: float,
+        span: float,
+    ) -> None: ...
+    def clock(self, elapsed: ArrayLike) -> Floats: ...
+    def slope(self, elapsed: ArrayLike) -> Floats: ...
+    def weight(self, elapsed: ArrayLike) -> Floats: ...
+    def elapsed(self, clock: ArrayLike) -> Floats: ...
+
+def interpolate(table: Floats, nodes: Floats, clock: Floats) -> Floats: ...
+
+@final
+class Tableau:
+    def __init__(
+        self, nodes: Floats, eigenvalues: Floats, forward: Floats, backward: Floats, defect: Floats
+    ) -> None: ...
+
+@final
+class Collocation:
+    def __init__(
+        self,
+        system: System,
+        tableau: Tableau,
+        groups: Sequence[Any],
+        y0: Floats,
+        slopes: Floats,
+        rtol: float,
+        atol: Floats,
+        traced: Floats,
+    ) -> None: ...
+
+@final
+class Radau:
+    rejected: int
+    crossed: int
+    reached: float
+    def __init__(
+        self,
+        step: Collocation,
+        clock: Floats,
+        before: Floats,
+        after: Floats,
+        start: float,
+        needs_time: bool,
+        transfer: Callable[[int, Floats], Floats | None] | None,
+        shortest: float,
+        max_step: float,
+        max_steps: int,
+        mesh: Floats | None,
+    ) -> None: ...
+    def run(self) -> str: ...
+    def results(self) -> tuple[Floats, Floats, Floats]: ...
+
+@final
+class Stepper:
+    steps: int
+    def __init__(
+        self,
+        system: System,
+        groups: Sequence[Any],
+        y0: Floats,
+        ramp: Floats,
+        lagged: bool,
+        restarts: bool,
+        watched: bool,
+        tolerance: float,
+        noise: Function | None = None,
+        sources: Indices | None = None,
+        targets: Indices | None = None,
+    ) -> None: ...
+    def state(self) -> Floats: ...
+    def sound_steps(self) -> int: ...
+    def begin(self, t: float, gains: Floats, guide: Floats | None = None) -> str: ...
+    def cross(self, t: float, shift: Floats, share: float) -> str: ...
+    def advance(
+        self,
+        times: Floats,
+        gains: Floats,
+        near: Floats,
+        corrections: int,
+        out: Floats,
+        guide: Floats | None = None,
+        normals: Floats | None = None,
+        amplitudes: Floats | None = None,
+    ) -> str: ...

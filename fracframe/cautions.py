@@ -1,0 +1,77 @@
+"""Warnings about a run that is solved as asked, but may not mean what was intended."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fracframe.errors import listing
+from fracframe.methods.dense import Dense
+from fracframe.methods.failures import feedback_eigenvalues
+from fracframe.methods.problem import Problem
+from fracframe.modeling.structure import Structure
+
+_LARGE_JUMP = 0.1  # of the sum of the initial values
+
+
+def about_start(problem: Problem, dense: Dense) -> Iterator[str]:
+    starts = {group.form.start for group in problem._groups if group.form.instantaneous}
+    if "continuous" in starts:
+        gain = feedback_eigenvalues(problem, problem._first_time, problem.y0, 1).max(initial=0)
+        if gain > 1:
+            yield (
+                f"With a continuous start, a*l = {gain:.4g} > 1 for an eigenvalue l of the "
+                "Jacobian: that mode runs backwards, and compartments may go negative at once. "
+                'Use start="jump", or a higher order.'
+            )
+    if "jump" in starts:
+        jump = dense.after_start() - problem.y0
+        if np.abs(jump).sum() > _LARGE_JUMP * np.abs(problem.y0).sum() > 0:
+            worst = int(np.argmax(np.abs(jump)))
+            yield (
+                f"The solution jumps as it starts: {problem._states[worst]} goes at once from "
+                f"{problem.y0[worst]:.6g} to {problem.y0[worst] + jump[worst]:.6g}. That belongs "
+                'to start="jump"; the solution\'s .jump has every state\'s.'
+            )
+
+
+def about_signs(problem: Problem, dense: Dense, atol: float) -> Iterator[str]:
+    """Compartments that go negative by more than the solver's error."""
+    rows = dense.at_steps()
+    if rows.min() >= 0 or problem.y0.min() < 0:
+        return
+    t = dense.samples()
+    rows = dense(t)
+    size = np.maximum.accumulate(np.abs(rows), axis=0)
+    below = rows < -(10 * atol + 1e-6 * size + 1e-12 * size.max(axis=1, keepdims=True))
+    if below.any():
+        names = [name for name, low in zip(problem._states, below.any(0), strict=True) if low]
+        yield (
+            f"{listing(names)} went negative, from t = {t[below.any(axis=1).argmax()]:.4g} and "
+            f"down to {rows.min():.4g}. Nothing was clipped. Check the model (fracframe.check), "
+            "the order and any step."
+        )
+
+
+def about_balance(problem: Problem, structure: Structure) -> Iterator[str]:
+    """What one state loses under one order, another does not gain under another."""
+    if len(problem._groups) == 1:
+        return
+    forms = [group.form for group in problem._groups for _ in range(group.size)]
+    form_of = dict(zip(problem._states, forms, strict=True))
+    flows = structure.flows
+    if structure.equations:
+        from fracframe.modeling.terms import inferred_flows
+
+        flows = inferred_flows(structure)
+    broken = dict.fromkeys(
+        f"{source} -> {target}"
+        for source, target, _ in flows
+        if source and target and form_of[source] != form_of[target]
+    )
+    if broken:
+        yield (
+            f"Different orders break the balance of the flows {listing(broken)}: what one state "
+            "loses is not what the other gains. Give linked states one order to conserve them."
+        )

@@ -1,0 +1,178 @@
+"""Turn the arguments of a run into a problem and a method, or say what is wrong with them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fracframe import registry
+from fracframe.calculus.groups import Group
+from fracframe.calculus.operator import Operator
+from fracframe.errors import InputError, listing, shorten, unknown
+from fracframe.methods.base import Method
+from fracframe.methods.problem import Problem
+from fracframe.modeling.model import Bound
+from fracframe.modeling.nodes import TIME
+from fracframe.options import build, option_defaults, options_of
+from fracframe.validation import Floats, finite, finite_vector
+
+RUN_KEYWORDS = (
+    *("t_start", "t_end", "t_eval", "parameters", "initial", "method", "time_scale"),
+    *("initial_slope", "events", "stop"),
+)
+
+
+def operator_and_method(
+    operator: Any, method: Any, options: Mapping[str, Any], model_names: Any = ()
+) -> tuple[Operator, Method]:
+    """Both, each with the options that are its own."""
+    operator_kind: type = registry.find_operator(operator)
+    method_kind: type = registry.find_method(method)
+    of_operator, of_method = option_defaults(operator_kind), option_defaults(method_kind)
+    for name in options:
+        if name in of_operator and name in of_method:
+            raise InputError(
+                f"Both the operator and the method have an option {name}. Pass them as objects."
+            )
+        if name not in of_operator and name not in of_method:
+            raise InputError(_unknown_option(name, operator_kind, method_kind, model_names))
+    for_method = {name: value for name, value in options.items() if name in of_method}
+    if isinstance(method, Method):
+        for_method = options_of(method) | for_method
+    for_operator = {name: value for name, value in options.items() if name in of_operator}
+    return registry.get_operator(operator, **for_operator), build(method_kind, for_method)
+
+
+def _unknown_option(name: str, operator: Any, method: Any, model_names: Any) -> str:
+    if name in model_names:
+        return f'{name} is no option but a name in the model. Use parameters={{"{name}": ...}}.'
+    for kind, used in (("method", method), ("operator", operator)):
+        owners = [
+            other
+            for other, offers in sorted(registry.registry().offers[kind].items())
+            if name in option_defaults(offers[0].item)
+        ]
+        if owners:
+            return (
+                f"The {kind} {used.name} has no option {name}. Leave it out, or choose one of "
+                f"the {kind}s that have it: {listing(owners)}."
+            )
+    known = [*option_defaults(operator), *option_defaults(method), *RUN_KEYWORDS]
+    return unknown("option", name, known)
+
+
+def require_fit(method: Method, groups: Sequence[Group], operator: Operator) -> None:
+    if not all(method.accepts(group.form) for group in groups):
+        fitting = [
+            name
+            for name, offers in sorted(registry.registry().offers["method"].items())
+            if all(offers[0].item.accepts(group.form) for group in groups)
+        ]
+        raise InputError(
+            f"The method {method.name} does not fit this {operator.name} operator. "
+            f"These do: {listing(fitting)}."
+        )
+
+
+def output_times(t_eval: Any) -> Floats | None:
+    if t_eval is None:
+        return None
+    times = finite_vector(t_eval, "t_eval")
+    if (times[1:] < times[:-1]).any():
+        raise InputError("t_eval must be in increasing order. Sort it.")
+    return times
+
+
+def require_span(start: float, end: float, times: Floats | None) -> None:
+    if not end > start:
+        raise InputError(f"The run must end after it starts, but t_end is {end:g} and t_start {start:g}.")
+    if not max(1e-12 * abs(start), 1e-30) < end - start < 1e30:
+        raise InputError(f"A run of {end - start:g} from {start:g} cannot be resolved. Rescale time.")
+    if times is not None:
+        slack = 1e-12 * (end - start)  # as np.arange leaves it
+        if times[0] < start - slack or times[-1] > end + slack:
+            raise InputError(
+                f"t_eval runs from {times[0]:g} to {times[-1]:g}, outside the run from {start:g} "
+                f"to {end:g}. Change one of them."
+            )
+
+
+def initial_slopes(given: Any, groups: Sequence[Group], states: Sequence[str]) -> Floats | None:
+    """The slope of each state whose order is above 1, and 0 for the rest."""
+    needed = [
+        index
+        for group in groups
+        if group.form.kernel.order > 1
+        for index in range(group.first, group.first + group.size)
+    ]
+    if given is None:
+        given = {}
+    elif not isinstance(given, Mapping):
+        values = np.atleast_1d(np.array(given, dtype=object))
+        if values.shape != (len(states),):
+            raise InputError(
+                f"initial_slope must have a value for each of the {len(states)} states, or be a "
+                f"mapping by name, not {shorten(given)}."
+            )
+        given = dict(zip(states, values, strict=True))
+    for name in given:
+        if name not in states:
+            raise InputError("In initial_slope: " + unknown("state", name, states))
+    if not needed:
+        return None
+    if missing := [states[index] for index in needed if states[index] not in given]:
+        raise InputError(
+            "With an order above 1, y0 alone does not fix the solution: its slope at the start is "
+            f"needed too. Give initial_slope for {listing(missing)}; 0 means a start at rest."
+        )
+    slopes = np.zeros(len(states))
+    slopes[needed] = [finite(given[states[i]], f"The initial_slope of {states[i]}") for i in needed]
+    return slopes
+
+
+def add_breaks(problem: Problem, times: Floats) -> None:
+    """Take the breaks inside the run, and one of any that rounding cannot tell apart."""
+    close = 8 * problem._margin
+    times = np.unique(times[(times > problem.t_start + close) & (times < problem.t_end - close)])
+    problem._breaks = times[np.diff(times, prepend=-np.inf) > close]
+
+
+def add_interventions(problem: Problem, bound: Bound) -> None:
+    """Give the problem a model's switches and timed transfers."""
+    model, constants = bound[:2]
+    structure, breaks = model._structure, np.empty(0)
+    if not model._compiled.autonomous:
+        switches = model._compiled.switches
+        breaks, problem._pulses = switches.between(constants, problem.t_start, problem.t_end)
+    times = np.array(
+        [structure.number("transfers", "time", one.time, constants) for one in structure.transfers]
+    )
+    inside = times[(times >= problem.t_start) & (times <= problem.t_end)]
+    add_breaks(problem, np.concatenate([breaks, inside]))
+    if len(inside):
+        # A transfer belongs to the nearest bound, which may differ from its time by rounding.
+        bounds = np.concatenate([[problem.t_start], problem._breaks, [problem.t_end]])
+        nearest = bounds[np.abs(times[:, None] - bounds).argmin(axis=1)]
+        due = np.where(np.isin(times, inside), nearest, np.nan)
+        problem._transfer_times = np.unique(due[~np.isnan(due)])
+        problem._transfer = partial(_transferred, bound, due)
+
+
+def _transferred(bound: Bound, due: Floats, time: float, y: Floats) -> Floats | None:
+    """What the transfers at this time add to y. Each sees y as those before it leave it."""
+    structure = bound.model._structure
+    if not len(now := np.flatnonzero(due == time)):
+        return None
+    state = dict(zip(structure.states, y.tolist(), strict=True))
+    for index in now:
+        source, target, formula = structure.transfers[index].flow
+        amount = float(structure.evaluate(formula, {**bound.constants, **state, TIME: time}))
+        if not np.isfinite(amount):
+            raise InputError(f"The transfer at t = {time:g} comes to {amount}. Correct its amount.")
+        for name, change in ((source, -amount), (target, amount)):
+            if name is not None:
+                state[name] += change
+    return np.array(list(state.values())) - y

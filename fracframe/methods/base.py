@@ -1,0 +1,95 @@
+"""The contract between the runner and a method."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracframe.calculus.form import VolterraForm
+from fracframe.errors import InputError, PluginError, SolverError
+from fracframe.methods.dense import Dense, Lines
+from fracframe.methods.problem import Mesh, Problem
+from fracframe.validation import Floats
+
+
+@dataclass
+class Integration:
+    """What a bundled method hands back. With a `failure`, `dense` ends early."""
+
+    dense: Dense
+    stats: dict[str, Any]
+    failure: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    mesh: Mesh | None = None
+    finer: tuple[Dense, ...] = ()  # at half and a quarter of the step, to estimate the error
+
+
+class Method(ABC):
+    """A way to step. Subclass it as a frozen dataclass whose fields are its options.
+
+    Set `name` and define `solve`. Override `accepts` if it does not serve every operator.
+    """
+
+    name: ClassVar[str]
+
+    @classmethod
+    def accepts(cls, form: VolterraForm) -> bool:
+        """Whether this method can solve equations of this form."""
+        return form.kernel.order <= 1
+
+    @abstractmethod
+    def solve(self, problem: Problem) -> tuple[ArrayLike, ArrayLike]:
+        """Increasing times from `t_start` to `t_end`, and y there, of shape (states, times).
+
+        The runner interpolates linearly between the times, and ends the solution with a
+        `SolverError` at the first value that is not finite.
+        """
+
+    def _integrate(self, problem: Problem) -> Integration:
+        if problem._transfer is not None or len(problem._groups) > 1:
+            raise InputError(
+                f"{self.name} cannot make timed transfers or use an order for each state. Use radau."
+            )
+        t, y = (np.array(part, dtype=float) for part in self.solve(problem))
+        ends = (problem.t_start, problem.t_end)
+        span = problem.t_end - problem.t_start
+        if not (
+            t.ndim == 1
+            and y.shape == (len(problem.y0), len(t))
+            and len(t) > 1
+            and (np.diff(t) > 0).all()
+            and np.allclose(t[[0, -1]], ends, rtol=0, atol=1e-9 * span)
+        ):
+            raise PluginError(
+                f"The method {self.name} must return increasing times from {ends[0]:g} to "
+                f"{ends[1]:g}, and y of shape (states, times). It gave {t.shape} and {y.shape}."
+            )
+        t[[0, -1]], after_start = ends, y[:, :1].T.copy()
+        y[:, 0] = problem.y0
+        finite = np.isfinite(y).all(axis=0)
+        kept = len(t) if finite.all() else int(finite.argmin())
+        dense = Lines(t[:kept], y.T[:kept], np.zeros(1, dtype=np.intp), np.nan_to_num(after_start))
+        failure = None if kept == len(t) else f"{self.name} gave values that are not finite."
+        return Integration(dense, {"steps": len(t) - 1}, failure)
+
+
+class BundledMethod(Method):
+    """A method on the compiled core, which has a dense output of its own."""
+
+    @classmethod
+    def accepts(cls, form: VolterraForm) -> bool:
+        return True
+
+    def solve(self, problem: Problem) -> tuple[Floats, Floats]:
+        result = self._integrate(problem)
+        if result.failure:
+            raise SolverError(result.failure, result.dense.end)
+        t, rows = result.dense.default_output()
+        return t, rows.T
+
+    @abstractmethod
+    def _integrate(self, problem: Problem) -> Integration: ...

@@ -1,0 +1,162 @@
+"""A solution between its steps."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracframe import _core
+from fracframe.calculus.timing import Timing
+from fracframe.errors import InputError
+from fracframe.methods.tableau import nodes
+from fracframe.validation import Floats, Indices
+
+_DEFAULT_SHARES = np.linspace(0, 1, 501)
+_HEADER = 3  # as in ext/pieces.pxi
+_ON_NODE = 1e-7  # of a step
+
+
+class Dense(ABC):
+    """y from `start` to `end`. At a break it has its new value; at the start, y0."""
+
+    start: float
+    end: float
+    curved = False  # between samples
+
+    @abstractmethod
+    def __call__(self, t: Floats) -> Floats:
+        """A row for each of these times."""
+
+    @abstractmethod
+    def default_output(self) -> tuple[Floats, Floats]:
+        """The times and rows of a run that was given no t_eval."""
+
+    @abstractmethod
+    def samples(self) -> Floats:
+        """Increasing times, close enough that y has no feature between them."""
+
+    @abstractmethod
+    def at_steps(self) -> Floats:
+        """A row for each step, which is cheap to get."""
+
+    @abstractmethod
+    def after_start(self) -> Floats:
+        """y just after the start, which differs from y0 if it jumps."""
+
+
+@dataclass
+class Polynomials(Dense):
+    """The polynomial of each Radau step, and exact values at the start and at the breaks."""
+
+    curved = True
+    table: Floats
+    timing: Timing
+    end: float
+    mark_times: Floats
+    marks: Floats  # y0, and y just after the start; then y after each break
+
+    def __post_init__(self) -> None:
+        self.start = self.timing.start
+
+    def __call__(self, t: Floats) -> Floats:
+        rows = _core.interpolate(self.table, nodes(), self.timing.native.clock(t - self.start))
+        if len(self.mark_times):
+            nearest = np.searchsorted(self.mark_times, t).clip(max=len(self.mark_times) - 1)
+            exact = self.mark_times[nearest] == t
+            rows[exact] = self.marks[2 + nearest[exact]]
+        rows[t == self.start] = self.marks[0]
+        return rows
+
+    def default_output(self) -> tuple[Floats, Floats]:
+        t = self.start + (self.end - self.start) * _DEFAULT_SHARES
+        t[-1] = self.end
+        if len(breaks := self.mark_times[self.mark_times <= self.end]):
+            nearest = np.rint((breaks - self.start) / (t[1] - t[0])).astype(np.intp)
+            twins = nearest[np.abs(t[nearest] - breaks) < _ON_NODE * (t[1] - t[0])]
+            t = np.union1d(np.delete(t, twins[(twins > 0) & (twins < len(t) - 1)]), breaks)
+        return t, self(t)
+
+    def samples(self) -> Floats:
+        clock = self.table[:, :1] + self.table[:, 1:2] * np.linspace(0, 1, 12, endpoint=False)
+        t = self.start + self.timing.native.elapsed(clock.ravel())
+        before_breaks = self.mark_times - 64 * math.ulp(max(abs(self.start), abs(self.end)))
+        t = np.concatenate([t, self.mark_times, before_breaks, [self.end]])
+        return np.unique(t.clip(self.start, self.end))
+
+    def at_steps(self) -> Floats:
+        n = self.marks.shape[1]
+        return self.table[:, _HEADER : _HEADER + n] + self.table[:, -n:]
+
+    def after_start(self) -> Floats:
+        return np.asarray(self.marks[1])
+
+
+@dataclass
+class Lines(Dense):
+    """Straight lines between nodes, in `timing`'s clock if there is one.
+
+    `limits` has y just after the first node, and just before each other node in `limits_at`.
+    Nodes more than `widest` apart have had those between them dropped.
+    """
+
+    times: Floats
+    values: Floats
+    limits_at: Indices
+    limits: Floats
+    timing: Timing | None = None
+    widest: float = math.inf
+
+    def __post_init__(self) -> None:
+        self.start, self.end = float(self.times[0]), float(self.times[-1])
+
+    def __call__(self, t: Floats) -> Floats:
+        if len(self.times) == 1:
+            return np.repeat(self.values, len(t), axis=0)
+        cell = (np.searchsorted(self.times, t, side="right") - 1).clip(0, len(self.times) - 2)
+        here, left, right = map(self._position, (t, self.times[cell], self.times[cell + 1]))
+        width = np.maximum(right - left, 1e-300)
+        close = _ON_NODE * np.minimum(width, self.widest)
+        share = np.where(here - left <= close, 0, (here - left) / width)
+        share[right - here <= close] = 1
+        inside = (share > 0) & (share < 1)
+        if (inside & (width > self.widest)).any():
+            raise InputError(
+                "To save memory, this run kept its solution only at t_eval. Add the time to "
+                "t_eval, or run without t_eval."
+            )
+        low, high = self.values[cell], self.values[cell + 1]
+        low[(cell == 0) & inside] = self.limits[0]
+        limit = np.searchsorted(self.limits_at, cell + 1).clip(max=len(self.limits_at) - 1)
+        at_break = inside & (self.limits_at[limit] == cell + 1)
+        high[at_break] = self.limits[limit[at_break]]
+        return np.asarray((1 - share[:, None]) * low + share[:, None] * high)
+
+    def _position(self, t: Floats) -> Floats:
+        return t if self.timing is None else self.timing.native.clock(t - self.start)
+
+    def default_output(self) -> tuple[Floats, Floats]:
+        if self.timing is not None:  # as many times as steps, but even in t
+            t = np.linspace(self.start, self.times[-1], len(self.times))
+            t = np.append(t[t < self.end - _ON_NODE * (t[-1] - t[-2])], self.end)
+            return t, self(t)
+        if self.end < self.times[-1]:
+            t = np.append(self.times[self.times < self.end], self.end)
+            return t, self(t)
+        return self.times, self.values
+
+    def samples(self) -> Floats:
+        return np.append(self.times[self.times < self.end], self.end)
+
+    def at_steps(self) -> Floats:
+        return self.values
+
+    def after_start(self) -> Floats:
+        return np.asarray(self.limits[0])
+
+
+def only_start(start: float, y0: Floats) -> Lines:
+    """The solution of a run that could not take a step."""
+    return Lines(np.array([start]), y0[None].copy(), np.zeros(1, dtype=np.intp), y0[None].copy())

@@ -1,0 +1,132 @@
+"""The nodes of a fixed-step run, and what the operator gives at each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fracframe.calculus.groups import Group
+from fracframe.errors import InputError
+from fracframe.methods.problem import Problem
+from fracframe.methods.weights import (
+    RECTANGLE,
+    Rule,
+    Weights,
+    cell_moments,
+    convolution_weights,
+    local_weights,
+    memoryless_height,
+)
+from fracframe.validation import Floats, Indices
+
+MAX_STEPS = 2_000_000_000
+_ON_NODE = 1e-6  # of a step
+
+
+class Grid:
+    """Equal steps in t or, where a memory runs on another clock, as many equal steps of that."""
+
+    def __init__(self, problem: Problem, step: float) -> None:
+        self.problem = problem
+        self.timing = timing = problem._groups[0].timing
+        if not timing.span / step <= MAX_STEPS:
+            raise InputError(
+                f"A step of {step:g} makes {timing.span / step:.3g} steps, past the limit of "
+                f"{MAX_STEPS:,} and any memory to hold them. Raise step, or use radau."
+            )
+        self.steps = max(math.ceil(timing.span / step - _ON_NODE), 1)
+        self.heights = [memoryless_height(group.form.kernel) for group in problem._groups]
+        self.in_clock = not timing.plain_clock and None in self.heights
+        self.even = timing.plain_clock or self.in_clock  # in the clock
+        self.step = timing.span / self.steps
+        self.clock_step = timing.total / self.steps
+
+    def elapsed(self, nodes: Floats | Indices) -> Floats:
+        if self.in_clock:
+            return self.timing.native.elapsed(nodes * self.clock_step)
+        return nodes * self.step
+
+    def times(self, nodes: Floats | Indices) -> Floats:
+        """The times of increasing nodes."""
+        times = self.elapsed(nodes)
+        times += self.problem.t_start
+        if nodes[-1] == self.steps:
+            times[-1] = self.problem.t_end
+        return times
+
+    def positions(self, t: Floats) -> Floats:
+        """Where times lie, counted in steps."""
+        elapsed = t - self.problem.t_start
+        if self.in_clock:
+            return self.timing.native.clock(elapsed) / self.clock_step
+        return elapsed / self.step
+
+    def breaks(self) -> tuple[dict[int, float], list[str]]:
+        """The time of each break by its node, and a warning if any lie between nodes."""
+        problem = self.problem
+        times = np.union1d(problem._breaks, problem._transfer_times)
+        if not len(times):
+            return {}, []
+        positions = self.positions(times)
+        nodes = np.rint(positions).astype(int)
+        missed = np.abs(positions - nodes) > _ON_NODE
+        remedy = "Use radau" + ("." if self.in_clock else ", or a step that divides that time.")
+        if len(lost := np.intersect1d(times[missed], problem._transfer_times)):
+            raise InputError(f"The transfer at t = {lost[0]:g} falls between two steps. {remedy}")
+        warnings = [
+            f"A rate switches at t = {time:g}, between two steps, which costs accuracy and may "
+            f"miss a short switch altogether. {remedy}"
+            for time in times[missed][:1]
+        ]
+        return dict(zip(nodes[~missed].tolist(), times[~missed].tolist(), strict=True)), warnings
+
+    def weights(self, group: Group, rules: tuple[Rule, Rule]) -> Weights:
+        form = group.form
+        return convolution_weights(form.kernel, form.scale, rules, self.clock_step, self.steps)
+
+    def near(self, rules: tuple[Rule, Rule], first: int, stop: int) -> Floats:
+        """By step (or once for all), group and rule."""
+        groups = self.problem._groups
+        if self.even:
+            return np.array([[self.weights(group, rules).near for group in groups]])
+        native = self.timing.native
+        moments = cell_moments(native.slope, self.step, first, stop)
+        moments[:, 0] = np.diff(native.clock(np.arange(first, stop + 1) * self.step))
+        scales = [g.form.scale * (k or 0) for g, k in zip(groups, self.heights, strict=True)]
+        return local_weights(rules, moments)[:, None] * np.reshape(scales, (-1, 1, 1))
+
+    def gains(self, first: int, stop: int) -> Floats:
+        """The weight by node (or once for all) and group."""
+        groups = self.problem._groups
+        if all(group.timing.plain_weight for group in groups):
+            return np.full((1, len(groups)), self.timing.unit)
+        elapsed = self.elapsed(np.arange(first, stop))
+        return np.stack([group.timing.native.weight(elapsed) for group in groups], axis=1)
+
+    def first_gains(self, rule: Rule) -> Floats:
+        """The weight at the start. For an infinite one, the value that gives the right integral.
+
+        That value is the leading term of the Euler-Maclaurin formula for a power singularity.
+        """
+        gains = self.gains(0, 1)[0]
+        for index, group in enumerate(self.problem._groups):
+            if (power := group.timing.weight_power) < 1:
+                from scipy.special import zeta
+
+                factor = 1 / 2 - zeta(1 - power) if rule == RECTANGLE else -2 * zeta(1 - power)
+                gains[index] = factor * self.gains(1, 2)[0, index]
+        return np.asarray(gains)
+
+    def integrals(self, density: Callable[[Floats], Floats], first: int, stop: int) -> Floats:
+        """The integral over time, in each of these steps, of a function of the elapsed time."""
+        if not self.in_clock:
+            return cell_moments(density, self.step, first, stop)[:, 0]
+        native = self.timing.native
+
+        def per_tick(clock: Floats) -> Floats:
+            elapsed = native.elapsed(clock)
+            return density(elapsed) / native.slope(elapsed)
+
+        return cell_moments(per_tick, self.clock_step, first, stop)[:, 0]

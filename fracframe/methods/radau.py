@@ -1,0 +1,191 @@
+"""The default method: Radau IIA on a sum of exponentials."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fracframe import _core
+from fracframe.calculus.groups import Group
+from fracframe.calculus.kernels import ExponentialSum, Kernel, checked_exponentials
+from fracframe.errors import InputError
+from fracframe.methods.base import BundledMethod, Integration
+from fracframe.methods.dense import Dense, Polynomials, only_start
+from fracframe.methods.failures import explain
+from fracframe.methods.problem import Mesh, Problem
+from fracframe.methods.tableau import tableau
+from fracframe.validation import Floats, count, finite, finite_vector, positive
+
+SMALLEST_RTOL = 1e-14
+_STORED_NUMBERS = 2**28  # 2 GiB of dense output
+_FORCED_STEPS = 25  # at least, where f may change with time in ways that cannot be seen
+
+
+class _Memory(NamedTuple):
+    """A group as the core reads it."""
+
+    first: int
+    size: int
+    order: float
+    direct: float
+    lumped: float
+    offset: float
+    continuous: bool
+    timing: _core.Timing
+    rates: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Radau(BundledMethod):
+    """Adaptive Radau IIA with error control and dense output; it suits stiff models."""
+
+    name = "radau"
+    rtol: float = 1e-6
+    atol: float | Sequence[float] = 1e-9
+    max_step: float | None = None
+    max_steps: int = 1_000_000
+
+    def __post_init__(self) -> None:
+        if not SMALLEST_RTOL <= finite(self.rtol, "rtol") < 1:
+            raise InputError(
+                f"rtol must be at least {SMALLEST_RTOL:g} and below 1, not {self.rtol:g}."
+            )
+        if type(self.atol) is not float or not self.atol > 0 or self.atol == math.inf:
+            if finite_vector(self.atol, "atol").min() < 0:
+                raise InputError("atol must be 0 or more.")
+        if self.max_step is not None:
+            positive(self.max_step, "max_step")
+        count(self.max_steps, "max_steps")
+
+    def _integrate(self, problem: Problem) -> Integration:
+        n, timing = len(problem.y0), problem._groups[0].timing
+        rtol = min(max(self.rtol, 4 * SMALLEST_RTOL), 1e-3)
+        bounds, before, after = _bounds(problem)
+        clock = timing.native.clock(bounds - problem.t_start)
+        mesh = problem._mesh if problem._mesh and problem._mesh.segments == len(bounds) else None
+        tolerance = max(rtol / 50, 1e-15)
+        share = mesh.shortest if mesh else _shortest_share(problem, bounds, tolerance)
+        groups = [_memory(group, share * timing.total, tolerance) for group in problem._groups]
+        steady = problem._autonomous and all(group.timing.plain_weight for group in problem._groups)
+        system = problem._system
+        step = _core.Collocation(
+            system,
+            tableau(),
+            groups,
+            problem.y0,
+            np.zeros(n) if problem._slopes is None else problem._slopes * timing.unit,
+            rtol,
+            self._absolute_tolerances(n),
+            np.zeros(n) if problem._infected is None else problem._infected,
+        )
+        transfer = problem._transfer
+        solver = _core.Radau(
+            step,
+            clock,
+            before,
+            after,
+            problem.t_start,
+            not steady,
+            None if transfer is None else lambda index, y: transfer(bounds[index], y),
+            share * timing.total,
+            self.max_step or (math.inf if steady else timing.span / _FORCED_STEPS),
+            min(int(self.max_steps), _STORED_NUMBERS // (9 * n + 3)),
+            mesh.shares if mesh else None,
+        )
+        outcome = solver.run()
+        table, marks, y = solver.results()
+        stats = {"steps": len(table), "rejected": solver.rejected, "evaluations": system.evaluations}
+        end, failure = problem.t_end, None
+        if outcome != "done":
+            end = min(problem.t_start + float(timing.native.elapsed(solver.reached)), end)
+            failure = explain(outcome, problem, end, y)
+        dense: Dense
+        if len(table):
+            times, marks = bounds[1 : len(marks)], np.concatenate([problem.y0[None], marks])
+            if len(problem._pulses):
+                hard = ~np.isin(times, problem._pulses) | np.isin(times, problem._breaks)
+                times, marks = times[hard], marks[np.append([True, True], hard)]
+            dense = Polynomials(table, timing, end, times, marks)
+        else:
+            dense = only_start(problem.t_start, problem.y0)
+        return Integration(dense, stats, failure, mesh=Mesh(table[:, 2].copy(), share, len(bounds)))
+
+    def _absolute_tolerances(self, n: int) -> Floats:
+        if type(self.atol) is float:
+            return np.full(n, max(self.atol, 1e-200))
+        values = finite_vector(self.atol, "atol")
+        if len(values) not in (1, n):
+            raise InputError(f"atol has {len(values)} values for {n} states. Give 1, or {n}.")
+        return np.maximum(values, np.full(n, 1e-200))
+
+
+def _bounds(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """The ends of the segments, and the times just before and just after each."""
+    inner = problem._breaks
+    if len(problem._pulses):
+        taken = np.concatenate([[problem.t_start], inner, [problem.t_end]])
+        place = np.searchsorted(taken, problem._pulses).clip(1, len(taken) - 1)
+        gap = np.minimum(problem._pulses - taken[place - 1], taken[place] - problem._pulses)
+        inner = np.union1d(inner, problem._pulses[gap > 1e-6 * (problem.t_end - problem.t_start)])
+    bounds = np.concatenate([[problem.t_start], inner, [problem.t_end]])
+    before, after = bounds - problem._margin, bounds + problem._margin
+    before[0] = after[0] = problem._first_time
+    before[-1] = after[-1] = math.nextafter(problem.t_end, -math.inf)
+    return bounds, before, after
+
+
+def _shortest_share(problem: Problem, bounds: Floats, tolerance: float) -> float:
+    """The shortest lag that the kernel must resolve, as a share of the run.
+
+    Memory shorter than a lag e acts at once. That is harmless if it moves y by less than the
+    tolerance (taking rates 1e4 times the run's), or if e is that small beside every time asked for.
+    """
+    first = 1e-3
+    if problem._t_eval is not None:
+        clock = problem._groups[0].timing.native.clock
+        marks, asked = clock(bounds - problem.t_start), clock(problem._t_eval - problem.t_start)
+        lags = asked - marks[np.searchsorted(marks, asked, side="right") - 1]
+        first = min(first, lags[lags > 0].min(initial=math.inf) / marks[-1])
+    digits = 0.0
+    for group in problem._groups:
+        order, power = group.form.kernel.order, group.timing.weight_power
+        negligible = -math.log10(1e-4 * tolerance) / (min(order, 1) + power - 1)
+        brief = -math.log10(tolerance) / power
+        digits = max(digits, min(negligible, brief + 10), brief - math.log10(first))
+    if digits > 250:
+        raise InputError(
+            "The start is too singular, or the first time in t_eval too early, to be resolved in "
+            "double precision. Loosen rtol, or raise the order."
+        )
+    return 10.0 ** -math.ceil(digits)
+
+
+def _memory(group: Group, shortest: float, tolerance: float) -> _Memory:
+    form, timing = group.form, group.timing
+    terms = _scaled_exponentials(form.kernel, form.scale, shortest, timing.total, tolerance)
+    return _Memory(
+        group.first,
+        group.size,
+        form.kernel.order,
+        form.instantaneous,
+        terms.instantaneous,
+        float(timing.native.elapsed(shortest)) if timing.weight_power < 1 else 0.0,
+        form.start == "continuous",
+        timing.native,
+        terms.rates,
+        terms.weights,
+    )
+
+
+@lru_cache(maxsize=256)
+def _scaled_exponentials(
+    kernel: Kernel, scale: float, shortest: float, longest: float, tolerance: float
+) -> ExponentialSum:
+    weights, rates, instantaneous = checked_exponentials(kernel, shortest, longest, tolerance)
+    return ExponentialSum(scale * weights, rates, scale * instantaneous)

@@ -1,0 +1,206 @@
+"""Drive the core's fixed-step loop, in blocks so that a long run needs little memory."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fracframe import _core
+from fracframe.methods.base import Integration
+from fracframe.methods.dense import Lines, only_start
+from fracframe.methods.failures import explain, feedback_eigenvalues
+from fracframe.methods.grid import Grid
+from fracframe.methods.noise import Noise
+from fracframe.methods.weights import RECTANGLE, TRAPEZOID, Rule
+from fracframe.validation import Floats, Indices, require_memory
+
+_BLOCK_NUMBERS = 2**18
+_ALWAYS_KEPT_NUMBERS = 2**21
+
+
+class Scheme(NamedTuple):
+    """With no corrections, `corrector` is the only rule: implicit, if it uses the new node."""
+
+    corrector: Rule
+    predictor: Rule = RECTANGLE
+    corrections: int = 0
+    lagged: bool = False  # the term a*F is taken from the step before, as papers do
+    restarts: bool = False  # the predictor spans one step, not the whole past
+    heun_steps: int = 0  # at the start, until the rule has the nodes that it needs
+
+
+class _History(NamedTuple):
+    """A group as the core reads it."""
+
+    first: int
+    size: int
+    direct: float
+    continuous: bool
+    excess: float
+    cumulative: bool
+    loss: Floats
+    far: Floats
+    start: Floats
+
+
+class Run:
+    """One pass over a grid. With a `guide`, f is evaluated on its rows and not on y."""
+
+    def __init__(
+        self,
+        name: str,
+        grid: Grid,
+        scheme: Scheme,
+        noise: Noise | None = None,
+        guide: Floats | None = None,
+    ) -> None:
+        self.name, self.grid, self.scheme, self.noise, self.guide = name, grid, scheme, noise, guide
+        self.problem = problem = grid.problem
+        self.breaks, self.warnings = grid.breaks()
+        self.implicit_rule = scheme.corrector == TRAPEZOID and not scheme.corrections
+        direct = any(group.form.instantaneous for group in problem._groups)
+        solves = guide is None and (self.implicit_rule or (direct and not scheme.lagged))
+        self.system = problem._make_system(solves)
+        self.kept = self._kept_nodes()
+        rows = grid.steps + 1 if self.kept is None else len(self.kept)
+        require_memory(
+            8.0 * rows * (len(problem.y0) + 2),
+            f"Keeping {rows:,} steps",
+            "Raise step, or give t_eval so that only those times are kept.",
+        )
+        self.values = np.empty((rows, len(problem.y0)))
+        self.values[0] = problem.y0
+        self.limits: dict[int, Floats] = {}
+        self.stepper = self._stepper()
+
+    def execute(self) -> Integration:
+        problem, stepper, grid = self.problem, self.stepper, self.grid
+        first = None if self.guide is None else self.guide[0]
+        outcome = stepper.begin(problem._first_time, grid.first_gains(self.scheme.corrector), first)
+        if outcome == "done" and 0 in self.breaks:
+            outcome = self._cross(0)
+        self.limits[0] = stepper.state()
+        block = max(_BLOCK_NUMBERS // max(len(problem.y0), 8 * len(problem._groups)), 1)
+        stops = {*range(block, grid.steps, block), *self.breaks, self.scheme.heun_steps, grid.steps}
+        for stop in sorted(stops):
+            if outcome == "done" and 0 < stop <= grid.steps:
+                outcome = self._advance(stepper.steps, stop)
+        sound = min(stepper.sound_steps(), stepper.steps) if outcome == "unstable" else stepper.steps
+        dense = self._dense(sound)
+        stats = {"steps": stepper.steps, "step": grid.step, "evaluations": self.system.evaluations}
+        failure = None if outcome == "done" else self._failure(outcome, dense)
+        return Integration(dense, stats, failure, self.warnings)
+
+    def _kept_nodes(self) -> Indices | None:
+        problem, steps = self.problem, self.grid.steps
+        small = steps * len(problem.y0) <= _ALWAYS_KEPT_NUMBERS
+        if problem._t_eval is None or problem._needs_dense or small or self.guide is not None:
+            return None
+        below = np.floor(self.grid.positions(problem._t_eval)).astype(np.intp)
+        nodes = np.concatenate([below, below + 1, [0, 1, steps], list(self.breaks)])
+        return np.unique(nodes.clip(0, steps).astype(np.intp))
+
+    def _stepper(self) -> _core.Stepper:
+        problem, grid, scheme = self.problem, self.grid, self.scheme
+        groups = []
+        for group in problem._groups:
+            weights = grid.weights(group, (scheme.predictor, scheme.corrector))
+            form = group.form
+            groups.append(
+                _History(
+                    group.first,
+                    group.size,
+                    form.instantaneous,
+                    form.start == "continuous",
+                    self.noise.excess(group, weights.near[1, 1]) if self.noise else 0.0,
+                    weights.cumulative,
+                    weights.loss,
+                    weights.far,
+                    weights.start,
+                )
+            )
+        slopes = np.zeros(len(problem.y0)) if problem._slopes is None else problem._slopes
+        return _core.Stepper(
+            self.system,
+            groups,
+            problem.y0,
+            slopes * (grid.timing.unit * grid.clock_step),
+            scheme.lagged,
+            scheme.restarts,
+            self.guide is None and self.noise is None and not self.implicit_rule,
+            1e-8 if self.noise else 1e-13,
+            *(self.noise.channels if self.noise else (None, None, None)),
+        )
+
+    def _advance(self, first: int, stop: int) -> str:
+        grid, scheme = self.grid, self.scheme
+        if stop <= scheme.heun_steps:
+            scheme = Scheme(TRAPEZOID, corrections=1)
+        times = grid.times(np.arange(first + 1.0, stop + 1.0))
+        if stop in self.breaks or stop == grid.steps:
+            times[-1] = self.breaks.get(stop, times[-1]) - self.problem._margin
+        rows = slice(first + 1, stop + 1)
+        shape = (stop - first, len(self.problem.y0))
+        out = self.values[rows] if self.kept is None else np.empty(shape)
+        outcome = self.stepper.advance(
+            times,
+            grid.gains(first + 1, stop + 1),
+            np.ascontiguousarray(grid.near((scheme.predictor, scheme.corrector), first, stop)),
+            scheme.corrections,
+            out,
+            None if self.guide is None else self.guide[rows],
+            *(self.noise.draw(first, stop) if self.noise else (None, None)),
+        )
+        if outcome == "done" and stop in self.breaks:
+            self.limits[stop] = out[-1].copy()
+            outcome = self._cross(stop)
+            out[-1] = self.stepper.state()
+        if self.kept is not None:
+            low, high = np.searchsorted(self.kept, [first + 1, stop + 1])
+            self.values[low:high] = out[self.kept[low:high] - first - 1]
+        return outcome
+
+    def _cross(self, node: int) -> str:
+        problem, time, y = self.problem, self.breaks[node], self.stepper.state()
+        shift = None if problem._transfer is None else problem._transfer(time, y)
+        # The mean of F's two sides keeps a rule's second order; the rectangle looks only ahead.
+        share = 1.0 if self.scheme.corrector == RECTANGLE or node == 0 else 0.5
+        shift = np.zeros(len(y)) if shift is None else shift
+        return self.stepper.cross(time + problem._margin, shift, share)
+
+    def _dense(self, sound: int) -> Lines:
+        if sound == 0:
+            return only_start(self.problem.t_start, self.problem.y0)
+        grid = self.grid
+        nodes = np.arange(sound + 1.0) if self.kept is None else self.kept[self.kept <= sound]
+        at = [node for node in self.limits if node <= sound]
+        step = grid.clock_step if grid.in_clock else grid.step
+        return Lines(
+            grid.times(nodes),
+            self.values[: len(nodes)],
+            np.searchsorted(nodes, at),
+            np.array([self.limits[node] for node in at]),
+            grid.timing if grid.in_clock else None,
+            math.inf if self.kept is None else 1.5 * step,
+        )
+
+    def _failure(self, outcome: str, dense: Lines) -> str:
+        problem = self.problem
+        if self.stepper.steps == 0 and not np.isfinite(problem.rhs(dense.start, problem.y0)).all():
+            return explain(outcome, problem, dense.start, problem.y0)
+        time = float(self.grid.times(np.array([self.stepper.steps]))[0])
+        if outcome == "no root":
+            if len(near := feedback_eigenvalues(problem, time, self.stepper.state(), 0.5)):
+                outcome = "singular" if np.abs(near - 1).min() < 0.5 else outcome
+            reason = explain(outcome, problem, time, self.stepper.state())
+            return f"{reason} Or {self.name} may need a smaller step; radau tells which it is."
+        sign = "swings ever wider" if outcome == "unstable" else "is no longer finite"
+        message = f"{self.name} diverges with step {self.grid.step:g}: by t = {time:.6g} it {sign}. "
+        if self.scheme.lagged and any(group.form.instantaneous for group in problem._groups):
+            return message + (
+                "It takes the term a*f from the step before, which is unstable at every step size "
+                "once a*|eigenvalue| > 1. Use pece, trapezoid or radau."
+            )
+        return message + "Use a smaller step, or radau, which tells if the model itself blows up."

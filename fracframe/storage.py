@@ -1,0 +1,175 @@
+"""Solutions in files: CSV, and a versioned archive of arrays and JSON that holds no pickle."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fracframe.calculus.timing import Timing, make_timing
+from fracframe.errors import InputError
+from fracframe.files import PathLike, spreadsheet_text, whole_file
+from fracframe.methods.dense import Dense, Lines, Polynomials
+from fracframe.modeling.model import Model
+from fracframe.solution import Solution
+from fracframe.validation import Floats, require_memory
+from fracframe.version import __version__
+
+FORMAT = 1
+_KIND = "fracframe solution"
+_ROWS_AT_ONCE = 10_000
+
+
+def write_csv(
+    path: PathLike, header: Sequence[str], blocks: Iterable[tuple[Sequence[Any], Floats]]
+) -> None:
+    """Write blocks of rows, each row after the labels of its block."""
+    with whole_file(path) as stream:
+        # Spreadsheets read a file as UTF-8 only if it says so.
+        encoding = "utf-8" if all(name.isascii() for name in header) else "utf-8-sig"
+        text = io.TextIOWrapper(stream, encoding, newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(spreadsheet_text, header))
+        for labels, rows in blocks:
+            cells = [spreadsheet_text(one) if isinstance(one, str) else one for one in labels]
+            for first in range(0, len(rows), _ROWS_AT_ONCE):
+                writer.writerows(cells + row for row in rows[first : first + _ROWS_AT_ONCE].tolist())
+        text.flush()
+        text.detach()
+
+
+def plain_data(value: Any) -> Any:
+    """For JSON: arrays become lists, and a function, which no file may hold, its name."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if hasattr(value, "items"):
+        return dict(value.items())
+    if isinstance(value, range):
+        return list(value)
+    return f"<{getattr(value, '__qualname__', type(value).__name__)}>"
+
+
+def save_solution(solution: Solution, path: PathLike) -> None:
+    dense = solution._dense
+    arrays: dict[str, Any] = {"t": solution.t, "y": solution.y}
+    if solution.error is not None:
+        arrays["error"] = solution.error
+    if isinstance(dense, Polynomials):
+        arrays |= {"pieces": dense.table, "mark_times": dense.mark_times, "marks": dense.marks}
+    elif isinstance(dense, Lines):
+        arrays |= {"limits_at": dense.limits_at, "limits": dense.limits}
+        if dense.times is not solution.t:
+            arrays |= {"node_times": dense.times, "nodes": dense.values}
+    timing, widest = getattr(dense, "timing", None), getattr(dense, "widest", math.inf)
+    header = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "fracframe": __version__,
+        "states": solution.states,
+        "model": solution.model.to_dict() if solution.model else None,
+        "constants": solution._constants,
+        "settings": solution.settings,
+        "stats": solution.stats,
+        "events": solution.events,
+        "warnings": solution.warnings,
+        "end": dense.end,
+        "clock": timing and [timing.clock, timing.start, timing.span, timing.unit],
+        "widest": None if widest == math.inf else widest,
+    }
+    encoded = json.dumps(header, default=plain_data).encode()
+    with whole_file(path) as stream:
+        np.savez(stream, header=np.frombuffer(encoded, dtype=np.uint8), **arrays)
+
+
+def load_solution(path: PathLike) -> Solution:
+    """The solution that `Solution.save` wrote. No plugin is needed, and nothing is executed."""
+    try:
+        arrays = read_arrays(path)
+        header = json.loads(arrays.pop("header").tobytes())
+        if header["kind"] != _KIND:
+            raise ValueError("it is another kind of archive")
+        if header["format"] != FORMAT:
+            raise InputError(
+                f"{path} is in format {header['format']}, and this release reads format "
+                f"{FORMAT}. Upgrade fracframe."
+            )
+        return _solution(header, arrays)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not a saved solution, or it is damaged ({type(error).__name__}: {error}). "
+            "Only files from Solution.save can be loaded."
+        ) from None
+
+
+def read_arrays(path: PathLike) -> dict[str, Any]:
+    """The arrays of an archive; a ValueError if it is damaged."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            size = sum(member.file_size for member in members)
+            require_memory(size, f"Loading {path}", "Load it on a larger machine.")
+            return {
+                member.filename.removesuffix(".npy"): np.lib.format.read_array(
+                    io.BytesIO(archive.read(member)), allow_pickle=False
+                )
+                for member in members
+            }
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, MemoryError) as error:
+        raise ValueError(str(error)) from None
+
+
+def _solution(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Solution:
+    states, t, y = tuple(header["states"]), arrays["t"], arrays["y"]
+    if y.shape != (len(states), len(t)) or not all(np.isfinite(a).all() for a in arrays.values()):
+        raise ValueError("its arrays do not fit together")
+    settings = dict(header["settings"])
+    for name in ("t_eval", "initial_slope", "breaks"):
+        if settings.get(name) is not None:
+            settings[name] = np.array(settings[name], dtype=float)
+    dense = _dense(header, arrays)
+    if dense(np.array([dense.start, dense.end])).shape != (2, len(states)):
+        raise ValueError("its arrays do not fit together")
+    return Solution(
+        t=t,
+        y=y,
+        states=states,
+        model=Model(**header["model"]) if header["model"] else None,
+        settings=settings,
+        stats=header["stats"],
+        events={name: np.array(times, dtype=float) for name, times in header["events"].items()},
+        error=arrays.get("error"),
+        warnings=tuple(header["warnings"]),
+        _dense=dense,
+        _constants=header["constants"],
+    )
+
+
+def _dense(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Dense:
+    timing: Timing | None = None
+    if header["clock"]:
+        clock, start, span, unit = header["clock"]
+        timing = make_timing(clock, "1", start, span, unit)
+    if timing is not None and "pieces" in arrays:
+        table = np.ascontiguousarray(arrays["pieces"], dtype=float)
+        return Polynomials(table, timing, header["end"], arrays["mark_times"], arrays["marks"])
+    dense = Lines(
+        arrays.get("node_times", arrays["t"]),
+        arrays.get("nodes", arrays["y"].T),
+        arrays["limits_at"],
+        arrays["limits"],
+        timing,
+        header["widest"] or math.inf,
+    )
+    dense.end = header["end"]
+    return dense
