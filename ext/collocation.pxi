@@ -71,6 +71,7 @@ cdef class Collocation:
     cdef group_t* groups
     cdef index_t n, group_count, iterations
     cdef double rtol, newton_tolerance, due
+    cdef double noise  # the relative rounding error allowed for in the terms of f
     cdef double[STAGES] times, elapsed
     # A number for each state.
     cdef double* y
@@ -79,6 +80,10 @@ cdef class Collocation:
     cdef double* atol
     cdef double* traced  # 1 for a state that keeps some digits even below atol
     cdef double* precision  # 1 over the error that a state may have
+    cdef double* terms  # the size of the terms of f, whose rounding no step can get below
+    cdef double* stiffness
+    cdef double* leverage  # of an error in K on y
+    cdef double* rounding
     cdef double* argument
     cdef double* value
     # A stage row for each state.
@@ -105,7 +110,9 @@ cdef class Collocation:
         self.n, self.layout, self.rtol = n, &system.pattern.layout, rtol
         self.y, self.slope, self.atol = arena.copy(y0), arena.copy(slopes), arena.copy(atol)
         self.traced, self.rate = arena.copy(traced), arena.doubles(n)
-        self.precision = arena.doubles(n)
+        self.precision, self.rounding = arena.doubles(n), arena.doubles(n)
+        self.terms, self.stiffness = arena.doubles(n), arena.doubles(n)
+        self.leverage = arena.doubles(n)
         self.argument, self.value = arena.doubles(n), arena.doubles(n)
         self.gains, self.response = arena.doubles(8 * n), arena.doubles(8 * n)
         self.drift, self.change = arena.doubles(8 * n), arena.doubles(8 * n)
@@ -130,10 +137,23 @@ cdef class Collocation:
             group.scatter = arena.doubles(9 * group.terms)
             group.memory = arena.doubles(group.count * group.terms)
 
+    cdef void measure_terms(self) noexcept nogil:
+        cdef index_t row, i, j, p
+        for row in range(self.layout.size):
+            i = self.layout.order[row]
+            if i < self.n:
+                self.terms[i] = 0
+                self.stiffness[i] = fabs(self.jacobian[self.layout.diagonal[row]])
+                for p in range(self.layout.starts[row], self.layout.starts[row + 1]):
+                    j = self.layout.order[self.layout.columns[p]]
+                    if j < self.n:
+                        self.terms[i] += fabs(self.jacobian[p] * self.y[j])
+
     cdef void prepare(self, double h) noexcept nogil:
         """The response, drift and gains for a step of h, whose stages' times are set."""
         cdef index_t g, i, j
         cdef double[STAGES] gains
+        cdef double reach
         cdef group_t* group
         for g in range(self.group_count):
             group = self.groups + g
@@ -148,7 +168,12 @@ cdef class Collocation:
                 group.response[j] += group.direct + group.lumped
             if group.order > 1:
                 multiply_row(group.mu, group.response)
+            reach = fabs(group.response[0]) + fabs(group.response[4])
             for i in range(group.first, group.first + group.count):
+                self.leverage[i] = reach / (1 + reach * gains[4] * self.stiffness[i])
+                self.rounding[i] = self.noise * self.leverage[i] * (
+                    gains[4] * self.terms[i] + fabs(self.rate[i])
+                )
                 assign(self.gains + 8 * i, gains, 8)
                 assign(self.response + 8 * i, group.response, 8)
                 if group.order > 1:
@@ -177,7 +202,7 @@ cdef class Collocation:
             if self.traced[i] and before > 1e-100:
                 atol = min(atol, 1e-4 * max(before, after))
             before = max(min(before, after), 0.1 * max(before, after))
-            self.precision[i] = 1 / (atol + self.rtol * before)
+            self.precision[i] = 1 / (atol + self.rtol * before + self.rounding[i])
 
     cdef double improve(self) noexcept nogil:
         """Solve for the right-hand side in `correction`, apply it, and return its size."""
@@ -238,19 +263,19 @@ cdef class Collocation:
         """The error of the dense output over the tolerance, from the top terms of y and of K."""
         cdef index_t g, i, j
         cdef double[STAGES] inverse
-        cdef double size = 0, response, of_y, of_rate
+        cdef double size = 0, of_y, of_rate
         cdef group_t* group
         for g in range(self.group_count):
             group = self.groups + g
             invert_row(group.response, inverse)
-            response = 0.7 * (fabs(group.response[0]) + fabs(group.response[4]))
             for i in range(group.first, group.first + group.count):
                 for j in range(8 * i, 8 * i + 8):
                     self.rate_change[j] = self.transformed[j] - self.drift[j]
                 multiply_row(inverse, self.rate_change + 8 * i)
                 of_y = dot_row(self.tableau.defect, self.change + 8 * i)
                 of_rate = dot_row(self.tableau.transformed_defect, self.rate_change + 8 * i)
-                size = max(size, (fabs(of_y) + response * fabs(of_rate)) * self.precision[i])
+                of_rate *= 0.7 * self.leverage[i]
+                size = max(size, (fabs(of_y) + fabs(of_rate)) * self.precision[i])
         return caution * size
 
     cdef void accept(self) noexcept nogil:

@@ -54,6 +54,7 @@ cdef class Stepper:
     cdef index_t n, group_count
     cdef readonly index_t steps
     cdef bint lagged, restarts
+    cdef readonly double lowest
     cdef double time, tolerance, due
     cdef const index_t* sources
     cdef const index_t* targets
@@ -106,7 +107,7 @@ cdef class Stepper:
             group.first, group.count, group.direct = given.first, given.size, given.direct
             group.cumulative, group.continuous = given.cumulative, given.continuous
             group.excess, group.terms = given.excess, len(given.loss)
-            if group.terms % 8 or not given.far.shape == given.start.shape == (2, group.terms):
+            if group.terms % 4 or not given.far.shape == given.start.shape == (2, group.terms):
                 raise ValueError("the far weights are not padded")
             group.loss, group.far = arena.copy(given.loss), arena.copy(given.far.ravel())
             group.start, group.fading = arena.copy(given.start.ravel()), arena.doubles(group.terms)
@@ -125,7 +126,7 @@ cdef class Stepper:
         cdef double* before = self.path
         cdef double* shift = self.path + self.n
         cdef path_t path = path_t(self.base, shift, before, self.direct, t, t)
-        self.time = t
+        self.time, self.lowest = t, INFINITY
         self.set_gains(&gains[0], NULL)
         if guide is None:
             self.system.evaluate(t, self.y, self.f)
@@ -221,31 +222,37 @@ cdef class Stepper:
     cdef void sum_history(self, history_t* group, const double* near) noexcept nogil:
         """Each rule's value at the new node, but for the K there."""
         cdef index_t i, first = group.first
-        cdef double impulse = self.steps == 0, first_predictor = 0, first_corrector = 0
-        cdef double predictor, corrector, lag = group.direct if self.lagged else 0
-        cdef const double* latest = self.rates[0]
-        cdef const double* older = self.rates[1]
-        cdef const double* oldest = self.rates[2]
+        cdef double impulse = self.steps == 0, lag = group.direct if self.lagged else 0
+        cdef double* predictor = self.predictor + first
+        cdef double* corrector = self.corrector + first
+        cdef const double* vectors[5]
+        cdef double[10] weights
+        for i in range(3):
+            vectors[i], weights[i], weights[5 + i] = self.rates[i] + first, near[1 + i], near[5 + i]
+        vectors[3], vectors[4] = self.first_rate + first, self.base + first
         if group.terms:
-            convolve(group.count, group.terms, group.loss, group.far, group.sums, oldest + first,
-                     self.predictor + first, self.corrector + first)
             convolve(1, group.terms, group.loss, group.start, group.fading, &impulse,
-                     &first_predictor, &first_corrector)
+                     &weights[3], &weights[8])
+            convolve(group.count, group.terms, group.loss, group.far, group.sums, vectors[2],
+                     predictor, corrector)
+        else:
+            weights[3], weights[8] = 0, 0
+            clear(predictor, group.count)
+            clear(corrector, group.count)
+        if not group.cumulative:
+            weights[0], weights[5], weights[4], weights[9] = weights[0] + lag, weights[5] + lag, 1, 1
+            add_weighted(group.count, vectors, weights, predictor, corrector)
+            return
+        vectors[4], weights[4], weights[9] = self.ramp + first, 1, 1
+        add_weighted(group.count, vectors, weights, predictor, corrector)
         for i in range(first, first + group.count):
-            predictor = near[1] * latest[i] + near[2] * older[i] + near[3] * oldest[i]
-            corrector = near[5] * latest[i] + near[6] * older[i] + near[7] * oldest[i]
-            if group.terms:
-                predictor += self.predictor[i] + first_predictor * self.first_rate[i]
-                corrector += self.corrector[i] + first_corrector * self.first_rate[i]
-            if group.cumulative:
-                self.corrector_sum[i] += group.pending * latest[i]
-                predictor += self.ramp[i] + (
-                    self.corrector_sum[i] if self.restarts else self.predictor_sum[i]
-                )
-                corrector += self.ramp[i] + self.corrector_sum[i]
-                self.predictor_sum[i], self.corrector_sum[i] = predictor, corrector
-            self.predictor[i] = self.base[i] + lag * latest[i] + predictor
-            self.corrector[i] = self.base[i] + lag * latest[i] + corrector
+            self.corrector_sum[i] += group.pending * self.rates[0][i]
+            if self.restarts:
+                self.predictor_sum[i] = self.corrector_sum[i]
+            self.predictor_sum[i] += self.predictor[i]
+            self.corrector_sum[i] += self.corrector[i]
+            self.predictor[i] = self.base[i] + lag * self.rates[0][i] + self.predictor_sum[i]
+            self.corrector[i] = self.base[i] + lag * self.rates[0][i] + self.corrector_sum[i]
         group.pending = near[4]
 
     cdef inline bint settle(self, double t, const double* known,
@@ -277,22 +284,30 @@ cdef class Stepper:
 
     cdef int take_step(self, double t, int corrections, const double* scale) except -1 nogil:
         cdef index_t i, n = self.n
+        cdef bint watched = self.watchdog is not None and scale == NULL and (
+            self.watchdog.overshoots or self.steps % 8 == 0
+        )
         if not corrections:
             return DONE if self.settle(t, self.corrector, scale) else NO_ROOT
         if not self.settle(t, self.predictor, scale):
             return NO_ROOT
         for _ in range(corrections):
+            if watched:
+                assign(self.predicted, self.y, n)
             for i in range(n):
-                self.predicted[i] = self.y[i]
                 self.known[i] = self.corrector[i] + self.newest[i] * self.f[i]
             if not self.settle(t, self.known, scale):
                 return NO_ROOT
-        if self.watchdog is not None and scale == NULL:
+        if watched:
             for i in range(n):
                 self.scratch[i] = self.corrector[i] + self.newest[i] * self.f[i] - self.known[i]
             if self.watchdog.overshoots_again(self.steps + 1, self.predicted, self.y, self.scratch):
                 return UNSTABLE
         return DONE
+
+    cdef inline bint keep(self, double* out) noexcept nogil:
+        """Store the new node, and say whether it is finite."""
+        return keep_node(self.n, self.y, self.f, self.gain, out, self.rates[0], &self.lowest)
 
     cdef int run_block(self, const block_t* block) except -1 nogil:
         cdef index_t row, g, i, n = self.n
@@ -301,7 +316,7 @@ cdef class Stepper:
         cdef double* scale = NULL
         cdef double t
         for row in range(block.steps):
-            if row * n % 256 < n:
+            if row % 64 == 0 or self.system.needs_gil or n > 64:
                 allow_interrupt(&self.due)
             t, near = block.times[row], block.near + row * block.near_stride
             if row == 0 or block.gain_stride or block.near_stride:
@@ -327,7 +342,10 @@ cdef class Stepper:
                 self.system.evaluate(t, block.guide + row * n, self.f)
                 for i in range(n):
                     self.y[i] = self.corrector[i] + (self.direct[i] + self.newest[i]) * self.f[i]
-            if outcome == DONE and not (all_finite(self.f, n) and all_finite(self.y, n)):
+            self.rates[0], self.rates[1], self.rates[2] = (
+                self.rates[2], self.rates[0], self.rates[1]
+            )
+            if not self.keep(block.out + row * n) and outcome == DONE:
                 outcome = UNDEFINED
             if outcome == DONE and self.watchdog is not None:
                 if self.watchdog.zigzags(self.steps + 1, self.old_y, self.y):
@@ -335,12 +353,6 @@ cdef class Stepper:
             if outcome != DONE:
                 assign(self.y, self.old_y, n)
                 return outcome
-            self.rates[0], self.rates[1], self.rates[2] = (
-                self.rates[2], self.rates[0], self.rates[1]
-            )
-            for i in range(n):
-                self.rates[0][i] = self.gain[i] * self.f[i]
-            assign(block.out + row * n, self.y, n)
             self.time = t
             self.steps += 1
         return DONE

@@ -36,14 +36,17 @@ typedef double lanes;
         AT(from + 4) = AT(from + 4) - re * other_im - im * other_re; \
     } while (0)
 
-#define KERNEL(name) static void name##_portable
+#define INNER static
+#define KERNEL(name) name##_portable
 #include "vector.h"
+#undef INNER
 #undef KERNEL
 
 static int use_avx2 = 0;
 
 #if defined(__GNUC__) && defined(__x86_64__)
-#define KERNEL(name) __attribute__((target("avx2,fma"))) static void name##_avx2
+#define INNER __attribute__((target("avx2,fma"))) static
+#define KERNEL(name) name##_avx2
 #include "vector.h"
 #define CHOSEN(name) (use_avx2 ? name##_avx2 : name##_portable)
 #define HAS_AVX2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))

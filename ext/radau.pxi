@@ -2,6 +2,7 @@
 
 cdef double SAFETY = 0.8
 cdef double MAX_GROWTH = 10
+cdef double ROUNDING = 32 * DBL_EPSILON
 cdef index_t MAX_STALLED = 20000  # steps in a row that are lost in the rounding of the time
 
 
@@ -26,7 +27,7 @@ cdef class Radau:
     cdef double jacobian_cost, factor_cost, debt  # in Newton iterations
     cdef bint needs_time, watching, fresh, factored
     cdef int sign
-    cdef readonly double reached
+    cdef readonly double reached, lowest
     cdef const double* clock
     cdef const double* before
     cdef const double* after
@@ -53,8 +54,8 @@ cdef class Radau:
         self.shortest, self.max_step, self.max_steps = shortest, max_step, max_steps
         self.base, self.shift, self.gain = arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.scale_before, self.scale_after = arena.doubles(n), arena.doubles(n)
-        self.old_rate = arena.doubles(n)
-        step.newton_tolerance = 0.003
+        self.old_rate, self.lowest = arena.doubles(n), INFINITY
+        step.newton_tolerance, step.noise = 0.003, ROUNDING
         if mesh is not None:  # for differences between runs, which must not see Newton's error
             self.mesh, self.mesh_size, step.newton_tolerance = arena.copy(mesh), len(mesh), 1e-6
         for g in range(step.group_count):
@@ -192,8 +193,12 @@ cdef class Radau:
 
     cdef int linearise(self, double t, const double* y) except -1 nogil:
         self.system.linearise(t, y, self.step.jacobian)
-        self.fresh, self.factored, self.debt = True, False, 0
+        self.note_jacobian()
         return 0
+
+    cdef void note_jacobian(self) noexcept nogil:
+        self.step.measure_terms()
+        self.fresh, self.factored, self.debt = True, False, 0
 
     cdef bint stays_regular(self) except -1 nogil:
         """Whether the determinant of I - aJ has its old sign at the end of the step."""
@@ -234,9 +239,10 @@ cdef class Radau:
         cdef double* row = self.pieces.append()
         row[0], row[1], row[2] = clock, h, share
         assign(row + PIECE_HEADER, self.step.y, n)
-        for j in range(STAGES):
-            for i in range(n):
+        for i in range(n):
+            for j in range(STAGES):
                 row[PIECE_HEADER + (1 + j) * n + i] = self.step.change[8 * i + j]
+            self.lowest = min(self.lowest, self.step.y[i] + min(self.step.change[8 * i + 7], 0.0))
         return 0
 
     cdef int renew_jacobian(self) except -1 nogil:
@@ -246,7 +252,7 @@ cdef class Radau:
         self.debt += max(self.step.iterations - 2, 0)
         if self.watching and (cost < 2 or self.debt >= cost):
             assign(self.step.jacobian, self.implicit.jacobian, self.implicit.slots)
-            self.fresh, self.factored, self.debt = True, False, 0
+            self.note_jacobian()
         elif self.debt >= cost:
             self.linearise(self.step.times[STAGES - 1], self.step.y)
         return 0
@@ -279,6 +285,9 @@ cdef class Radau:
             solved = self.attempt(segment, local, h)
             error = self.step.error(0.1 if local else 0.5) if solved else INFINITY
             floor = max(min(1e-3 * self.shortest, 1e-16 * local), 1e-30 * local, 1e-290)
+            if self.watching:  # near a singular I - aJ rounding grows, and no step size cures it
+                factor = 1.5 if error > 0.1 and h < old_h else 0.9
+                self.step.noise = min(max(factor * self.step.noise, ROUNDING), 1e5 * ROUNDING)
             regular = True
             if solved and (error <= 1 or h <= floor or self.mesh_size):
                 # At the floor the step holds a jump of f, which its implicit equations allow for.

@@ -49,6 +49,10 @@ cdef extern from "machine.h" nogil:
     void substitute_stages "CHOSEN(substitute)"(const layout_t*, const double*, double*, double*)
     void convolve "CHOSEN(convolve)"(
         index_t, index_t, const double*, const double*, double*, const double*, double*, double*)
+    void add_weighted "CHOSEN(add_weighted)"(
+        index_t, const double**, const double*, double*, double*)
+    bint keep_node "CHOSEN(keep_node)"(
+        index_t, const double*, const double*, const double*, double*, double*, double*)
 
 
 use_avx2 = HAS_AVX2() and os.environ.get("FRACFRAME_PORTABLE") != "1"
@@ -114,15 +118,15 @@ cdef inline void clear(double* target, index_t count) noexcept nogil:
 
 
 cdef inline index_t padded(index_t terms) noexcept nogil:
-    return (terms + 7) // 8 * 8
+    return (terms + 3) // 4 * 4
 
 
 cdef inline bint all_finite(const double* values, index_t count) noexcept nogil:
     cdef index_t i
-    cdef bint finite = True
     for i in range(count):
-        finite &= fabs(values[i]) < INFINITY
-    return finite
+        if not fabs(values[i]) < INFINITY:
+            return False
+    return True
 
 
 cdef inline double largest(const double* values, index_t count) noexcept nogil:

@@ -1,14 +1,14 @@
-/* The inner loops. machine.h includes this once for each instruction set, with KERNEL(name)
- * giving a function its attributes and its name.
+/* The inner loops. machine.h includes this once for each instruction set, with INNER and
+ * KERNEL(name) giving a function its attributes and its name.
  *
  * A "stage row" is 8 doubles: one value at each Radau stage or, once transformed, the real parts
- * and then the imaginary parts of 4 complex values. `terms` is always a multiple of 8. */
+ * and then the imaginary parts of 4 complex values. `terms` is always a multiple of 4. */
 
 /* For a step with eigenvalues mu: what each exponential gives to the stages (gather, 8 rows),
  * what it takes from them (scatter, 9 rows), and the sum of gather's rows (total). */
-KERNEL(stage_weights)(index_t terms, const double *rates, const double *weights,
-                      const double *mu, const double *last, double *gather, double *scatter,
-                      double *total)
+INNER void KERNEL(stage_weights)(index_t terms, const double *rates, const double *weights,
+                                 const double *mu, const double *last, double *gather, double *scatter,
+                                 double *total)
 {
     memset(scatter + 8 * terms, 0, terms * sizeof(double));
     for (int j = 0; j < 4; j++) {
@@ -31,8 +31,8 @@ KERNEL(stage_weights)(index_t terms, const double *rates, const double *weights,
 }
 
 /* How far each state would move at the stages if its rate stayed as it is. */
-KERNEL(recall)(index_t count, index_t terms, const double *gather, const double *memory,
-               const double *rate, double *out)
+INNER void KERNEL(recall)(index_t count, index_t terms, const double *gather, const double *memory,
+                          const double *rate, double *out)
 {
     for (index_t i = 0; i < count; i++, memory += terms, out += 8) {
         lanes sums[8] = {ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS};
@@ -45,8 +45,8 @@ KERNEL(recall)(index_t count, index_t terms, const double *gather, const double 
 }
 
 /* Carry the exponentials over an accepted step. */
-KERNEL(remember)(index_t count, index_t terms, const double *scatter, double *memory,
-                 const double *rate, const double *changes)
+INNER void KERNEL(remember)(index_t count, index_t terms, const double *scatter, double *memory,
+                            const double *rate, const double *changes)
 {
     for (index_t i = 0; i < count; i++, memory += terms, changes += 8) {
         double change[8], now = rate[i];
@@ -60,7 +60,7 @@ KERNEL(remember)(index_t count, index_t terms, const double *scatter, double *me
 }
 
 /* Each stage row times an 8 x 8 matrix. */
-KERNEL(transform)(index_t count, const double *matrix, const double *rows, double *out)
+INNER void KERNEL(transform)(index_t count, const double *matrix, const double *rows, double *out)
 {
     for (index_t i = 0; i < count; i++, rows += 8, out += 8)
         for (int l = 0; l < 8; l += WIDTH) {
@@ -71,8 +71,8 @@ KERNEL(transform)(index_t count, const double *matrix, const double *rows, doubl
 }
 
 /* x = factor*x + plus - minus, for complex stage rows. */
-KERNEL(combine)(index_t count, const double *factor, const double *plus, const double *minus,
-                double *x)
+INNER void KERNEL(combine)(index_t count, const double *factor, const double *plus, const double *minus,
+                           double *x)
 {
     for (index_t i = 0; i < 8 * count; i += 8)
         for (index_t l = i; l < i + 4; l += WIDTH) {
@@ -85,8 +85,8 @@ KERNEL(combine)(index_t count, const double *factor, const double *plus, const d
 
 /* Rows first..stop of the LU factors of four complex matrices, I - scale*jacobian, at once.
  * The diagonal is stored inverted. */
-KERNEL(factor)(const layout_t *at, index_t first, index_t stop, const double *jacobian,
-               const double *scales, double *lu, double *work)
+INNER void KERNEL(factor)(const layout_t *at, index_t first, index_t stop, const double *jacobian,
+                          const double *scales, double *lu, double *work)
 {
     for (index_t i = first; i < stop; i++)
         for (int l = 0; l < 4; l += WIDTH) {
@@ -120,7 +120,7 @@ KERNEL(factor)(const layout_t *at, index_t first, index_t stop, const double *ja
 }
 
 /* Solve with those factors, in place. */
-KERNEL(substitute)(const layout_t *at, const double *lu, double *x, double *work)
+INNER void KERNEL(substitute)(const layout_t *at, const double *lu, double *x, double *work)
 {
     for (int l = 0; l < 4; l += WIDTH) {
         for (index_t i = 0; i < at->size; i++) {
@@ -150,8 +150,8 @@ KERNEL(substitute)(const layout_t *at, const double *lu, double *x, double *work
 
 /* Push a value into each row's fading sums, and weigh the sums by two rules. The sums lose a
  * fraction, rather than keep one: 1 - loss would round away the slowest rates. */
-KERNEL(convolve)(index_t count, index_t terms, const double *loss, const double *weights,
-                 double *sums, const double *values, double *first, double *second)
+INNER void KERNEL(convolve)(index_t count, index_t terms, const double *loss, const double *weights,
+                            double *sums, const double *values, double *first, double *second)
 {
     index_t i = 0;
     for (; i + 4 <= count; i += 4, sums += 4 * terms) {
@@ -172,19 +172,56 @@ KERNEL(convolve)(index_t count, index_t terms, const double *loss, const double 
         }
     }
     for (; i < count; i++, sums += terms) {
-        lanes one[2] = {ZEROS, ZEROS}, two[2] = {ZEROS, ZEROS};
+        lanes one = ZEROS, two = ZEROS;
         const double value = values[i];
-        for (index_t k = 0; k < terms; k += 2 * WIDTH)
-            for (int r = 0; r < 2; r++) {
-                const index_t at = k + r * WIDTH;
-                lanes sum = AT(sums + at);
-                AT(sums + at) = sum += value - AT(loss + at) * sum;
-                one[r] += AT(weights + at) * sum;
-                two[r] += AT(weights + terms + at) * sum;
-            }
-        one[0] += one[1];
-        two[0] += two[1];
-        first[i] = SUM(one[0]);
-        second[i] = SUM(two[0]);
+        for (index_t k = 0; k < terms; k += WIDTH) {
+            lanes sum = AT(sums + k);
+            AT(sums + k) = sum += value - AT(loss + k) * sum;
+            one += AT(weights + k) * sum;
+            two += AT(weights + terms + k) * sum;
+        }
+        first[i] = SUM(one);
+        second[i] = SUM(two);
     }
+}
+
+/* Add to each of two vectors its own weighted sum of the same five. */
+INNER void KERNEL(add_weighted)(index_t count, const double *const *vectors, const double *weights,
+                                double *first, double *second)
+{
+    index_t i = 0;
+    for (; i + WIDTH <= count; i += WIDTH) {
+        lanes one = ZEROS, two = ZEROS;
+        for (int v = 0; v < 5; v++) {
+            one += weights[v] * AT(vectors[v] + i);
+            two += weights[5 + v] * AT(vectors[v] + i);
+        }
+        AT(first + i) += one;
+        AT(second + i) += two;
+    }
+    for (; i < count; i++) {
+        double one = 0, two = 0;
+        for (int v = 0; v < 5; v++) {
+            one += weights[v] * vectors[v][i];
+            two += weights[5 + v] * vectors[v][i];
+        }
+        first[i] += one;
+        second[i] += two;
+    }
+}
+
+/* Store y and gain*f, note y's lowest value, and say whether all is finite. */
+INNER int KERNEL(keep_node)(index_t count, const double *y, const double *f, const double *gain,
+                            double *out, double *rate, double *lowest)
+{
+    double least = INFINITY;
+    int finite = 1;
+    for (index_t i = 0; i < count; i++) {
+        out[i] = y[i];
+        rate[i] = gain[i] * f[i];
+        least = y[i] < least ? y[i] : least;
+        finite &= fabs(y[i]) + fabs(f[i]) < INFINITY;
+    }
+    if (finite && least < *lowest) *lowest = least;
+    return finite;
 }

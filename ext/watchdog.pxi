@@ -54,15 +54,11 @@ cdef class Watchdog:
                                const double* next_change) noexcept nogil:
         """Whether, step after step, one more correction would more than undo the last."""
         cdef index_t i
-        cdef double last, weight, along = 0, size = 0, least = 0
-        for i in range(self.n):  # nearly always the corrections are far too small to matter
-            least = max(least, fabs(y[i] - predicted[i]) - 1e-4 * fabs(y[i]))
-        if least > 0:
-            least = 1e-6 * largest(y, self.n) + 1e-150
-            for i in range(self.n):
-                weight = 1 / (fabs(y[i]) + fabs(predicted[i]) + least)
-                last = weight * (y[i] - predicted[i])
-                along, size = along + last * weight * next_change[i], size + last * last
+        cdef double last, weight, along = 0, size = 0, least = 1e-6 * largest(y, self.n) + 1e-150
+        for i in range(self.n):
+            weight = 1 / (fabs(y[i]) + fabs(predicted[i]) + least)
+            last = weight * (y[i] - predicted[i])
+            along, size = along + last * weight * next_change[i], size + last * last
         self.overshoots = self.overshoots + 1 if size > 1e-9 and along < -0.999 * size else 0
-        self.since = step - self.overshoots
+        self.since = step - self.overshoots - 8  # it is asked only now and then
         return self.overshoots >= MAX_OVERSHOOTS

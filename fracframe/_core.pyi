@@ -119,6 +119,7 @@ class Radau:
     rejected: int
     crossed: int
     reached: float
+    lowest: float
     def __init__(
         self,
         step: Collocation,
@@ -139,6 +140,7 @@ class Radau:
 @final
 class Stepper:
     steps: int
+    lowest: float
     def __init__(
         self,
         system: System,

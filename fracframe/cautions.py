@@ -10,7 +10,8 @@ from fracframe.errors import listing
 from fracframe.methods.dense import Dense
 from fracframe.methods.failures import feedback_eigenvalues
 from fracframe.methods.problem import Problem
-from fracframe.modeling.structure import Structure
+from fracframe.modeling.ledger import Ledger
+from fracframe.modeling.model import Bound
 
 _LARGE_JUMP = 0.1  # of the sum of the initial values
 
@@ -32,17 +33,15 @@ def about_start(problem: Problem, dense: Dense) -> Iterator[str]:
             yield (
                 f"The solution jumps as it starts: {problem._states[worst]} goes at once from "
                 f"{problem.y0[worst]:.6g} to {problem.y0[worst] + jump[worst]:.6g}. That belongs "
-                'to start="jump"; the solution\'s .jump has every state\'s.'
+                "to start=\"jump\"; the solution's .jump has every state's."
             )
 
 
 def about_signs(problem: Problem, dense: Dense, atol: float) -> Iterator[str]:
     """Compartments that go negative by more than the solver's error."""
-    rows = dense.at_steps()
-    if rows.min() >= 0 or problem.y0.min() < 0:
+    if problem.y0.min() < 0:
         return
-    t = dense.samples()
-    rows = dense(t)
+    t, rows = dense.sampled()
     size = np.maximum.accumulate(np.abs(rows), axis=0)
     below = rows < -(10 * atol + 1e-6 * size + 1e-12 * size.max(axis=1, keepdims=True))
     if below.any():
@@ -54,17 +53,13 @@ def about_signs(problem: Problem, dense: Dense, atol: float) -> Iterator[str]:
         )
 
 
-def about_balance(problem: Problem, structure: Structure) -> Iterator[str]:
+def about_balance(problem: Problem, bound: Bound) -> Iterator[str]:
     """What one state loses under one order, another does not gain under another."""
     if len(problem._groups) == 1:
         return
     forms = [group.form for group in problem._groups for _ in range(group.size)]
     form_of = dict(zip(problem._states, forms, strict=True))
-    flows = structure.flows
-    if structure.equations:
-        from fracframe.modeling.terms import inferred_flows
-
-        flows = inferred_flows(structure)
+    flows = Ledger(bound.model._structure, bound.constants, bound.y0).flows
     broken = dict.fromkeys(
         f"{source} -> {target}"
         for source, target, _ in flows

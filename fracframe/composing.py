@@ -88,9 +88,13 @@ def output_times(t_eval: Any) -> Floats | None:
 
 def require_span(start: float, end: float, times: Floats | None) -> None:
     if not end > start:
-        raise InputError(f"The run must end after it starts, but t_end is {end:g} and t_start {start:g}.")
+        raise InputError(
+            f"The run must end after it starts, but t_end is {end:g} and t_start {start:g}."
+        )
     if not max(1e-12 * abs(start), 1e-30) < end - start < 1e30:
-        raise InputError(f"A run of {end - start:g} from {start:g} cannot be resolved. Rescale time.")
+        raise InputError(
+            f"A run of {end - start:g} from {start:g} cannot be resolved. Rescale time."
+        )
     if times is not None:
         slack = 1e-12 * (end - start)  # as np.arange leaves it
         if times[0] < start - slack or times[-1] > end + slack:

@@ -38,7 +38,9 @@ def parse_events(given: Any, names: Collection[str], what: str) -> list[Event]:
                 f"not {shorten(test)}."
             )
         try:
-            events.append(Event(str(name), test if callable(test) else parse_condition(test, names)))
+            events.append(
+                Event(str(name), test if callable(test) else parse_condition(test, names))
+            )
         except InputError as error:
             raise InputError(f"In {what}: {error}") from None
     return events

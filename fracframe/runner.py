@@ -54,7 +54,7 @@ def run(
     `time_scale` is the time, in the model's unit, at which the operator's own unit is 1.
     """
     shared = (t_start, t_end, t_eval, method, time_scale, initial_slope, events, stop)
-    return _warning(_model_job(model, operator, parameters, initial, *shared, options))
+    return _model_job(model, operator, parameters, initial, *shared, options).execute_and_warn()
 
 
 def solve(
@@ -95,12 +95,12 @@ def solve(
     if breaks is not None and np.size(breaks):
         job.settings["breaks"] = times = finite_vector(breaks, "breaks")
         composing.add_breaks(job.problem, times)
-    return _warning(job)
+    return job.execute_and_warn()
 
 
 @dataclass
 class Job:
-    """A run whose arguments are checked. Executing it gives warnings to keep, not to raise."""
+    """A run whose arguments are checked. `execute` keeps its warnings in the solution."""
 
     problem: Problem
     operator: Operator
@@ -143,6 +143,18 @@ class Job:
             raise SolverError(message, dense.end, solution)
         return solution
 
+    def execute_and_warn(self) -> Solution:
+        """Execute, and raise the warnings, also those of a run that fails."""
+        try:
+            solution = self.execute()
+        except SolverError as error:
+            for message in error.partial.warnings if error.partial else ():
+                warn(message)
+            raise
+        for message in solution.warnings:
+            warn(message)
+        return solution
+
     def _find_events(self, result: Integration) -> dict[str, Floats]:
         """Each event's times. The first stop ends the solution, and any failure after it."""
         model, constants = self.bound[:2] if self.bound else (None, {})
@@ -158,12 +170,9 @@ class Job:
         found = list(cautions.about_start(problem, result.dense))
         if self.bound is not None:
             structure = self.bound.model._structure
-            found += cautions.about_balance(problem, structure)
-            if (structure.flows or structure.infected) and (
-                not result.failure or result.mesh is not None
-            ):
-                atol = getattr(self.method, "atol", 0.0)
-                atol = atol if type(atol) is float else float(np.max(atol))
+            found += cautions.about_balance(problem, self.bound)
+            if (structure.flows or structure.infected) and result.stats["lowest"] < 0:
+                atol = float(np.max(getattr(self.method, "atol", 0.0)))
                 found += cautions.about_signs(problem, result.dense, atol)
         return found
 
@@ -173,19 +182,6 @@ def prepare(model: ModelLike, operator: OperatorLike = "classical", **keywords: 
     defaults = run.__kwdefaults__ or {}
     given = {name: keywords.pop(name, default) for name, default in defaults.items()}
     return _model_job(model, operator, **given, options=keywords)
-
-
-def _warning(job: Job) -> Solution:
-    """Execute a job, and raise its warnings, also when it fails."""
-    try:
-        solution = job.execute()
-    except SolverError as error:
-        for message in error.partial.warnings if error.partial else ():
-            warn(message)
-        raise
-    for message in solution.warnings:
-        warn(message)
-    return solution
 
 
 def _model_job(
@@ -208,7 +204,9 @@ def _model_job(
     structure, compiled = model._structure, model._compiled
     if t_end is None:
         times = composing.output_times(t_eval)
-        ends = [end for end in (model.t_end, None if times is None else times[-1]) if end is not None]
+        ends = [
+            end for end in (model.t_end, None if times is None else times[-1]) if end is not None
+        ]
         if not ends:
             raise InputError(f"{model.name} does not say when to end. Give t_end.")
         t_end = max(ends)

@@ -11,13 +11,26 @@ from fracframe.validation import Floats
 
 Curve: TypeAlias = Callable[[Floats], Any]
 _ZOOM = np.linspace(0, 1, 17)
+_FINE = np.linspace(0, 1, 129)
 _MOST_TURNS = 2000
 
 
-def zoom_to_maxima(curve: Curve, low: Floats, high: Floats, rounds: int = 8) -> Floats:
+def top_between(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    """The time and the value of a smooth maximum, by a parabola through close samples."""
+    times = low + (high - low) * _FINE
+    values = curve(times)
+    best = min(max(int(values.argmax()), 1), len(times) - 2)
+    left, middle, right = values[best - 1 : best + 2].tolist()
+    bend = 2 * middle - left - right
+    shift = min(max((right - left) / (2 * bend), -1), 1) if bend > 0 else 0
+    time = float(times[best] + shift * (times[1] - times[0]))
+    return time, float(curve(np.array([time]))[0])
+
+
+def _zoom_to_maxima(curve: Curve, low: Floats, high: Floats) -> Floats:
     """Where `curve` is largest in each bracket. It gets a row of times for each of them."""
     rows = np.arange(len(low))
-    for _ in range(rounds):
+    for _ in range(8):
         times = low[:, None] + (high - low)[:, None] * _ZOOM
         times[:, -1] = high
         best = np.argmax(curve(times), axis=1)
@@ -37,7 +50,7 @@ def turning_points(curve: Curve, grid: Floats) -> Floats:
     if not len(turns):
         return np.empty(0)
     low, high = grid[moving[turns]], grid[moving[turns + 1] + 1]
-    return zoom_to_maxima(lambda times: signs[turns, None] * curve(times), low, high)
+    return _zoom_to_maxima(lambda times: signs[turns, None] * curve(times), low, high)
 
 
 def changes(level: Curve, grid: Floats) -> Floats:

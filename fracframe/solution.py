@@ -17,7 +17,7 @@ from fracframe.modeling.evaluate import evaluate
 from fracframe.modeling.model import Model
 from fracframe.modeling.nodes import TIME, Name, Node
 from fracframe.modeling.parser import parse
-from fracframe.search import zoom_to_maxima
+from fracframe.search import top_between
 from fracframe.validation import Floats, finite_array
 
 if TYPE_CHECKING:
@@ -66,7 +66,10 @@ class Solution:
     def __call__(self, t: ArrayLike) -> Floats:
         times, dense = finite_array(t, "t"), self._dense
         slack = 1e-12 * (dense.end - dense.start)
-        if times.size and not dense.start - slack <= times.min() <= times.max() <= dense.end + slack:
+        if (
+            times.size
+            and not dense.start - slack <= times.min() <= times.max() <= dense.end + slack
+        ):
             raise InputError(
                 f"The solution runs from t = {dense.start:g} to {dense.end:g}, and "
                 f"{shorten(t)} is outside that. Run it for longer."
@@ -75,19 +78,22 @@ class Solution:
 
     def peak(self, name: str) -> tuple[float, float]:
         """The time and the value at which a state or a formula is largest, also between times."""
-        formula, dense = self._formula(name), self._dense
+        return self._peak(self._formula(name))
+
+    def _peak(self, formula: Node) -> tuple[float, float]:
+        dense = self._dense
 
         def along(times: Floats) -> Floats:
-            flat = times.ravel()
-            return self._evaluate(formula, flat, dense(flat).T).reshape(times.shape)
+            return self._evaluate(formula, times, dense(times).T)
 
-        t = dense.samples()
-        best = int(np.argmax(along(t)))
-        time = t[best : best + 1]
+        t, rows = dense.sampled()
+        values = self._evaluate(formula, t, rows.T)
+        best = int(values.argmax())
         if dense.curved and 0 < best < len(t) - 1:
-            time = np.append(time, zoom_to_maxima(along, t[[best - 1]], t[[best + 1]], rounds=7))
-        values = along(time)
-        return float(time[values.argmax()]), float(values.max())
+            time, value = top_between(along, t[best - 1], t[best + 1])
+            if value > values[best]:
+                return time, value
+        return float(t[best]), float(values[best])
 
     def summary(self) -> str:
         """A short table of each state's peak, its time, and its final value."""
@@ -109,9 +115,9 @@ class Solution:
 
     def to_csv(self, path: PathLike) -> None:
         """Write t and the states, to every digit."""
-        from fracframe.storage import write_csv
+        from fracframe.storage import solution_rows, write_csv
 
-        write_csv(path, [TIME, *self.states], [([], np.column_stack([self.t, self.y.T]))])
+        write_csv(path, [TIME, *self.states], solution_rows(self))
 
     def save(self, path: PathLike) -> None:
         """Write everything, for `fracframe.load_solution`."""
@@ -122,10 +128,12 @@ class Solution:
     def __repr__(self) -> str:
         from fracframe.views.text import solution_title
 
-        return f"<Solution of {solution_title(self)}: {len(self.states)} states, {len(self.t)} times>"
+        return (
+            f"<Solution of {solution_title(self)}: {len(self.states)} states, {len(self.t)} times>"
+        )
 
     def _repr_html_(self) -> str:
-        from fracframe.views.notebook import solution_html
+        from fracframe.views.pages import solution_html
 
         return solution_html(self)
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 import json
 import math
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,30 +20,32 @@ from fracframe.files import PathLike, spreadsheet_text, whole_file
 from fracframe.methods.dense import Dense, Lines, Polynomials
 from fracframe.modeling.model import Model
 from fracframe.solution import Solution
-from fracframe.validation import Floats, require_memory
+from fracframe.validation import require_memory
 from fracframe.version import __version__
 
 FORMAT = 1
 _KIND = "fracframe solution"
-_ROWS_AT_ONCE = 10_000
 
 
-def write_csv(
-    path: PathLike, header: Sequence[str], blocks: Iterable[tuple[Sequence[Any], Floats]]
-) -> None:
-    """Write blocks of rows, each row after the labels of its block."""
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write numbers to every digit, NaN as a blank, and text so that it stays text."""
+
+    def written(cell: Any) -> Any:
+        return spreadsheet_text(cell) if isinstance(cell, str) else cell if cell == cell else ""
+
     with whole_file(path) as stream:
         # Spreadsheets read a file as UTF-8 only if it says so.
         encoding = "utf-8" if all(name.isascii() for name in header) else "utf-8-sig"
         text = io.TextIOWrapper(stream, encoding, newline="")
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(spreadsheet_text, header))
-        for labels, rows in blocks:
-            cells = [spreadsheet_text(one) if isinstance(one, str) else one for one in labels]
-            for first in range(0, len(rows), _ROWS_AT_ONCE):
-                writer.writerows(cells + row for row in rows[first : first + _ROWS_AT_ONCE].tolist())
+        writer.writerows(map(written, row) for row in itertools.chain([header], rows))
         text.flush()
         text.detach()
+
+
+def solution_rows(solution: Solution, *labels: Any) -> Iterator[list[Any]]:
+    for t, y in zip(solution.t.tolist(), solution.y.T, strict=True):
+        yield [*labels, t, *y.tolist()]
 
 
 def plain_data(value: Any) -> Any:

@@ -31,7 +31,9 @@ def finite(value: object, what: str) -> float:
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):
-        raise InputError(f"{what} must be a finite number, not {'NaN' if number != number else number}.")
+        raise InputError(
+            f"{what} must be a finite number, not {'NaN' if number != number else number}."
+        )
     return number
 
 
@@ -89,3 +91,11 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} would need {size / 1e9:.3g} GB of memory, and this machine has "
             f"{installed / 1e9:.3g} GB in all. {remedy}"
         )
+
+
+def interval(value: Any, what: str) -> tuple[float, float]:
+    """`value` as (low, high)."""
+    ends = finite_vector(value, what)
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        raise InputError(f"{what} must be (low, high), with low below high, not {shorten(value)}.")
+    return float(ends[0]), float(ends[1])

@@ -88,11 +88,13 @@ def checked_exponentials(
     kernel: Kernel, shortest: float, longest: float, tolerance: float
 ) -> ExponentialSum:
     """A kernel's exponentials, refused if the core could not use them."""
-    weights, rates, instantaneous = ExponentialSum(*kernel.exponentials(shortest, longest, tolerance))
+    weights, rates, instantaneous = ExponentialSum(
+        *kernel.exponentials(shortest, longest, tolerance)
+    )
     weights, rates = (np.ascontiguousarray(part, dtype=float) for part in (weights, rates))
     if not (
         weights.ndim == 1
-        and 0 < weights.size
+        and weights.size > 0
         and weights.shape == rates.shape
         and math.isfinite(weights.sum() + rates.sum() + instantaneous)
         and rates.min() >= 0

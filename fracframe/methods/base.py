@@ -49,11 +49,15 @@ class Method(ABC):
         `SolverError` at the first value that is not finite.
         """
 
-    def _integrate(self, problem: Problem) -> Integration:
+    def _check(self, problem: Problem) -> None:
+        """Refuse, without solving it, a problem that this method cannot take."""
         if problem._transfer is not None or len(problem._groups) > 1:
             raise InputError(
                 f"{self.name} cannot make timed transfers or use an order for each state. Use radau."
             )
+
+    def _integrate(self, problem: Problem) -> Integration:
+        self._check(problem)
         t, y = (np.array(part, dtype=float) for part in self.solve(problem))
         ends = (problem.t_start, problem.t_end)
         span = problem.t_end - problem.t_start
@@ -74,7 +78,9 @@ class Method(ABC):
         kept = len(t) if finite.all() else int(finite.argmin())
         dense = Lines(t[:kept], y.T[:kept], np.zeros(1, dtype=np.intp), np.nan_to_num(after_start))
         failure = None if kept == len(t) else f"{self.name} gave values that are not finite."
-        return Integration(dense, {"steps": len(t) - 1}, failure)
+        return Integration(
+            dense, {"steps": len(t) - 1, "lowest": float(dense.values.min())}, failure
+        )
 
 
 class BundledMethod(Method):
@@ -90,6 +96,9 @@ class BundledMethod(Method):
             raise SolverError(result.failure, result.dense.end)
         t, rows = result.dense.default_output()
         return t, rows.T
+
+    def _check(self, problem: Problem) -> None:
+        pass
 
     @abstractmethod
     def _integrate(self, problem: Problem) -> Integration: ...

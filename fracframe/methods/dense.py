@@ -15,7 +15,6 @@ from fracframe.methods.tableau import nodes
 from fracframe.validation import Floats, Indices
 
 _DEFAULT_SHARES = np.linspace(0, 1, 501)
-_HEADER = 3  # as in ext/pieces.pxi
 _ON_NODE = 1e-7  # of a step
 
 
@@ -38,9 +37,9 @@ class Dense(ABC):
     def samples(self) -> Floats:
         """Increasing times, close enough that y has no feature between them."""
 
-    @abstractmethod
-    def at_steps(self) -> Floats:
-        """A row for each step, which is cheap to get."""
+    def sampled(self) -> tuple[Floats, Floats]:
+        t = self.samples()
+        return t, self(t)
 
     @abstractmethod
     def after_start(self) -> Floats:
@@ -85,10 +84,6 @@ class Polynomials(Dense):
         before_breaks = self.mark_times - 64 * math.ulp(max(abs(self.start), abs(self.end)))
         t = np.concatenate([t, self.mark_times, before_breaks, [self.end]])
         return np.unique(t.clip(self.start, self.end))
-
-    def at_steps(self) -> Floats:
-        n = self.marks.shape[1]
-        return self.table[:, _HEADER : _HEADER + n] + self.table[:, -n:]
 
     def after_start(self) -> Floats:
         return np.asarray(self.marks[1])
@@ -150,8 +145,8 @@ class Lines(Dense):
     def samples(self) -> Floats:
         return np.append(self.times[self.times < self.end], self.end)
 
-    def at_steps(self) -> Floats:
-        return self.values
+    def sampled(self) -> tuple[Floats, Floats]:
+        return (self.times, self.values) if self.end == self.times[-1] else super().sampled()
 
     def after_start(self) -> Floats:
         return np.asarray(self.limits[0])

@@ -38,7 +38,9 @@ def explain(outcome: str, problem: Problem, t: float, y: Floats) -> str:
             "the state, smooth it; otherwise loosen rtol, shorten the run or raise max_steps."
         )
     rates = problem.rhs(max(t, problem._first_time), y)
-    if undefined := [s for s, ok in zip(problem._states, np.isfinite(rates), strict=True) if not ok]:
+    if undefined := [
+        s for s, ok in zip(problem._states, np.isfinite(rates), strict=True) if not ok
+    ]:
         return (
             f"The rate of change of {listing(undefined)} is NaN or infinite there. Look for a "
             "division by zero, or the root or logarithm of a negative number."

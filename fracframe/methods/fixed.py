@@ -208,6 +208,9 @@ class EulerMaruyama(BundledMethod):
         entropy = np.random.SeedSequence(self.seed, spawn_key=(int(self.path),))
         return np.random.Generator(np.random.SFC64(entropy))
 
+    def _check(self, problem: Problem) -> None:
+        Noise(Grid(problem, self.step), self._generator()).grid.breaks()
+
     def _integrate(self, problem: Problem) -> Integration:
         grid = Grid(problem, self.step)
         return Run(self.name, grid, Scheme(RECTANGLE), Noise(grid, self._generator())).execute()

@@ -49,7 +49,7 @@ class Radau(BundledMethod):
     rtol: float = 1e-6
     atol: float | Sequence[float] = 1e-9
     max_step: float | None = None
-    max_steps: int = 1_000_000
+    max_steps: int = 200_000
 
     def __post_init__(self) -> None:
         if not SMALLEST_RTOL <= finite(self.rtol, "rtol") < 1:
@@ -100,7 +100,12 @@ class Radau(BundledMethod):
         )
         outcome = solver.run()
         table, marks, y = solver.results()
-        stats = {"steps": len(table), "rejected": solver.rejected, "evaluations": system.evaluations}
+        stats = {
+            "steps": len(table),
+            "rejected": solver.rejected,
+            "evaluations": system.evaluations,
+            "lowest": solver.lowest,
+        }
         end, failure = problem.t_end, None
         if outcome != "done":
             end = min(problem.t_start + float(timing.native.elapsed(solver.reached)), end)

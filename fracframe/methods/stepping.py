@@ -75,7 +75,8 @@ class Run:
         self.limits: dict[int, Floats] = {}
         self.stepper = self._stepper()
 
-    def execute(self) -> Integration:
+    def pass_over(self) -> str:
+        """Fill `values`, and return the core's outcome."""
         problem, stepper, grid = self.problem, self.stepper, self.grid
         first = None if self.guide is None else self.guide[0]
         outcome = stepper.begin(problem._first_time, grid.first_gains(self.scheme.corrector), first)
@@ -87,9 +88,20 @@ class Run:
         for stop in sorted(stops):
             if outcome == "done" and 0 < stop <= grid.steps:
                 outcome = self._advance(stepper.steps, stop)
-        sound = min(stepper.sound_steps(), stepper.steps) if outcome == "unstable" else stepper.steps
+        return outcome
+
+    def execute(self) -> Integration:
+        outcome, stepper = self.pass_over(), self.stepper
+        sound = (
+            min(stepper.sound_steps(), stepper.steps) if outcome == "unstable" else stepper.steps
+        )
         dense = self._dense(sound)
-        stats = {"steps": stepper.steps, "step": grid.step, "evaluations": self.system.evaluations}
+        stats = {
+            "steps": stepper.steps,
+            "step": self.grid.step,
+            "evaluations": self.system.evaluations,
+            "lowest": stepper.lowest,
+        }
         failure = None if outcome == "done" else self._failure(outcome, dense)
         return Integration(dense, stats, failure, self.warnings)
 
@@ -197,7 +209,9 @@ class Run:
             reason = explain(outcome, problem, time, self.stepper.state())
             return f"{reason} Or {self.name} may need a smaller step; radau tells which it is."
         sign = "swings ever wider" if outcome == "unstable" else "is no longer finite"
-        message = f"{self.name} diverges with step {self.grid.step:g}: by t = {time:.6g} it {sign}. "
+        message = (
+            f"{self.name} diverges with step {self.grid.step:g}: by t = {time:.6g} it {sign}. "
+        )
         if self.scheme.lagged and any(group.form.instantaneous for group in problem._groups):
             return message + (
                 "It takes the term a*f from the step before, which is unstable at every step size "

@@ -25,7 +25,7 @@ TRAPEZOID: Rule = ((0, 1, 0), (1, -1, 0), _NONE, _NONE)
 TWO_STEP: Rule = (_NONE, (1, 1, 0), (0, -1, 0), _NONE)
 THREE_STEP: Rule = (_NONE, (1, 1.5, 0.5), (0, -2, -1), (0, 0.5, 0.5))
 
-_TOLERANCE = 1e-13
+_TOLERANCE = 2e-11  # at single lags; it oscillates, and leaves sums some 20 times closer
 _SERIES_TERMS = 18
 _GRADED_CELLS = 64
 
@@ -62,7 +62,7 @@ def convolution_weights(
     if (height := memoryless_height(kernel)) is not None:
         near = local_weights(rules, scale * height * h * np.array([[1, 1 / 2, 1 / 3]]))[0]
         return Weights(near, np.empty(0), np.empty((2, 0)), np.empty((2, 0)), True)
-    weights, rates, spike = checked_exponentials(kernel, _TOLERANCE * h, h * steps, _TOLERANCE)
+    weights, rates, spike = checked_exponentials(kernel, 1e-13 * h, h * steps, _TOLERANCE)
     weights, spike, z = scale * h * weights, scale * spike, rates * h
     phi, kept = _phi_functions(z), np.exp(-z)
     cumulative = kernel.order > 1
@@ -79,8 +79,8 @@ def convolution_weights(
     near[:, 2] += (a * kept + b).sum(axis=1)
     # F before the start is taken as F there, so the cells before the start must be taken off.
     far, start = (a * kept + b) * kept + c, -(a + b + a * kept)
-    alive = int(np.count_nonzero(z < -math.log(_TOLERANCE)))
-    order, room = np.argsort(z), (alive + 8) // 8 * 8
+    alive = int(np.count_nonzero(z < (30 if cumulative else 15)))
+    order, room = np.argsort(z), (alive + 4) // 4 * 4
 
     def merged(values: Floats) -> Floats:
         """Terms that die within a step become one, which loses all that it holds."""

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from fracframe import _core
-from fracframe.modeling.derivative import derivative
+from fracframe.modeling.derivative import derivative, with_derivatives
 from fracframe.modeling.native import compile_formulas
-from fracframe.modeling.nodes import TIME, ZERO, Name, Node, names_in
+from fracframe.modeling.nodes import TIME, Node, names_in
 from fracframe.modeling.sparsity import make_pattern
 from fracframe.modeling.structure import Structure
 from fracframe.modeling.switches import Switches
@@ -70,20 +70,14 @@ class CompiledModel:
         """The derivative along any direction, which costs to compile what f does, however dense."""
         states = self.structure.states
         reach = {name: {index} for index, name in enumerate(states)}
-        seeds: dict[str, Node] = {name: Name(f"d {name}") for name in states}
         unknowns, equations = list(states), list(self.structure.rhs)
-        definitions = dict(self._definitions)
         for name, node in self._definitions.items():
             reach[name] = _union(reach, names_in(node))
             if len(states) > _LARGE_MODEL and len(reach[name]) > _WIDE_DEFINITION:
                 reach[name] = {len(unknowns)}
                 unknowns.append(name)
                 equations.append(node)
-            elif (change := derivative(node, seeds)) != ZERO:
-                definitions[f"d {name}"] = change
-            else:
-                continue
-            seeds[name] = Name(f"d {name}")
+        definitions, seeds = with_derivatives(self._definitions, unknowns, "d ")
         code = compile_formulas(
             (*self._inputs, *(f"d {name}" for name in unknowns)),
             definitions,

@@ -140,7 +140,7 @@ class Model:
         return CompiledModel(self._structure)
 
     def _repr_html_(self) -> str:
-        from fracframe.views.notebook import model_html
+        from fracframe.views.pages import model_html
 
         return model_html(self)
 

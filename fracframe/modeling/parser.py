@@ -39,7 +39,7 @@ _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _ARITY = {
     **dict.fromkeys((*SMOOTH_FUNCTIONS, *_ALIASES, "log10", "log2"), 1),
     **dict.fromkeys(("abs", "sign", "floor", "ceil"), 1),
-    **{"min": None, "max": None, "pow": 2, "mod": 2, "where": 3},
+    "min": None, "max": None, "pow": 2, "mod": 2, "where": 3,
 }
 
 
@@ -236,7 +236,9 @@ class _Parser:
         name = token.text
         if name not in self.arity:
             if resolve_name(name, self.names) is not None:
-                self.fail(f"{name!r} is not a function. Write {name}*(...), or {name} alone.", token)
+                self.fail(
+                    f"{name!r} is not a function. Write {name}*(...), or {name} alone.", token
+                )
             self.fail(unknown("function", name, sorted(self.arity)), token)
         self.descend()
         args: list[Node] = []

@@ -65,7 +65,9 @@ def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     if not data.get("states"):
         raise InputError("A model needs states with initial values, such as [states] S = 990.")
     if len(data["states"]) > MAX_STATES:
-        raise InputError(f"The model has {len(data['states']):,} states; the limit is {MAX_STATES:,}.")
+        raise InputError(
+            f"The model has {len(data['states']):,} states; the limit is {MAX_STATES:,}."
+        )
     return data
 
 
@@ -79,7 +81,11 @@ def quantity(value: Any) -> Any:
     notes = {key: _text(value[key], key) for key in NOTE_KEYS if key in value}
     if ("value" in value) == any(key in value for key in TABLE_KEYS):
         raise InputError("Give either value, or times and values.")
-    return {"value": _formula(value["value"]), **notes} if "value" in value else table_entry(value) | notes
+    return (
+        {"value": _formula(value["value"]), **notes}
+        if "value" in value
+        else table_entry(value) | notes
+    )
 
 
 def _section(key: str, value: Any) -> Any:
@@ -165,7 +171,9 @@ def _transfer(item: Any) -> dict[str, Any]:
     _require_keys(item, _TRANSFER_KEYS, _TRANSFER_KEYS)
     time = item["time"]
     return {
-        "time": [_formula(one) for one in time] if isinstance(time, list | tuple) else _formula(time),
+        "time": [_formula(one) for one in time]
+        if isinstance(time, list | tuple)
+        else _formula(time),
         "flow": _text(item["flow"], "flow"),
         "amount": _formula(item["amount"]),
     }

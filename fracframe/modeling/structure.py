@@ -170,11 +170,9 @@ class Structure:
     def _require_constant(self, section: str, key: str, node: Node, what: str) -> None:
         if inputs := self.inputs_of(node):
             with entry(section, key):
-                raise InputError(
-                    f"{what} may use parameters only, not {listing(sorted(inputs))}."
-                )
+                raise InputError(f"{what} may use parameters only, not {listing(sorted(inputs))}.")
 
-    def _ends(self, label: str, lone_state: bool) -> tuple[str | None, str | None]:
+    def ends(self, label: str, lone_state: bool = False) -> tuple[str | None, str | None]:
         sides = [side.strip() for side in plain(label).split("->")]
         if lone_state and len(sides) == 1:
             sides.insert(0, "")
@@ -189,7 +187,7 @@ class Structure:
         flows, seen = [], set()
         for label, rates in table.items():
             with entry(section, label):
-                ends = self._ends(label, lone_state=section == "noise")
+                ends = self.ends(label, lone_state=section == "noise")
                 if ends in seen:
                     raise InputError("This flow is given twice. Add the rates, or list them.")
             seen.add(ends)
@@ -211,7 +209,7 @@ class Structure:
         transfers = []
         for item in items:
             with entry("transfers", "flow"):
-                ends = self._ends(item["flow"], lone_state=False)
+                ends = self.ends(item["flow"])
             flow = Flow(*ends, self._parsed("transfers", "amount", item["amount"]))
             for time in item["time"] if isinstance(item["time"], list) else [item["time"]]:
                 node = self._parsed("transfers", "time", time)

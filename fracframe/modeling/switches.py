@@ -73,7 +73,13 @@ class Switches:
                     yield from self._time_only(argument)
 
     def _trigger(self, node: Node) -> Trigger | None:
-        if not isinstance(node, Call) or node.op not in (*COMPARISONS, "min", "max", "abs", "floor"):
+        if not isinstance(node, Call) or node.op not in (
+            *COMPARISONS,
+            "min",
+            "max",
+            "abs",
+            "floor",
+        ):
             return None
         formula = difference(*node.args) if len(node.args) == 2 else node.args[0]
         if TIME not in self._structure.inputs_of(formula):

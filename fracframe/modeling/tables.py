@@ -42,7 +42,9 @@ def table_formula(table: Mapping[str, Any]) -> Node:
     if table["interpolation"] == "step":
         return _search(times[1:], [Number(value) for value in values])
     ramps = [
-        total(Number(v0), product(Number((v1 - v0) / (t1 - t0)), difference(Name(TIME), Number(t0))))
+        total(
+            Number(v0), product(Number((v1 - v0) / (t1 - t0)), difference(Name(TIME), Number(t0)))
+        )
         for (t0, v0), (t1, v1) in pairwise(zip(times, values, strict=True))
     ]
     return _search(times, [Number(values[0]), *ramps, Number(values[-1])])

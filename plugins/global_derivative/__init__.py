@@ -22,7 +22,9 @@ class Global(ff.Operator):
                 raise ff.InputError("The power kernel has no normalization. Leave it out.")
             form = ff.VolterraForm(ff.PowerKernel(self.order), start=self.start or "continuous")
         elif self.kernel in ("exponential", "mittag-leffler"):
-            power, start = (1.0, "continuous") if self.kernel == "exponential" else (self.order, "jump")
+            power, start = (
+                (1.0, "continuous") if self.kernel == "exponential" else (self.order, "jump")
+            )
             form = ff.VolterraForm.blend(
                 ff.PowerKernel(power), self.order, self.normalization, self.start or start
             )

@@ -1,0 +1,3 @@
+from fracframe.cli import main
+
+main()

@@ -1,0 +1,79 @@
+"""How large each population can grow."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracframe.analysis.subject import Subject
+from fracframe.modeling.ledger import grouped, net
+from fracframe.modeling.nodes import TIME, Name, Node, call, product, total
+from fracframe.modeling.printing import as_text
+from fracframe.modeling.terms import Term
+from fracframe.validation import Floats
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The sum of `states` never passes the larger of `value` and its initial value.
+
+    `value` is None where no such bound was found; `formula` then says why.
+    """
+
+    states: tuple[str, ...]
+    value: float | None
+    formula: str
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return f"no bound found: {self.formula}"
+        return f"at most {self.formula} = {self.value:.10g}"
+
+
+def population_bounds(subject: Subject) -> dict[str, Bound]:
+    return {name: _bound(subject, states) for name, states in subject.ledger.populations.items()}
+
+
+def _bound(subject: Subject, states: tuple[str, ...]) -> Bound:
+    """From the sum of the equations: if that is at most L - m*N, then N stays below L/m."""
+    shapes = grouped(subject.ledger.open_terms(states), lambda term: term.shape)
+    linear = {state: shapes.pop(-1 - subject.index[state], []) for state in states}
+    inflow = shapes.pop(0, [])
+    if any(TIME in term.inputs for terms in (inflow, *linear.values()) for term in terms):
+        return Bound(states, None, "its births or deaths depend on time")
+    if any(net(terms) > 0 for terms in (*shapes.values(), *linear.values())):
+        return Bound(states, None, "it gains at a rate that depends on the states")
+    if net(inflow) <= 0:
+        return Bound(states, float(subject.y0[subject.indices(states)].sum()), "its initial size")
+    rates = {s: -net(terms) / subject.ledger.expander.sample[s] for s, terms in linear.items()}
+    slowest = min(states, key=lambda state: float(f"{rates[state]:.10g}"))
+    if rates[slowest] == 0:
+        return Bound(states, None, f"it has births, but nothing leaves it from {slowest}")
+    formula = product(_sum(inflow, 1), call("reciprocal", _sum(linear[slowest], -1, slowest)))
+    return Bound(states, net(inflow) / rates[slowest], as_text(formula))
+
+
+def _sum(terms: Sequence[Term], sign: int, without: str = "") -> Node:
+    """The terms that do not cancel, with one factor taken out."""
+    kept = []
+    for alike in grouped(terms, lambda term: term.parameters).values():
+        for size, factors in (term.monomial for term in alike if net(alike)):
+            rest = tuple(factor for factor in factors if factor != Name(without))
+            kept.append(alike[0].monomial._make((size, rest)).node(sign))
+    return total(*kept)
+
+
+def sample_region(subject: Subject, count: int, generator: np.random.Generator) -> Floats:
+    """Rows of positive states, spread over every scale, with each population inside its bound."""
+    points = np.empty((count, len(subject.states)))
+    everyone = float(np.abs(subject.y0).sum()) or 1.0
+    for bound in population_bounds(subject).values():
+        members = subject.indices(bound.states)
+        size = max(bound.value or 0.0, subject.y0[members].sum()) or 1e-3 * everyone
+        shape = (count, len(members) + 1)  # the last share is what the population falls short by
+        shares = generator.exponential(size=shape)
+        shares *= 10 ** (-6 * generator.random(shape) * (generator.random(shape) < 0.4))
+        points[:, members] = size * shares[:, :-1] / shares.sum(axis=1, keepdims=True)
+    return points

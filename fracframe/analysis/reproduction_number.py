@@ -1,0 +1,294 @@
+"""R0 by the next-generation matrix, its sensitivity, and its value along a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fracframe.analysis.disease_free import DiseaseFree, cured, disease_free, pinned_matrix
+from fracframe.analysis.infections import NewInfections, by_target, infection_flows
+from fracframe.analysis.subject import Subject, gradients
+from fracframe.errors import InputError, listing, warn
+from fracframe.modeling.derivative import derivative, with_derivatives
+from fracframe.modeling.nodes import TIME, ZERO, Node, Number, difference, product, total
+from fracframe.modeling.printing import as_text
+from fracframe.modeling.terms import written_terms
+from fracframe.registry import get_model
+from fracframe.runner import ModelLike
+from fracframe.solution import Solution
+from fracframe.validation import Floats, Indices, require_memory
+
+
+@dataclass(frozen=True)
+class Part:
+    """Infected states that keep an infection going between them: one disease, or one host."""
+
+    states: tuple[str, ...]
+    r0: float
+    _matrices: NextGeneration = field(repr=False, compare=False)
+
+    @property
+    def formula(self) -> str | None:
+        """R0 in the parameters, and `S*` for a disease-free value; None if none was found."""
+        return None if self._tree is None else as_text(self._tree)
+
+    @cached_property
+    def _tree(self) -> Node | None:
+        from fracframe.analysis.formula import r0_formula
+
+        return r0_formula(self._matrices, self.states, self.r0)
+
+
+@dataclass(frozen=True, eq=False)
+class NextGeneration:
+    """F and V over the `infected` states at the `disease_free` state. `r0` is the largest part's."""
+
+    infected: tuple[str, ...]
+    F: Floats
+    V: Floats
+    _subject: Subject = field(repr=False)
+    _free: DiseaseFree = field(repr=False)
+    _rates: list[Node] = field(repr=False)
+
+    @property
+    def r0(self) -> float:
+        return self.parts[0].r0 if self.parts else 0.0
+
+    @property
+    def formula(self) -> str | None:
+        formulas = [part.formula for part in self.parts]
+        if not formulas or None in formulas:
+            return None
+        return formulas[0] if len(formulas) == 1 else f"max({', '.join(map(str, formulas))})"
+
+    @property
+    def disease_free(self) -> dict[str, float]:
+        return self._subject.by_name(self._free.y)
+
+    @property
+    def new_infections(self) -> dict[str, str]:
+        """The rate of new infections into each state that has any."""
+        rates = zip(self.infected, self._rates, strict=True)
+        return {name: as_text(rate) for name, rate in rates if rate != ZERO}
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Largest first."""
+        parts = []
+        for block in strong_blocks((self.F != 0) | (self.V != 0)):
+            within = np.ix_(block, block)
+            if self.F[within].any():
+                radius = spectral_radius(np.linalg.solve(self.V[within], self.F[within]))
+                parts.append(Part(tuple(self.infected[i] for i in block), radius, self))
+        return sorted(parts, key=lambda part: -part.r0)
+
+    def _perron_vectors(self) -> tuple[Floats, Floats]:
+        """w and x on the largest part, with w F = R0 w V, F x = R0 V x, and w V x = 1."""
+        block = [self.infected.index(name) for name in self.parts[0].states]
+        within = np.ix_(block, block)
+        left, _, right = np.linalg.svd(self.F[within] - self.r0 * self.V[within])
+        w, x = np.zeros((2, len(self.infected)))
+        w[block], x[block] = np.abs(left[:, -1]), np.abs(right[-1])
+        return w / (w @ self.V @ x), x
+
+
+def spectral_radius(matrix: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def strong_blocks(linked: Any) -> list[Indices]:
+    """The sets of indices that can all reach each other."""
+    reach = linked | np.eye(len(linked), dtype=bool)
+    while not np.array_equal(reach, wider := reach.astype(np.float32) @ reach > 0):
+        reach = wider
+    labels = (reach & reach.T).argmax(axis=1)
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+
+def next_generation(
+    model: ModelLike,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    initial: Mapping[str, float] | None = None,
+    new_infections: NewInfections = None,
+) -> NextGeneration:
+    """F, V and all that follows from them.
+
+    `new_infections` overrides what is inferred: flows as ["S -> E"], or rates as {"E": "b*S*I"}.
+    """
+    result = matrices(Subject(get_model(model), parameters, initial), new_infections)
+    if result._free.note and any(flow.source is None for flow in result._subject.ledger.flows):
+        warn(result._free.note)
+    return result
+
+
+def r0(
+    model: ModelLike,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    initial: Mapping[str, float] | None = None,
+    new_infections: NewInfections = None,
+) -> float:
+    """The basic reproduction number, which no operator changes."""
+    return next_generation(model, parameters, initial=initial, new_infections=new_infections).r0
+
+
+def matrices(subject: Subject, new_infections: NewInfections = None) -> NextGeneration:
+    free, infected, structure = disease_free(subject), subject.infected, subject.structure
+    rates = by_target(subject, infection_flows(subject, new_infections))
+    if all(rate == ZERO for rate in rates):
+        raise InputError(
+            "No flow into an infected state depends on one, so nobody is infected anew. Check "
+            "infected, or give new_infections."
+        )
+    losses = transitions(subject, rates)
+    definitions = structure.needed_by([*rates, *losses])
+    rows = gradients(
+        definitions, rates + losses, subject.values(free.y), subject.state_seeds(infected)
+    )
+    gains, moves = np.array(rows[: len(rates)]), np.array(rows[len(rates) :])
+    moves[np.abs(moves) <= 1e-14 * np.abs(gains)] = 0  # what rounding leaves of F - (F - V)
+    _require_assumptions(subject.names(infected), gains, moves)
+    return NextGeneration(subject.names(infected), gains + 0.0, moves + 0.0, subject, free, rates)
+
+
+def transitions(subject: Subject, rates: list[Node]) -> list[Node]:
+    """What each infected state loses, less what it gains other than by new infections."""
+    losses = []
+    for index, rate in zip(subject.infected, rates, strict=True):
+        terms, unmatched = list(written_terms(subject.structure.rhs[index])), []
+        for gain in written_terms(rate):  # cancelled as written, since F may dwarf V
+            terms.remove(gain) if gain in terms else unmatched.append(gain)
+        losses.append(difference(total(*unmatched), total(*terms)))
+    return losses
+
+
+def _require_assumptions(names: tuple[str, ...], gains: Floats, moves: Floats) -> None:
+    def among(rows: Any) -> str:
+        return listing(name for name, row in zip(names, rows, strict=True) if row)
+
+    remedy = "Change the parameters, or give new_infections."
+    if not np.isfinite(gains + moves).all():
+        raise InputError(
+            "The rates have no finite slope at the disease-free state, so R0 has none."
+        )
+    if (gains < 0).any():
+        raise InputError(f"New infections into {among((gains < 0).any(1))} are negative. {remedy}")
+    if (crossed := (moves - np.diag(moves.diagonal()) > 0).any(axis=1)).any():
+        raise InputError(
+            f"V is no M-matrix, so R0 has no meaning: {among(crossed)} loses in proportion to "
+            f"another infected state. {remedy}"
+        )
+    for block in strong_blocks(moves != 0):
+        within = moves[np.ix_(block, block)]
+        if np.linalg.eigvals(within).real.min() <= 1e-14 * np.abs(within).max():
+            raise InputError(
+                f"V is no M-matrix, so R0 has no meaning: {listing(names[i] for i in block)} "
+                "persists or grows without any new infection, and the disease-free state is not "
+                f"stable whatever a formula says. {remedy}"
+            )
+
+
+def r0_sensitivity(
+    model: ModelLike,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    initial: Mapping[str, float] | None = None,
+    new_infections: NewInfections = None,
+) -> dict[str, float]:
+    """(p / R0) dR0/dp for every parameter, from exact derivatives."""
+    found = next_generation(model, parameters, initial=initial, new_infections=new_infections)
+    if found.parts[1:] and found.parts[1].r0 > found.r0 * (1 - 1e-9):
+        warn("Two parts share the largest R0, where it has no derivative. These are the first's.")
+    return sensitivity(found)
+
+
+def sensitivity(found: NextGeneration) -> dict[str, float]:
+    """dR0 = w (dF - R0 dV) x, in which the disease-free state moves with the parameters too."""
+    subject, structure = found._subject, found._subject.structure
+    if not found.r0:
+        raise InputError("R0 is 0, so it has no relative sensitivity. Raise a transmission rate.")
+    names, values = list(subject.model.parameters), subject.values(found._free.y)
+    seeds = dict(zip(names, np.diag([subject.constants[name] for name in names]), strict=True))
+    for name, node in structure.constants.items():
+        if name not in subject.changed:  # it follows those that it is derived from
+            seeds[name] = seeds[name] + gradients({}, [node], values, seeds)[0]
+    seeds |= zip(subject.states, _state_changes(found, values, seeds), strict=True)
+    w, x = found._perron_vectors()
+    balance = total(
+        *(
+            product(Number(weight), difference(gain, product(Number(found.r0), loss)))
+            for weight, gain, loss in zip(
+                w.tolist(), found._rates, transitions(subject, found._rates), strict=True
+            )
+        )
+    )
+    program, along = with_derivatives(structure.needed_by([balance]), found.infected, "along ")
+    values |= {f"along {name}": part for name, part in zip(found.infected, x, strict=True)}
+    (changes,) = gradients(program, [derivative(balance, along)], values, seeds)
+    indices = np.where(np.abs(changes) < 1e-14 * found.r0, 0.0, changes / found.r0)
+    if not np.isfinite(indices).all():
+        raise InputError("The rates have no second derivative at the disease-free state.")
+    return dict(zip(names, indices.tolist(), strict=True))
+
+
+def _state_changes(
+    found: NextGeneration, values: Mapping[str, Any], seeds: Mapping[str, Floats]
+) -> Floats:
+    """How the disease-free state moves along each seed, by the implicit function theorem."""
+    subject, structure, free = found._subject, found._subject.structure, found._free.free
+    formulas = list(structure.initial.values())
+    initial = np.array(gradients(structure.needed_by(formulas), formulas, values, seeds))
+    initial[subject.indices(map(structure.state, subject.initial))] = 0
+    changes = np.zeros(initial.shape)
+    for column in np.flatnonzero(initial.any(axis=0)):  # a complex step, which loses no digits
+        changes[:, column] = cured(subject, subject.y0 + 1e-100j * initial[:, column]).imag * 1e100
+    if len(free):
+        rates = [structure.rhs[index] for index in free]
+        pushes = np.array(gradients(structure.needed_by(rates), rates, values, seeds))
+        jacobian, invariants = (
+            subject.jacobian(found._free.y),
+            subject.invariants(free, found._free.y),
+        )
+        matrix, rate = pinned_matrix(jacobian[np.ix_(free, free)], invariants)
+        conserved, changes[free] = changes[free], 0
+        pushes += jacobian[free] @ changes
+        pushes += invariants.T @ invariants @ (rate * conserved - pushes)
+        changes[free] = np.linalg.lstsq(matrix, pushes, rcond=1e-15)[0]
+    return changes
+
+
+def effective_r(solution: Solution, *, new_infections: NewInfections = None) -> Floats:
+    """The reproduction number at each of the solution's times.
+
+    New infections are counted per infected individual among the susceptibles of that moment, so
+    that SIR gives R0*S/N. Rates may depend on time.
+    """
+    if not isinstance(solution, Solution) or solution.model is None:
+        raise InputError("effective_r takes the Solution of a model, as run returns it.")
+    subject = Subject(solution.model, solution.settings.get("parameters"))
+    infected, structure, count = subject.infected, subject.structure, len(solution.t)
+    require_memory(48.0 * count * len(infected) ** 2, "This", "Give t_eval with fewer times.")
+    rates = by_target(subject, infection_flows(subject, new_infections))
+    seeds = {name: seed[None] for name, seed in subject.state_seeds(infected).items()}
+
+    def along(nodes: list[Node], y: Floats, per_capita: bool) -> Floats:
+        states = dict(zip(subject.states, y[:, :, None], strict=True))
+        values = {**subject.constants, **states, TIME: solution.t[:, None]}
+        rows = gradients(structure.needed_by(nodes), nodes, values, seeds, per_capita)
+        return np.stack([np.broadcast_to(row, (count, len(infected))) for row in rows], axis=1)
+
+    cleared = solution.y.copy()
+    cleared[infected] = 0
+    gains, moves = (
+        along(rates, solution.y, True),
+        along(transitions(subject, rates), cleared, False),
+    )
+    _require_assumptions(subject.names(infected), np.abs(gains[0]), moves[0])
+    if not (np.isfinite(gains + moves).all() and np.linalg.eigvals(moves).real.min() > 0):
+        raise InputError("At some times the infected states do not empty, so R has no value there.")
+    return np.asarray(np.abs(np.linalg.eigvals(np.linalg.solve(moves, gains))).max(axis=1))

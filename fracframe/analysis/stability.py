@@ -1,0 +1,216 @@
+"""Local stability of an equilibrium, by the operator's own criterion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracframe.analysis.equilibria import Equilibrium
+from fracframe.analysis.subject import Subject
+from fracframe.calculus.form import VolterraForm
+from fracframe.calculus.groups import Group, make_groups
+from fracframe.calculus.kernels import PowerKernel, checked_exponentials
+from fracframe.calculus.operator import Operator, OrderPerState, operator_options
+from fracframe.errors import InputError, listing, warn
+from fracframe.registry import get_model, get_operator
+from fracframe.runner import ModelLike, OperatorLike
+from fracframe.search import changes
+from fracframe.validation import Floats, finite
+
+Complexes: TypeAlias = NDArray[np.complex128]
+_LONGEST_POLYNOMIAL = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """`critical_order` is the nearest at which the verdict changes; None if there is none.
+
+    `polynomial` and `routh` (the first column of Routh's array) leave out the zero eigenvalues of
+    conserved totals, and are None for a large model. `routh_hurwitz` is the verdict for d/dt.
+    """
+
+    stable: bool
+    eigenvalues: Complexes
+    critical_order: float | None
+    polynomial: Floats | None
+    routh: Floats | None
+    routh_hurwitz: bool
+    notes: tuple[str, ...]
+    artefact: bool
+
+
+def stability(
+    model: ModelLike,
+    operator: OperatorLike,
+    equilibrium: Equilibrium | Mapping[str, float],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Stability:
+    """Whether small disturbances of an equilibrium die out under an operator.
+
+    An equilibrium from `equilibria` brings its parameters with it.
+    """
+    subject, y = located(model, equilibrium, parameters)
+    result = stability_at(subject, get_operator(operator, **options), y)
+    if result.artefact:
+        warn(result.notes[0])
+    return result
+
+
+def located(
+    model: ModelLike,
+    equilibrium: Equilibrium | Mapping[str, float],
+    parameters: Mapping[str, Any] | None,
+) -> tuple[Subject, Floats]:
+    """The model at the right parameters, and a state that is checked to be at rest."""
+    subject, state = Subject(get_model(model), parameters), equilibrium
+    if isinstance(state, Equilibrium):
+        if parameters is None and state._subject.states == subject.states:
+            subject = state._subject if state._subject.model.name == subject.model.name else subject
+        state = state.state
+    subject.require_steady()
+    if not isinstance(state, Mapping):
+        raise InputError("Give an equilibrium from equilibria(), or a mapping of states to values.")
+    values = {subject.structure.state(name): finite(value, name) for name, value in state.items()}
+    if missing := [name for name in subject.states if name not in values]:
+        raise InputError(f"The equilibrium has no value for {listing(missing)}. Name every state.")
+    y = np.array([values[name] for name in subject.states])
+    rates, scale = np.abs(subject.f(y)), np.abs(subject.jacobian(y)) @ np.abs(y)
+    restless = ~(rates <= 1e-5 * scale + 1e-12 * scale.max())
+    if names := [
+        s for s in subject.names(np.flatnonzero(restless)) if s not in subject.ledger.inert
+    ]:
+        raise InputError(
+            f"This is no equilibrium: {listing(names)} still changes there. Take one from "
+            "equilibria(), with the same parameters."
+        )
+    return subject, y
+
+
+def stability_at(
+    subject: Subject, operator: Operator, y: Floats, thorough: bool = True
+) -> Stability:
+    jacobian, span = subject.jacobian(y), subject.model.t_end or 1.0
+    groups = make_groups(operator, subject.states, 0.0, span, 1.0)
+    every = np.linalg.eigvals(jacobian).astype(complex)
+    every = every[np.argsort(-every.real, kind="stable")]
+    zero = np.abs(every) <= 1e-11 * np.abs(every).max()
+    values, form, notes = every[~zero], groups[0].form, []
+    weight = float(groups[0].timing.native.weight(span))
+    standard = len(groups) == 1 and isinstance(form.kernel, PowerKernel)
+    stable = _passes(form, weight * values) if standard else _no_growing_mode(groups, jacobian)
+    direct = min(group.form.instantaneous for group in groups) * weight
+    artefact = bool(stable and (direct * values.real > 1).any())
+    if artefact:
+        notes.append(
+            f"The eigenvalue {values[0]:.4g} grows, and counts as stable only because a*l > 1. "
+            f"That is an artefact of {operator.name}, not a property of the epidemic."
+        )
+    if zero.any():
+        if zero.sum() > _conserved_count(subject, y):
+            stable = False
+            notes.append("An eigenvalue is 0, so the linear test cannot show stability.")
+        else:
+            notes.append(
+                f"{zero.sum()} zero eigenvalue(s), of totals that never change, are set aside."
+            )
+    if float(groups[0].timing.native.weight(span / 2)) != weight:
+        notes.append(f"The weight varies in time; the test takes its value at t = {span:g}.")
+    if not isinstance(form.kernel, PowerKernel):
+        notes.append(
+            "The verdict is that no mode grows. Where the kernel's integral is finite, a "
+            "disturbance does not decay to 0."
+        )
+    polynomial = routh = critical = None
+    if thorough and len(values) <= _LONGEST_POLYNOMIAL:
+        polynomial = np.atleast_1d(np.poly(values).real)
+        routh = _routh_column(polynomial)
+    if thorough and standard and not isinstance(operator, OrderPerState):
+        critical = _critical_order(operator, weight * values)
+    classical = bool((values.real < 0).all() if routh is None else (routh > 0).all())
+    return Stability(stable, every, critical, polynomial, routh, classical, tuple(notes), artefact)
+
+
+def in_stable_region(form: VolterraForm, values: Any) -> Any:
+    """|arg(b l/(1 - a l))| > g pi/2, which for a = 0 is Matignon's test."""
+    angles = np.angle(values * np.conj(1 - form.instantaneous * values))
+    return np.abs(angles) > form.kernel.order * math.pi / 2
+
+
+def _passes(form: VolterraForm, values: Complexes) -> bool:
+    return bool(in_stable_region(form, values).all())
+
+
+def _conserved_count(subject: Subject, y: Floats) -> int:
+    """How many directions are neutral: along a family of equilibria, or across conserved totals."""
+    everything = np.arange(len(y))
+    count = max(len(subject.invariants(everything, y)), len(subject.ledger.inert))
+    if subject.structure.infected and not y[subject.infected].any() and len(subject.uninfected):
+        return max(count, len(subject.invariants(subject.uninfected, y)))
+    return count
+
+
+def _no_growing_mode(groups: Sequence[Group], jacobian: Floats) -> bool:
+    """Nyquist's test, for any kernels: det(I - G(p) J) has no zero to the right of the axis."""
+    rate = np.abs(jacobian).max() or 1.0
+    lowest = min(group.form.kernel.order for group in groups)
+    reach = (1e6 * max(rate, 1 / rate)) ** (1 / max(min(lowest, 1), 0.1))
+    p = 1 / reach + 1j * np.append(0, np.geomspace(1e-2 / reach, reach, 6000))
+    transforms = []
+    for _, size, form, timing in groups:
+        if isinstance(form.kernel, PowerKernel):
+            transform = p**-form.kernel.order
+        else:
+            weights, rates, spike = checked_exponentials(form.kernel, 1 / reach, reach, 1e-8)
+            transform = spike + (weights / (p[:, None] + rates)).sum(axis=1)
+            transform /= p if form.kernel.order > 1 else 1
+        gain = float(timing.native.weight(timing.span))
+        transforms += [gain * (form.instantaneous + form.scale * transform)] * size
+    identity = np.eye(len(jacobian))
+    phases = [
+        np.linalg.slogdet(identity - row[:, None] * jacobian)[0] for row in np.array(transforms).T
+    ]
+    turned = np.unwrap(np.angle(phases))
+    return bool(abs(turned[-1] - turned[0]) < math.pi / 2)
+
+
+def _critical_order(operator: Operator, values: Complexes) -> float | None:
+    current = operator_options(operator).get("order")
+    if current is None:
+        return None
+
+    def verdict(order: float) -> float:
+        try:
+            return _passes(get_operator(operator, order=order).form(), values)
+        except InputError:
+            return -1  # an order that this operator does not take
+
+    verdicts = np.vectorize(verdict, otypes=[float])
+    edge = np.geomspace(1e-6, 1e-2, 9)
+    grid = np.concatenate([edge, np.linspace(0.02, 1, 50), 1 - edge, np.linspace(1, 2 - 1e-9, 26)])
+    found = changes(verdicts, np.unique(grid[grid <= operator.max_order]))
+    found = (
+        found[(verdicts(found) >= 0) & (verdicts(found * (1 - 1e-12)) >= 0)]
+        if len(found)
+        else found
+    )
+    return float(found[np.abs(found - current).argmin()]) if len(found) else None
+
+
+def _routh_column(polynomial: Floats) -> Floats:
+    """In exact arithmetic. It ends early at a 0, which already rules out stability."""
+    coefficients = [Fraction(value) for value in polynomial.tolist()]
+    upper, lower, column = coefficients[::2], coefficients[1::2], [coefficients[0]]
+    while lower and column[-1]:
+        column.append(lower[0])
+        if lower[0]:
+            ratio, padded = upper[0] / lower[0], [*lower[1:], Fraction(0)]
+            upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], padded, strict=False)]
+    return np.array([float(entry) for entry in column])

@@ -1,0 +1,66 @@
+"""fracframe list, and fracframe show"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fracframe.cli.common import option, say
+from fracframe.errors import InputError, unknown
+from fracframe.options import REQUIRED, option_defaults, summary_line
+from fracframe.registry import KINDS, get_model, registry
+from fracframe.views.text import model_description, table
+
+
+def list_all(
+    kind: Annotated[
+        str | None, typer.Argument(help="models, operators or methods; by default all.")
+    ] = None,
+) -> None:
+    """List what is installed, and any plugin that is broken."""
+    if kind is not None and kind.rstrip("s") not in KINDS:
+        raise InputError(unknown("kind", kind, [f"{one}s" for one in KINDS]))
+    found = registry()
+    for one in KINDS if kind is None else [kind.rstrip("s")]:
+        rows = [
+            (name, _line(offers[0].item) if len(offers) == 1 else found.clash(one, name))
+            for name, offers in sorted(found.offers[one].items())
+        ]
+        say(f"{one}s\n{table(rows)}")
+    if found.broken:
+        say("broken plugins\n" + table((plugin.name, plugin) for plugin in found.broken))
+
+
+def show(
+    name: Annotated[str, typer.Argument(help="A model, a model file, an operator or a method.")],
+    latex: Annotated[bool, option("--latex", help="A model's equations and tables.")] = False,
+) -> None:
+    """Describe a model, an operator or a method."""
+    found = registry()
+    for kind in KINDS[1:]:
+        if name in found.offers[kind] and name not in found.offers["model"]:
+            say(_with_options(kind, found.find(kind, name)))
+            return
+    known = [known for kind in KINDS for known in found.names(kind)]
+    if not (name in known or found.broken or name.endswith(".toml") or Path(name).exists()):
+        raise InputError(unknown("model, operator or method", name, known))
+    if latex:
+        from fracframe.views.latex import latex as as_latex
+
+        say(as_latex(name))
+    else:
+        say(model_description(get_model(name)))
+
+
+def _line(item: Any) -> str:
+    return summary_line(item) if isinstance(item, type) else str(item.description)
+
+
+def _with_options(kind: str, item: Any) -> str:
+    rows = [
+        (name, "required" if default is REQUIRED else f"default {default}")
+        for name, default in option_defaults(item).items()
+    ]
+    return f"{item.name} ({kind}): {summary_line(item)}\n{table(rows) or '  no options'}"

@@ -1,0 +1,178 @@
+"""fracframe sweep"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from fracframe.cli import common
+from fracframe.cli.common import option, say
+from fracframe.errors import InputError
+from fracframe.registry import get_model
+from fracframe.validation import count
+from fracframe.views.text import table
+
+_MOST_ROWS = 30
+_MOST_VALUES = 10_000_000
+
+
+def sweep(
+    model_name: common.ModelName,
+    vary: Annotated[
+        list[str] | None,
+        option("--vary", metavar="NAME=VALUES", help="0.2,0.3 or LOW:HIGH:COUNT. Repeatable."),
+    ] = None,
+    operator: Annotated[
+        str | None, option("--operator", "-o", help="One, or several: a,b.")
+    ] = None,
+    order: Annotated[str | None, option("--order", help="One, or several to vary.")] = None,
+    samples_file: Annotated[
+        Path | None,
+        option("--table", metavar="FILE", help="A run for each row, in place of a grid."),
+    ] = None,
+    paths: Annotated[int | None, option("--paths", help="An ensemble of noisy paths.")] = None,
+    prcc: Annotated[
+        int | None, option("--prcc", metavar="SAMPLES", help="PRCC, over --vary NAME=LOW:HIGH.")
+    ] = None,
+    sobol: Annotated[
+        int | None, option("--sobol", metavar="SAMPLES", help="Sobol indices, likewise.")
+    ] = None,
+    summaries: Annotated[
+        list[str] | None,
+        option("--summary", help="peak(I), peak_time(I), final(R), final_size or r0. Repeatable."),
+    ] = None,
+    settings: common.Settings = None,
+    options: common.Options = None,
+    t_end: common.EndTime = None,
+    t_eval: Annotated[str | None, option("--t-eval", help="1,10,60 or LOW:HIGH:COUNT.")] = None,
+    method: common.MethodName = None,
+    step: common.Step = None,
+    rtol: common.Rtol = None,
+    atol: common.Atol = None,
+    seed: common.Seed = None,
+    workers: common.Workers = None,
+    scheduler: Annotated[
+        str | None, option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    store: Annotated[
+        Path | None, option("--store", metavar="FOLDER", help="Keep the work here, and resume it.")
+    ] = None,
+    csv: common.Csv = None,
+    plot: common.Plot = None,
+) -> None:
+    """Run a model many times: over a grid or a table, with noise, or for global sensitivity."""
+    import fracframe as ff
+
+    model = get_model(model_name)
+    common.require_outputs(csv, plot=plot, keep=filter(None, [model_name, samples_file]))
+    modes = common.given(table=samples_file, paths=paths, prcc=prcc, sobol=sobol)
+    if len(modes) > 1 or (vary and modes.keys() & {"table", "paths"}):
+        raise InputError(
+            "Choose one of --table, --paths, --prcc and --sobol; the first two take no --vary."
+        )
+    orders = [] if order is None else _values(order, "--order")
+    keywords = common.keywords(
+        model,
+        settings,
+        options,
+        order=orders[0] if len(orders) == 1 else None,
+        t_end=t_end,
+        t_eval=None if t_eval is None else _values(t_eval, "--t-eval"),
+        method=method, step=step, rtol=rtol, atol=atol, seed=seed,
+        workers=workers, store=store, summaries=summaries,
+    )
+    varied = common.pairs(vary, "--vary") | ({"order": order or ""} if orders[1:] else {})
+    samples = None if samples_file is None else _samples(samples_file)
+    has_order = "order" in (*keywords, *varied, *(samples[0] if samples else ()))
+    first, *others = common.split(common.default_operator(operator, has_order))
+    if modes and (others or orders[1:]):
+        raise InputError(f"--{next(iter(modes))} takes a single operator and order.")
+    with _executor(scheduler) as keywords["executor"]:
+        if prcc is not None or sobol is not None:
+            study = ff.prcc if sobol is None else ff.sobol
+            keywords.setdefault("summaries", None)
+            ranges = common.ranges(vary, "--vary")
+            result = study(model, first, ranges, samples=modes.get("prcc", sobol), **keywords)
+        elif paths is not None:
+            if step is None:
+                raise InputError("--paths needs a --step, such as 0.01.")
+            result = ff.ensemble(model, first, paths=paths, **keywords)
+        elif samples or varied or others:
+            grid = {name: _values(text, name) for name, text in varied.items()}
+            result = ff.sweep(
+                model, [first, *others] if others else first, samples or grid, **keywords
+            )
+        else:
+            raise InputError("Say what to vary, as in --vary beta=0.2:0.5:4.")
+    _present(result, csv, plot)
+
+
+def _values(text: str, what: str) -> list[Any]:
+    if text.count(":") == 2:
+        low, high, size = (common.number(part, what) for part in text.split(":"))
+        if count(size, f"The count in {what}") > _MOST_VALUES:
+            raise InputError(f"{what} has more than the limit of {_MOST_VALUES:,} values.")
+        return [float(f"{value:.15g}") for value in np.linspace(low, high, int(size))]
+    if ":" in text:
+        raise InputError(f"A grid needs the number of values, as in {what}={text}:5.")
+    return [common.value_of(part) for part in common.split(text)]
+
+
+def _samples(path: Path) -> list[dict[str, Any]]:
+    from fracframe.studies.sample_files import read_samples
+
+    return read_samples(path)
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install 'fracframe[dask]'"
+        ) from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}). Check it.") from None
+    with client:
+        yield client
+
+
+def _present(result: Any, csv: Path | None, plot: Path | None) -> None:
+    """Print the numbers of each run: its summaries, or else its final values."""
+    from fracframe.storage import write_csv
+
+    def tabulated(data: Any) -> Any:
+        frame = data.to_dataframe(list(data[next(iter(data.data_vars))].dims)).reset_index()
+        marks = [name for name in ("negative", "failure", "warning") if name in frame]
+        return frame[[*(name for name in frame if name not in marks), *marks]]
+
+    timed = [name for name in result.data_vars if "t" in result[name].dims]
+    brief = result.drop_vars(timed) if len(timed) < len(result.data_vars) else result
+    frame = tabulated(brief.isel(t=-1, missing_dims="ignore"))
+    frame = frame.drop(
+        columns=["failure", "warning", "t"][: 2 + (brief is not result)], errors="ignore"
+    )
+    say(table([frame.columns, *frame.head(_MOST_ROWS).itertuples(index=False)]))
+    if len(frame) > _MOST_ROWS:
+        say(f"  and {len(frame) - _MOST_ROWS:,} more rows")
+    if "negative_paths" in result.attrs:
+        say(f"seed {result.attrs['seed']}; {result.attrs['negative_paths']} path(s) went negative")
+    if csv:
+        whole = tabulated(result)
+        write_csv(csv, list(whole.columns), whole.itertuples(index=False))
+    if plot:
+        from fracframe.views.curves import plot as draw
+
+        draw(result, plot)
+    for path in filter(None, (csv, plot)):
+        say(f"wrote {path}")

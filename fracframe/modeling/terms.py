@@ -1,0 +1,163 @@
+"""Multiply formulas out into terms, and tell which terms depend on the states in the same way."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracframe.modeling.evaluate import evaluate
+from fracframe.modeling.nodes import (
+    TIME,
+    ZERO,
+    Call,
+    Name,
+    Node,
+    Number,
+    names_in,
+    negative,
+    product,
+)
+from fracframe.modeling.structure import Structure
+from fracframe.validation import Floats
+
+_MOST_MONOMIALS = 6000  # a product with more stays whole
+
+
+class Monomial(NamedTuple):
+    coefficient: float
+    factors: tuple[Node, ...]
+
+    def node(self, sign: float = 1.0) -> Node:
+        size = product(Number(abs(self.coefficient)), *self.factors)
+        return size if sign * self.coefficient > 0 else negative(size)
+
+
+class Term(NamedTuple):
+    """A monomial in a state's equation, which comes from the written term `origin`."""
+
+    state: str
+    origin: Node
+    monomial: Monomial
+    value: float  # at a sample point
+    shape: int  # the same for terms that are multiples of each other
+    parameters: frozenset[str]
+    inputs: frozenset[str]  # the states, and "t"
+    direct: tuple[str, ...]  # the states that are factors
+
+    @property
+    def linear_in(self) -> str | None:
+        return self.direct[0] if len(self.direct) == 1 and self.shape < 0 else None
+
+
+def written_terms(node: Node) -> Iterator[Node]:
+    """The terms of a sum, each with its sign."""
+    if isinstance(node, Call) and node.op == "sum":
+        for part in node.args:
+            yield from written_terms(part)
+    elif isinstance(node, Call) and node.op == "negative":
+        for part in written_terms(node.args[0]):
+            sign, size = unsigned(part)
+            yield size if sign < 0 else negative(size)
+    elif node != ZERO:
+        yield node
+
+
+def unsigned(term: Node) -> tuple[int, Node]:
+    """The sign that a term is written with, and the rest of it."""
+    if isinstance(term, Call) and term.op == "negative":
+        sign, size = unsigned(term.args[0])
+        return -sign, size
+    if isinstance(term, Call) and term.op == "product":
+        sign, first = unsigned(term.args[0])
+        return sign, Call("product", (first, *term.args[1:]))
+    return 1, term
+
+
+def monomials(node: Node, expanded: Mapping[str, list[Monomial]]) -> list[Monomial]:
+    """`node` multiplied out, with the names in `expanded` replaced."""
+    if isinstance(node, Number):
+        return [Monomial(node.value, ())] if node.value else []
+    if isinstance(node, Name) and node.name in expanded:
+        return expanded[node.name]
+    if isinstance(node, Call) and node.op in ("sum", "negative", "product"):
+        parts = [monomials(argument, expanded) for argument in node.args]
+        if node.op != "product":
+            sign = 1 if node.op == "sum" else -1
+            return [Monomial(sign * size, factors) for part in parts for size, factors in part]
+        if math.prod(map(len, parts)) <= _MOST_MONOMIALS:
+            return [
+                Monomial(
+                    math.prod(one.coefficient for one in chosen),
+                    tuple(factor for one in chosen for factor in one.factors),
+                )
+                for chosen in itertools.product(*parts)
+            ]
+    return [Monomial(1.0, (node,))]
+
+
+class Expander:
+    """Makes terms. Their shapes are told by values at two random points, whatever the spelling.
+
+    A shape is 0 for a constant, negative for a multiple of one state, and positive otherwise.
+    """
+
+    def __init__(self, structure: Structure, constants: Mapping[str, float], y0: Floats) -> None:
+        self._structure = structure
+        size = np.abs(y0) + 0.1 * (np.abs(y0).mean() or 1.0)
+        points = size[:, None] * np.random.default_rng(0).uniform(0.5, 1.5, (len(y0), 2))
+        self.sample = dict(zip(structure.states, points[:, 0].tolist(), strict=True))
+        states = dict(zip(structure.states, points, strict=True))
+        self._values: dict[str, Any] = {**constants, **states, TIME: 0.7}
+        self._expanded: dict[str, list[Monomial]] = {}
+        for name, node in structure.constants.items():
+            if names_in(node) and evaluate(node, constants) == constants[name]:  # else it was set
+                self._expand(name, node)
+        for name, node in structure.definitions.items():
+            self._values[name] = evaluate(node, self._values)
+            self._expand(name, node)
+        self._factors: dict[Node, tuple[float, float, frozenset[str]]] = {}
+        self._shapes: dict[int, int] = {}
+        self._shape(1.0, 0)
+        for index, (first, second) in enumerate(points.tolist(), start=1):
+            self._shape(first / second, -index)
+
+    def terms(self, state: str, origin: Node) -> Iterator[Term]:
+        for monomial in monomials(origin, self._expanded):
+            value, ratio, inputs = monomial.coefficient, 1.0, frozenset[str]()
+            parameters, direct = set[str](), []
+            for factor in monomial.factors:
+                first, second, uses = self._factor(factor)
+                value, inputs = value * first, inputs | uses
+                if uses - {TIME}:
+                    ratio *= first / second if second else math.nan
+                    direct += [factor.name] if isinstance(factor, Name) and len(uses) == 1 else []
+                else:
+                    parameters |= names_in(factor)
+            if value and math.isfinite(value) and math.isfinite(ratio):
+                shape = self._shape(ratio, len(self._shapes))
+                names = tuple(name for name in direct if name in self.sample)
+                yield Term(
+                    state, origin, monomial, value, shape, frozenset(parameters), inputs, names
+                )
+
+    def _expand(self, name: str, node: Node) -> None:
+        expanded = monomials(node, self._expanded)
+        if len(expanded) <= _MOST_MONOMIALS and all(len(one.factors) < 50 for one in expanded):
+            self._expanded[name] = expanded
+
+    def _factor(self, factor: Node) -> tuple[float, float, frozenset[str]]:
+        if factor not in self._factors:
+            first, second = np.broadcast_to(evaluate(factor, self._values), 2).tolist()
+            self._factors[factor] = first, second, self._structure.inputs_of(factor)
+        return self._factors[factor]
+
+    def _shape(self, ratio: float, if_new: int) -> int:
+        key = round(math.log(abs(ratio) or 1e-300) * 1e12)
+        for near in (key, key - 1, key + 1):
+            if near in self._shapes:
+                return self._shapes[near]
+        return self._shapes.setdefault(key, if_new)

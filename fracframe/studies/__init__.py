@@ -1,0 +1,1 @@
+"""Many runs: sweeps, ensembles, sensitivity, fits and reproductions of papers."""

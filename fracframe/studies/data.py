@@ -1,0 +1,244 @@
+"""Case data as people have it, read right or refused with the reason."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fracframe.errors import InputError, listing, shorten, unknown
+from fracframe.studies.cells import column_numbers, is_number, marks_that_fit, tidy
+from fracframe.studies.dates import as_datetime, column_dates, looks_like_date
+from fracframe.studies.sheets import Sheet, naming, sheets_of
+from fracframe.validation import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+READING_OPTIONS = ("time", "origin", "dayfirst", "date_format", "decimal", "sheet", "encoding")
+_DATE_NAMES = ("date", "dates", "data", "datum", "fecha", "datetime", "timestamp")
+_TIME_NAMES = (
+    *_DATE_NAMES,
+    "t",
+    "time",
+    "day",
+    "days",
+    "week",
+    "weeks",
+    "tag",
+    "jour",
+    "dia",
+    "giorno",
+)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+_HEADER_ROWS = 200
+
+
+class Observations(NamedTuple):
+    """Series in the order of time, with NaN for blanks. Times from dates are in days."""
+
+    t: Floats
+    series: dict[str, Floats]
+    rows: list[int]
+    origin: datetime | None
+
+
+def read_data(source: Any, columns: Sequence[str] | str, **options: Any) -> pd.DataFrame:
+    """The named columns of a DataFrame, or of a CSV, TSV or Excel file, as `fit` reads them.
+
+    The index is t. The options are time, origin, dayfirst, date_format, decimal, sheet, encoding.
+    """
+    import pandas as pd
+
+    for name in options:
+        if name not in READING_OPTIONS:
+            raise InputError(unknown("option", name, READING_OPTIONS))
+    found = observations(
+        source, [columns] if isinstance(columns, str) else list(columns), **options
+    )
+    frame = pd.DataFrame(found.series, pd.Index(found.t, name="t"))
+    frame.attrs["origin"] = found.origin
+    return frame
+
+
+def observations(
+    source: Any,
+    columns: Sequence[str],
+    *,
+    time: str | None = None,
+    origin: str | date | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Observations:
+    if decimal not in (None, ".", ",") or dayfirst not in (None, True, False) or not columns:
+        raise InputError(
+            "decimal must be '.' or ',', dayfirst True or False, and a column be named."
+        )
+    with naming(source):
+        table = _Table(
+            _with_header(sheets_of(source, sheet, encoding), columns, time), columns, time
+        )
+        t, start = table.times(origin, dayfirst, date_format, decimal)
+        order = np.argsort(t, kind="stable")
+        for earlier, later in zip(order[:-1], order[1:], strict=True):
+            if t[earlier] == t[later]:
+                raise InputError(
+                    f"rows {table.rows[earlier]} and {table.rows[later]} repeat the date or time "
+                    f"{table.cells(table.time)[later]}. Keep one row for each."
+                )
+        series = {
+            name: np.array(table.numbers(table.place(name), decimal))[order] for name in columns
+        }
+    return Observations(t[order], series, [table.rows[index] for index in order], start)
+
+
+def _key(name: Any) -> str:
+    """What is left of a header when letter case, accents' encoding and spacing are ignored."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return re.sub(r"[\s_\u200b\ufeff]+", " ", text).strip(" #'\"")
+
+
+def _with_header(sheets: Any, columns: Sequence[str], time: str | None) -> Sheet:
+    """The view of the source that has the wanted headers, from the row that holds them."""
+    wanted, found, seen = [*columns, *([time] if time else [])], [], list[list[str]]()
+    for sheet in sheets:
+        for index, (_, row) in enumerate(sheet.rows[:_HEADER_ROWS]):
+            names = [str(cell).strip() for cell in row if tidy(cell) is not None]
+            if len(row) > 1 and {_key(name) for name in wanted} <= set(map(_key, names)):
+                if len(names) > 1 or tidy(row[0]) is None:
+                    found.append(sheet._replace(rows=sheet.rows[index:]))
+                    break
+            if not any(is_number(name) or looks_like_date(name) for name in names):
+                seen.append(names if sheet.separator != " " else names[:1])
+        if found and sheet.separator:
+            break
+    if len(found) > 1:
+        names = [sheet.name for sheet in found]
+        raise InputError(f"the sheets {listing(names)} all have these columns. Choose with sheet.")
+    if found:
+        return found[0]
+    header = max(seen, key=len, default=[])
+    missing = [name for name in wanted if _key(name) not in map(_key, header)]
+    if not missing:
+        raise InputError("there is no column of dates or times beside the values. Add one.")
+    raise InputError(unknown("column", missing[0], header))
+
+
+class _Table:
+    def __init__(self, sheet: Sheet, columns: Sequence[str], time: str | None) -> None:
+        self.separator = sheet.separator
+        self.header = ["" if cell is None else str(cell).strip() for cell in sheet.rows[0][1]]
+        body = [
+            (number, [tidy(cell) for cell in row])
+            for number, row in sheet.rows[1:]
+            if row != sheet.rows[0][1] and not (row and str(row[0]).lstrip().startswith("#"))
+        ]
+        body = [(number, row) for number, row in body if any(cell is not None for cell in row)]
+        self.rows, self.body = [number for number, _ in body], [row for _, row in body]
+        values = [self.place(name) for name in columns]
+        self.time = self.place(time) if time else self._time_column(values)
+        while self.body and self._is_footer(self.body[-1], values):
+            self.body.pop()
+            self.rows.pop()
+        if not self.body:
+            raise InputError("there are no rows below the header.")
+        self._require_alignment(max(self.time, *values))
+
+    def place(self, name: str) -> int:
+        exact = [i for i, header in enumerate(self.header) if header == name]
+        places = exact or [i for i, header in enumerate(self.header) if _key(header) == _key(name)]
+        if len(places) > 1:
+            raise InputError(f"{len(places)} columns are called {name!r}. Rename all but one.")
+        return places[0]
+
+    def cells(self, place: int) -> list[Any]:
+        return [row[place] if place < len(row) else None for row in self.body]
+
+    def _time_column(self, taken: Sequence[int]) -> int:
+        free = [place for place in range(len(self.header)) if place not in taken]
+        named = [place for place in free if _key(self.header[place]) in _TIME_NAMES]
+        dated = [place for place in free if any(map(looks_like_date, self.cells(place)[:3]))]
+        hinted = [
+            p for p in free if set(re.findall(r"\w+", _key(self.header[p]))) & set(_TIME_NAMES)
+        ]
+        for candidates in (
+            [place for place in named if place in dated],
+            dated,
+            named,
+            hinted,
+            free,
+        ):
+            if len({tuple(self.cells(place)) for place in candidates}) == 1:
+                return candidates[0]
+            if candidates and candidates is not dated:
+                break
+        raise InputError(
+            "it is not clear which column has the times. Name it with time (--time), from: "
+            f"{listing(self.header[place] for place in free)}."
+        )
+
+    def _is_footer(self, row: Sequence[Any], values: Sequence[int]) -> bool:
+        """A total or a remark: text in the place of a time, or nothing in the place of values."""
+        moment = row[self.time] if self.time < len(row) else None
+        if moment is not None and (is_number(moment) or looks_like_date(moment)):
+            return False
+        blank = all(place >= len(row) or not is_number(row[place]) for place in values)
+        words = [cell for cell in row if isinstance(cell, str) and not re.search(r"\d", cell)]
+        return blank or (moment in words if moment is not None else bool(words))
+
+    def _require_alignment(self, last_needed: int) -> None:
+        width = max(place for place, name in enumerate(self.header) if name) + 1
+        for number, row in zip(self.rows, self.body, strict=True):
+            extra = self.separator and any(
+                cell is not None for cell in row[max(width, last_needed + 1) :]
+            )
+            if extra or (self.separator == " " and len(row) != len(self.header)):
+                raise InputError(
+                    f"row {number} has {len(row)} cells, and the header {width}. A number with a "
+                    "comma or a space in it needs quotes, or another separator."
+                )
+
+    def numbers(self, place: int, decimal: str | None) -> list[float]:
+        others = (cell for row in self.body for i, cell in enumerate(row) if i != place)
+        elsewhere = set[str]() if decimal else marks_that_fit(others)
+        name, cells = self.header[place], self.cells(place)
+        return column_numbers(name, cells, self.rows, decimal, elsewhere, self.separator)
+
+    def times(
+        self, origin: Any, dayfirst: bool | None, date_format: str | None, decimal: str | None
+    ) -> tuple[Floats, datetime | None]:
+        cells, name = self.cells(self.time), self.header[self.time]
+        if None in cells:
+            raise InputError(
+                f"row {self.rows[cells.index(None)]} has no {name or 'time'}. Give one."
+            )
+        numeric = sum(map(is_number, cells)) > len(cells) / 2 and date_format is None
+        if numeric and not all(map(looks_like_date, cells)):
+            values = np.array(self.numbers(self.time, decimal))
+            if not (_key(name) in _DATE_NAMES and 10_000 < values.min() <= values.max() < 80_000):
+                if origin is not None:
+                    raise InputError(f"origin is for dates, and {name} holds numbers. Use t_start.")
+                return values, None
+            cells = [_EXCEL_EPOCH + timedelta(days=value) for value in values.tolist()]
+        dates = column_dates(cells, self.rows, dayfirst, date_format)
+        days = [as_datetime(moment.date()) for moment in dates]
+        if len(set(days)) > 0.9 * len(days):  # daily reports, whose hour means nothing
+            dates = days
+        start = min(dates) if origin is None else _origin(origin, dayfirst)
+        return np.array([(moment - start) / timedelta(days=1) for moment in dates]), start
+
+
+def _origin(origin: Any, dayfirst: bool | None) -> datetime:
+    try:
+        return column_dates([origin], [0], dayfirst, None)[0]
+    except InputError:
+        raise InputError(
+            f"origin must be a date such as 2020-03-04, not {shorten(origin)}."
+        ) from None

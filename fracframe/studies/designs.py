@@ -1,0 +1,69 @@
+"""The points of a sweep: a grid, or a table of samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fracframe.errors import InputError, shorten
+from fracframe.validation import finite_array
+
+MAX_RUNS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Design:
+    """Each input's values. With a `dimension` they are the columns of a table; else axes."""
+
+    values: Mapping[str, Any]
+    dimension: str | None
+    shape: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def rows(self, first: int, stop: int) -> list[tuple[Any, ...]]:
+        runs = np.arange(first, min(stop, self.size))
+        places = [runs] * len(self.values) if self.dimension else np.unravel_index(runs, self.shape)
+        columns = [v[place].tolist() for v, place in zip(self.values.values(), places, strict=True)]
+        return list(zip(*columns, strict=True)) if columns else [()] * len(runs)
+
+
+def design_of(over: Any) -> Design:
+    if isinstance(over, Mapping) and over:
+        values = {str(key): _column(key, column) for key, column in over.items()}
+        design = Design(values, None, tuple(map(len, values.values())))
+    elif hasattr(over, "columns") and hasattr(over, "items") and len(over.columns):
+        design = Design({str(k): _column(k, v) for k, v in over.items()}, "sample", (len(over),))
+    elif isinstance(over, Sequence) and over and all(isinstance(row, Mapping) for row in over):
+        if any(row.keys() != over[0].keys() for row in over):
+            raise InputError("The samples must all name the same quantities.")
+        columns = {str(key): _column(key, [row[key] for row in over]) for key in over[0]}
+        design = Design(columns, "sample", (len(over),))
+    else:
+        raise InputError(
+            'Give a grid, as {"beta": [0.2, 0.3]}, or a table of samples, as a DataFrame or a list '
+            f"of mappings; not {shorten(over)}."
+        )
+    return within_limit(design)
+
+
+def within_limit(design: Design) -> Design:
+    if design.size > MAX_RUNS:
+        raise InputError(f"This is {design.size:,} runs; the limit is {MAX_RUNS:,}. Use fewer.")
+    return design
+
+
+def _column(key: object, values: Any) -> Any:
+    column = np.array(values, dtype=object, ndmin=1)
+    if column.ndim != 1 or not len(column):
+        raise InputError(f"{key} needs a flat, non-empty list of values, not {shorten(values)}.")
+    if all(isinstance(value, int | float | np.number) for value in column):
+        finite_array(column, f"The values of {key}")
+        return np.array(column.tolist())
+    return column

@@ -1,0 +1,180 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fracframe.files import PathLike
+from fracframe.runner import prepare
+from fracframe.solution import Solution
+from fracframe.studies import uncertainty
+from fracframe.studies.objective import Objective, Point
+from fracframe.studies.parallel import in_order
+from fracframe.validation import Floats, positive, require_memory
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_DRAWS = 2000
+
+
+class Fit:
+    """Estimates by maximum likelihood. What takes more solving is computed when first asked for."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        best: Point,
+        origin: datetime | None,
+        days_in_unit: float,
+        seed: int,
+        workers: int | None,
+    ) -> None:
+        self._objective, self._predictor, self._best = objective, objective.predictor, best
+        self._origin, self._days, self._seed, self._workers = origin, days_in_unit, seed, workers
+        names, series = self._predictor.names, self._predictor.series
+        self.estimates = dict(zip(names, self._predictor.values(best.shares).tolist(), strict=True))
+        scattered = objective.likelihood.scatter_name is not None
+        self.scatter = dict(zip(series, best.scatters, strict=True)) if scattered else {}
+        self.log_likelihood = best.log_likelihood
+        fitted = len(names) + len(self.scatter)
+        self.aic = 2 * fitted - 2 * best.log_likelihood
+        self.bic = math.log(objective.size) * fitted - 2 * best.log_likelihood
+        self.squared_error = float(np.nansum((objective.data - best.means) ** 2))
+        self._design = objective.design(best)
+        self.warnings = (
+            *uncertainty.about_estimates(objective, best, self._design),
+            *self.solution.warnings,
+        )
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The fitted model, up to the last observation."""
+        predictor = self._predictor
+        settings = predictor.settings(self._best.shares)
+        return prepare(
+            predictor.model, predictor.operator, t_end=self._objective.t[-1], **settings
+        ).execute()
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """95% profile-likelihood intervals. An end that the data do not reach is the bound."""
+        spread, size = uncertainty.covariance(self._design), len(self.estimates)
+        ends = in_order(
+            lambda task: uncertainty.profile_end(self._objective, self._best, spread, *task),
+            [(index, side) for side in (-1, 1) for index in range(size)],
+            self._workers,
+        )
+        low, high = (self._predictor.values(row).tolist() for row in np.reshape(ends, (2, size)))
+        return dict(zip(self.estimates, zip(low, high, strict=True), strict=True))
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Data less fit, for each series by t. Gaps are NaN."""
+        import pandas as pd
+
+        gaps = self._objective.data - self._best.means
+        return pd.DataFrame(
+            gaps.T, pd.Index(self._objective.t[1:], name="t"), self._predictor.series
+        )
+
+    @cached_property
+    def memory(self) -> str | None:
+        """Whether a free order fits better than order 1, by the likelihood ratio; else None."""
+        predictor, best = self._predictor, self._best
+        is_order = np.array([one[1:] == ("option", "order") for one in predictor.inputs])
+        if (
+            not is_order.any()
+            or not predictor.bounds[is_order][0, 0] <= 1 <= predictor.bounds[is_order][0, 1]
+        ):
+            return None
+        values = predictor.values(best.shares)
+        order = values[is_order][0]
+        if order == 1:
+            return "The order ends on 1: memory does not help here."
+        found = self._at_order_one(is_order)
+        if found is None:
+            return None
+        ratio = max(2 * (best.log_likelihood - found.log_likelihood), 0)
+        if ratio <= uncertainty.threshold(self._objective):
+            return f"Order {order:.3g} fits no better than 1 (likelihood ratio {ratio:.3g}): memory does not help here."
+        return (
+            f"Order {order:.3g} fits better than 1 (likelihood ratio {ratio:.3g}). Memory may also "
+            "stand in for what the model leaves out, such as an intervention."
+        )
+
+    def _at_order_one(self, is_order: Any) -> Point | None:
+        predictor, objective = self._predictor, self._objective
+        one = predictor.shares(np.ones(len(is_order)))
+        draws = np.random.default_rng(self._seed).random((40, len(one)))
+        points = [objective.point(np.where(is_order, one, s)) for s in (self._best.shares, *draws)]
+        ranked = sorted(filter(None, points[1:]), key=lambda point: -point.log_likelihood)
+        tops = [objective.climb(p, ~is_order, 1e-6) for p in filter(None, [points[0], *ranked[:3]])]
+        return max(tops, key=lambda point: point.log_likelihood, default=None)
+
+    def forecast(self, horizon: float) -> pd.DataFrame:
+        """Each series over `horizon` more time, at the data's spacing, indexed by t.
+
+        Beside each are `_low` and `_high`: a 95% band for what would be observed.
+        """
+        import pandas as pd
+
+        t, bands = self._bands(positive(horizon, "horizon"))
+        ahead = slice(len(self._objective.t) - 1, None)
+        columns: dict[str, Any] = {}
+        if self._origin is not None:
+            columns["date"] = pd.Timestamp(self._origin) + pd.to_timedelta(
+                t[ahead] * self._days, "D"
+            )
+        for name, band in zip(self._predictor.series, bands, strict=True):
+            columns |= {
+                name + end: row[ahead] for end, row in zip(("", "_low", "_high"), band, strict=True)
+            }
+        return pd.DataFrame(columns, pd.Index(t[ahead], name="t"))
+
+    def _bands(self, horizon: float) -> tuple[Floats, list[Floats]]:
+        """The times, and for each series three rows: the fit, and the band's two edges."""
+        objective, best, law = self._objective, self._best, self._objective.likelihood
+        spacing = float(np.median(np.diff(objective.t[1:])))
+        steps = math.ceil(horizon / spacing - 1e-9)
+        require_memory(40.0 * _DRAWS * (steps + len(objective.t)), "This forecast", "Shorten it.")
+        t = np.append(objective.t, objective.t[-1] + spacing * np.arange(1, steps + 1))
+        means, mesh = self._predictor.predict(best.shares, t)
+        generator = np.random.default_rng(self._seed)
+        inside = (best.shares > 0) & (best.shares < 1)  # an estimate on its bound is held there
+        values, vectors = np.linalg.eigh(
+            uncertainty.covariance(self._design * inside) * np.outer(inside, inside)
+        )
+        shifts = (
+            vectors * np.sqrt(values.clip(0)) @ generator.standard_normal((len(inside), _DRAWS))
+        )
+        bands, tails = [], [(1 - uncertainty.LEVEL) / 2, (1 + uncertainty.LEVEL) / 2]
+        slopes = self._predictor.slopes(best.shares, t, mesh)
+        for mean, slope, scatter in zip(law.valid(means), slopes, best.scatters, strict=True):
+            centre, change = mean[:, None], slope @ shifts
+            if law.counts:  # linear in the logarithm, which keeps the means positive
+                change = centre * np.expm1((change / centre).clip(-30, 30))
+            observed = law.draw(generator, centre + change, scatter)
+            bands.append(np.vstack([mean, np.quantile(observed, tails, axis=1)]))
+        return t[1:], bands
+
+    def plot(self, path: PathLike | None = None, *, horizon: float = 0) -> Figure:
+        """The data, the fit with its band and any forecast, and the residuals."""
+        from fracframe.views.fits import plot_fit
+
+        return plot_fit(self, horizon and positive(horizon, "horizon"), path)
+
+    def summary(self, intervals: bool = True) -> str:
+        """The estimates, the scores and the verdict on memory, as text."""
+        from fracframe.views.text import fit_summary
+
+        return fit_summary(self, intervals)
+
+    def __repr__(self) -> str:
+        return self.summary(intervals="intervals" in vars(self))

@@ -1,0 +1,165 @@
+"""Fit a model, and its order, to data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fracframe import registry
+from fracframe.errors import InputError, SolverError, listing, shorten, unknown, warn
+from fracframe.methods.fixed import chosen_seed
+from fracframe.modeling.model import Model
+from fracframe.runner import ModelLike, OperatorLike
+from fracframe.studies.data import READING_OPTIONS, Observations, observations
+from fracframe.studies.fit import Fit
+from fracframe.studies.likelihoods import LIKELIHOODS, Likelihood
+from fracframe.studies.objective import Objective, Point
+from fracframe.studies.parallel import in_order
+from fracframe.studies.predictor import Predictor
+from fracframe.validation import Floats, count
+
+_DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+_TRIALS_A_START = 12
+_MOST_STARTS = 10_000
+
+
+def fit(
+    model: ModelLike,
+    operator: OperatorLike,
+    data: Any,
+    *,
+    observe: Mapping[str, str],
+    free: Mapping[str, tuple[float, float]],
+    likelihood: str = "normal",
+    starts: int = 6,
+    seed: int | None = 0,
+    workers: int | None = None,
+    **keywords: Any,
+) -> Fit:
+    """Estimate the `free` quantities, within their bounds, by maximum likelihood.
+
+    `observe` maps columns of the data to formulas, in which `incidence(S -> I)` is a flow's total
+    since the row before. `likelihood` is "normal", "poisson" or "negative-binomial". Other
+    keywords are those of `read_data` and of `run`.
+    """
+    found = registry.get_model(model)
+    series, law = read_observations(found, data, observe, likelihood, keywords)
+    result = fitted(found, operator, series, observe, free, law, starts, seed, workers, keywords)
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def read_observations(
+    model: Model, data: Any, observe: Mapping[str, str], likelihood: str, keywords: dict[str, Any]
+) -> tuple[Observations, Likelihood]:
+    """The data in the model's time, checked. Its options are taken out of `keywords`."""
+    law = LIKELIHOODS.get(re.sub("[ _]", "-", str(likelihood).lower()))
+    if law is None:
+        raise InputError(unknown("likelihood", likelihood, LIKELIHOODS))
+    if not isinstance(observe, Mapping) or not observe:
+        raise InputError(f'observe must be like {{"cases": "I"}}, not {shorten(observe)}.')
+    if barred := keywords.keys() & {"t_eval", "t_end", "stop"}:
+        raise InputError(f"A fit takes its times from the data. Leave out {listing(barred)}.")
+    reading = {name: keywords.pop(name) for name in READING_OPTIONS if name in keywords}
+    found = observations(data, list(observe), **reading)
+    for name, values in found.series.items():
+        rows = np.array(found.rows)
+        if (values < 0).any():
+            message = f"{name} is negative in row {listing(map(str, rows[values < 0]))}."
+            if law.counts:
+                raise InputError(f"{message} A count cannot be. Correct or blank those cells.")
+            warn(f"{message} If it is a count, correct or blank those cells.")
+        if law.counts and (parts := np.abs(values - np.rint(values)) > 1e-6).any():
+            warn(
+                f"{name} is no whole number in row {rows[parts][0]}. The {likelihood} likelihood "
+                "is meant for counts, so its intervals may mislead."
+            )
+    return found._replace(t=found.t / days_in_unit(model)) if found.origin else found, law
+
+
+def days_in_unit(model: Model) -> float:
+    return _DAYS_IN.get(model._data.get("time_unit", "").strip().lower().removesuffix("s"), 1.0)
+
+
+def fitted(
+    model: Model,
+    operator: OperatorLike,
+    data: Observations,
+    observe: Mapping[str, str],
+    free: Mapping[str, Any],
+    law: Likelihood,
+    starts: int,
+    seed: int | None,
+    workers: int | None,
+    keywords: Mapping[str, Any],
+) -> Fit:
+    if count(starts, "starts") > _MOST_STARTS:
+        raise InputError(f"starts is {starts:,}; the limit is {_MOST_STARTS:,}.")
+    predictor = Predictor(model, operator, observe, free, keywords)
+    objective = Objective(predictor, law, *_aligned(predictor, data))
+    if objective.size <= len(free) or not objective.seen.any(axis=1).all():
+        raise InputError(
+            f"{objective.size} values cannot fix {len(free)} free quantities, or a series has "
+            "none. Give more data, or free less."
+        )
+    _require_valid_bounds(predictor, objective.t)
+    seed, moving = chosen_seed(seed), np.ones(len(free), dtype=bool)
+    points = _starting_points(objective, int(starts), seed)
+    rough = in_order(lambda point: objective.climb(point, moving, 1e-4), points, workers)
+    best = objective.polish(max(rough, key=lambda point: point.log_likelihood), moving, 1e-11)
+    return Fit(objective, best, data.origin, days_in_unit(model), seed, workers)
+
+
+def _aligned(predictor: Predictor, data: Observations) -> tuple[Floats, Floats]:
+    """The times, after one that opens the first interval, and a row of values for each series."""
+    t, values = data.t, np.array(list(data.series.values()))
+    if t[0] < predictor.start or len(t) < 2:
+        raise InputError(
+            f"The data must have two rows or more, from t = {predictor.start:g} on, but it has "
+            f"{len(t)} from t = {t[0]:g}. Give t_start, or an earlier origin."
+        )
+    if t[0] == predictor.start:  # nothing has accumulated yet
+        values[predictor.differenced, 0] = np.nan
+    return np.append(max(predictor.start, 2 * t[0] - t[1]), t), values
+
+
+def _require_valid_bounds(predictor: Predictor, t: Floats) -> None:
+    """Raise now what would otherwise pass for trial points that happen to fail."""
+    for (label, section, name), (_, high) in zip(predictor.inputs, predictor.bounds, strict=True):
+        most = registry.find_operator(predictor.operator).max_order
+        if (section, name) == ("option", "order") and high > most:
+            raise InputError(f"The bounds of {label} pass {most:g}, this operator's highest order.")
+        if (section, name) == ("option", "order") and high > 1:
+            predictor.job(
+                np.where([one.label == label for one in predictor.inputs], 1 - 1e-6, 0.5), t
+            )
+    middle, errors = predictor.guess(), []
+    for shares in (middle, np.full(len(middle), 1 - 1e-6)):
+        try:
+            job = predictor.job(shares, t)
+            return job.method._check(job.problem)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _starting_points(objective: Objective, starts: int, seed: int) -> list[Point]:
+    """The model's own values, and the best of a Latin hypercube."""
+    guess, generator = objective.predictor.guess(), np.random.default_rng(seed)
+    size = _TRIALS_A_START * starts
+    strata = generator.permuted(np.tile(np.arange(size), (len(guess), 1)), axis=1).T
+    trials = filter(None, map(objective.point, (strata + generator.random(strata.shape)) / size))
+    ranked = sorted(trials, key=lambda point: -point.log_likelihood)
+    points = [*filter(None, [objective.point(guess)]), *ranked][:starts]
+    if not points:
+        reason = "The likelihood is not finite."
+        try:
+            objective.predictor.predict(guess, objective.t)
+        except SolverError as error:
+            reason = str(error)
+        raise SolverError(f"The model could not be solved anywhere within the bounds. {reason}")
+    return points

@@ -1,0 +1,74 @@
+"""What a name that a study varies stands for: a parameter, an initial value or an option."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from fracframe.errors import InputError, unknown
+from fracframe.modeling.model import Model
+from fracframe.modeling.parser import resolve_name
+from fracframe.options import option_defaults
+
+_RUN_OPTIONS = ("operator", "time_scale")
+
+
+class Input(NamedTuple):
+    """`label` names it in results; `section` is "parameters", "initial" or "option"."""
+
+    label: str
+    section: str
+    name: str
+
+
+def resolve_inputs(model: Model, kinds: Iterable[type], keys: Iterable[str]) -> list[Input]:
+    """`kinds` are the operator and method classes, whose options may vary too."""
+    options = [*_RUN_OPTIONS, *(name for kind in kinds for name in option_defaults(kind))]
+    known = {
+        "parameters": list(model._data.get("parameters", {})),
+        "initial": list(model.states),
+        "option": options,
+    }
+    inputs = [_resolved(str(key), known) for key in keys]
+    if len({one[1:] for one in inputs}) < len(inputs):
+        raise InputError("One quantity is varied under two names. Keep one.")
+    return inputs
+
+
+def _resolved(key: str, known: Mapping[str, list[str]]) -> Input:
+    section, dot, name = key.partition(".")
+    sections = [section] if dot and section in known else list(known)
+    name = name if dot else key
+    matches = [(s, found) for s in sections if (found := resolve_name(name, known[s]))]
+    if not matches and key.removeprefix("initial_") in known["initial"]:
+        return Input(key, "initial", key.removeprefix("initial_"))
+    if not matches:
+        every = [name for names in known.values() for name in names]
+        raise InputError(unknown("parameter, state or option", key, every))
+    if len(matches) > 1:
+        raise InputError(
+            f"{key} is both in the model and an option. Write {matches[0][0]}.{key} or option.{key}."
+        )
+    return Input(key, *matches[0])
+
+
+def applied(
+    keywords: Mapping[str, Any], inputs: Iterable[Input], values: Iterable[Any]
+) -> dict[str, Any]:
+    """A run's keywords, with these values for the inputs."""
+    changed = dict(keywords)
+    for (_, section, name), value in zip(inputs, values, strict=True):
+        if section == "option":
+            changed[name] = value
+        else:
+            changed[section] = {**(changed.get(section) or {}), name: value}
+    return changed
+
+
+def for_operator(
+    keywords: Mapping[str, Any], kind: type, compared: Iterable[type]
+) -> dict[str, Any]:
+    """Without the options that belong only to the other operators of a comparison."""
+    foreign = {name for other in compared for name in option_defaults(other)}
+    foreign -= option_defaults(kind).keys()
+    return {name: value for name, value in keywords.items() if name not in foreign}

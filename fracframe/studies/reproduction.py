@@ -1,0 +1,88 @@
+"""Repeat the experiments that a model describes, beside their converged solutions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracframe import registry
+from fracframe.errors import InputError, SolverError, unknown
+from fracframe.modeling.model import Model
+from fracframe.options import option_defaults
+from fracframe.runner import prepare
+from fracframe.solution import Solution
+
+_LAYER = 0.01  # of the run: the start, where a scheme's first steps cannot be right
+
+
+class Comparison(NamedTuple):
+    """One run by the paper's scheme, and by radau. A solution that ended early is partial."""
+
+    label: str
+    published: Solution
+    converged: Solution
+    failure: str
+    converged_failure: str
+
+    @property
+    def noisy(self) -> bool:
+        return "seed" in self.published.settings
+
+    def error(self) -> tuple[float, str]:
+        """The largest error after the start, as a share of its state's peak, and that state."""
+        start, end = self.converged._dense.start, self.converged._dense.end
+        t = self.published.t
+        late = (t >= start + _LAYER * (end - start)) & (t <= end)
+        exact = self.converged(t[late])
+        peaks = np.abs(self.converged.y).max(axis=1) + 1e-300
+        errors = np.abs(self.published.y[:, late] - exact).max(axis=1, initial=0) / peaks
+        return float(errors.max()), self.published.states[errors.argmax()]
+
+
+def experiments(model: Model, name: str | None) -> list[Mapping[str, Any]]:
+    described = model._data.get("experiments", [])
+    if not described:
+        others = [
+            other
+            for other, offers in sorted(registry.registry().offers["model"].items())
+            if offers[0].item._data.get("experiments")
+        ]
+        raise InputError(
+            f"{model.name} describes no experiment. Add [[experiments]] to its file, or choose "
+            f"from: {', '.join(others)}."
+        )
+    chosen = [one for one in described if name in (None, one["name"])]
+    if not chosen:
+        raise InputError(unknown("experiment", name, [one["name"] for one in described]))
+    return chosen
+
+
+def compare(model: Model, experiment: Mapping[str, Any]) -> list[Comparison]:
+    comparisons = []
+    for changes in experiment["runs"]:
+        settings = {**experiment["settings"], **changes}
+        method: type = registry.find_method(settings.get("method", "radau"))
+        shared = {
+            k: v for k, v in settings.items() if k not in (*option_defaults(method), "method")
+        }
+        published, failure = _attempt(model, experiment["operator"], settings)
+        converged, ended = _attempt(model, experiment["operator"], shared | {"rtol": 1e-10})
+        comparisons.append(Comparison(_label(changes), published, converged, failure, ended))
+    return comparisons
+
+
+def _attempt(model: Model, operator: str, settings: Mapping[str, Any]) -> tuple[Solution, str]:
+    try:
+        return prepare(model, operator, **settings).execute(), ""
+    except SolverError as error:
+        assert error.partial is not None
+        return error.partial, str(error)
+
+
+def _label(changes: Mapping[str, Any]) -> str:
+    return ", ".join(
+        _label(value) if isinstance(value, Mapping) else f"{name} = {value}".removesuffix(".0")
+        for name, value in changes.items()
+    )

@@ -1,0 +1,43 @@
+"""A sweep's table of samples, from a file."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from fracframe.errors import InputError
+from fracframe.files import PathLike
+from fracframe.studies.cells import column_numbers, is_number, marks_that_fit, tidy
+from fracframe.studies.sheets import Sheet, naming, sheets_of
+
+
+def read_samples(path: PathLike) -> list[dict[str, Any]]:
+    """The rows of a file whose header names the quantities to vary."""
+    with naming(path):
+        sheet = next(filter(None, map(_from_header, sheets_of(path, None, None))), None)
+        if sheet is None:
+            raise InputError("it needs a header of names, and below it rows of as many values.")
+        numbers, rows = zip(*sheet.rows, strict=True)
+        marks, columns = marks_that_fit(cell for row in rows for cell in row), dict[str, Any]()
+        for name, *cells in zip(*rows, strict=True):
+            if None in cells or name in columns:
+                raise InputError(f"the column {name} has a blank cell, or is there twice.")
+            columns[name] = cells
+            if any(map(is_number, cells)):
+                columns[name] = column_numbers(
+                    name, cells, numbers[1:], None, marks, sheet.separator
+                )
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _from_header(sheet: Sheet) -> Sheet | None:
+    """The table without blank rows and titles, if this view of the file has one."""
+    rows = [(number, [tidy(cell) for cell in row]) for number, row in sheet.rows]
+    rows = [(number, row) for number, row in rows if any(cell is not None for cell in row)]
+    for first, (_, header) in enumerate(rows[:-1]):
+        if any(map(is_number, header)):
+            break
+        named = all(isinstance(cell, str) and re.fullmatch(r"[\w.]+", cell) for cell in header)
+        if named and all(len(row) == len(header) for _, row in rows[first:]):
+            return sheet._replace(rows=rows[first:])
+    return None

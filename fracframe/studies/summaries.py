@@ -1,0 +1,86 @@
+"""Single numbers that sum up a run."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fracframe.analysis.reproduction_number import matrices
+from fracframe.analysis.subject import Subject
+from fracframe.errors import InputError, shorten, unknown
+from fracframe.modeling.model import Model
+from fracframe.modeling.nodes import Name, Node, total
+from fracframe.modeling.parser import parse
+from fracframe.solution import Solution
+from fracframe.studies.counters import with_counter
+from fracframe.validation import finite
+
+SummaryLike: TypeAlias = str | Callable[[Solution], float]
+Summaries: TypeAlias = SummaryLike | Sequence[SummaryLike] | Mapping[str, SummaryLike]
+_KINDS = ("peak", "peak_time", "final", "final_size", "r0")
+
+
+class Summary(NamedTuple):
+    label: str
+    kind: str
+    of: Node | Callable[[Solution], float] | None
+
+
+def parse_summaries(
+    given: Summaries, model: Model, keywords: Mapping[str, Any]
+) -> tuple[list[Summary], Model]:
+    """The summaries, and the model with any counters that they need."""
+    if not isinstance(given, Mapping):
+        items = [given] if isinstance(given, str) or callable(given) else list(given)
+        labels = [
+            item if isinstance(item, str) else getattr(item, "__name__", "") for item in items
+        ]
+        if len(set(labels)) < len(labels):
+            raise InputError("Two summaries have one name. Give them as a mapping by name.")
+        given = dict(zip(labels, items, strict=True))
+    summaries = []
+    for label, item in given.items():
+        if callable(item):
+            summaries.append(Summary(label, "function", item))
+            continue
+        match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", str(item), re.DOTALL)
+        if match is None or match[1].lower() not in _KINDS:
+            hint = " Write, for one, peak(I)."
+            raise InputError(unknown("summary", match[1] if match else item, _KINDS) + hint)
+        kind, argument = match[1].lower(), match[2] or ""
+        if kind == "r0":
+            if argument.strip():
+                raise InputError(f"r0 takes no argument, as {shorten(item)} gives it.")
+            summaries.append(Summary(label, kind, None))
+        elif kind == "final_size":
+            model, counter = with_counter(model, argument, keywords)
+            summaries.append(Summary(label, "final", Name(counter)))
+        elif argument.strip():
+            summaries.append(Summary(label, kind, parse(argument, model._structure.names)))
+        else:
+            infected = Subject(model).names(Subject(model).infected)
+            summaries.append(Summary(label, kind, total(*map(Name, infected))))
+    return summaries, model
+
+
+def summarise(summary: Summary, solution: Solution, peaks: dict[Any, tuple[float, float]]) -> float:
+    """`peaks` keeps what is found, for the summary that wants the other half of it."""
+    _, kind, of = summary
+    assert of is not None
+    if callable(of):
+        return finite(of(solution), f"The summary {summary.label}")
+    if kind == "final":
+        end = np.array([solution._dense.end])
+        value = float(solution._evaluate(of, end, solution._dense(end).T)[0])
+    else:
+        if of not in peaks:
+            peaks[of] = solution._peak(of)
+        value = peaks[of][kind == "peak"]
+    return finite(value, f"The summary {summary.label}")
+
+
+def r0_of(model: Model, keywords: Mapping[str, Any]) -> float:
+    return matrices(Subject(model, keywords.get("parameters"), keywords.get("initial"))).r0

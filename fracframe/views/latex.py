@@ -1,0 +1,57 @@
+"""A model's equations and tables, for a paper."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from fracframe.modeling.model import Model
+from fracframe.modeling.nodes import Node, Number, total
+from fracframe.modeling.terms import written_terms
+from fracframe.registry import get_model
+from fracframe.runner import ModelLike
+from fracframe.views.notation import LATEX, latex_text
+from fracframe.views.text import quantity_rows
+
+_TERMS_A_LINE = 5
+
+
+def equations(model: Model) -> Iterator[tuple[str, bool, list[Node]]]:
+    """Each definition and state: its name, whether it is a state, and its terms, gains first."""
+    structure = model._structure
+    for name in model._data.get("definitions", {}):
+        yield name, False, list(written_terms(structure.definitions[name]))
+    for name, formula in zip(structure.states, structure.rhs, strict=True):
+        terms = list(written_terms(formula))
+        yield name, True, sorted(terms, key=lambda term: getattr(term, "op", "") == "negative")
+
+
+def latex(model: ModelLike) -> str:
+    """The equations in an `align*`, and a `tabular` each of states and parameters.
+
+    It needs the package amsmath.
+    """
+    found, lines = get_model(model), []
+    for name, is_state, terms in equations(found):
+        rows = [
+            LATEX.write(total(*terms[first : first + _TERMS_A_LINE]))
+            for first in range(0, len(terms) or 1, _TERMS_A_LINE)
+        ]
+        rest = "".join(rf" \\ &\quad {'' if row[0] == '-' else '+ '}{row}" for row in rows[1:])
+        lines.append(rf"  {'D^{q} ' * is_state}{LATEX.name(name)} &= {rows[0]}{rest}")
+    blocks = ["\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"]
+    for section, heading in (("states", "State"), ("parameters", "Parameter")):
+        if quantities := quantity_rows(found, section):
+            blocks.append(_tabular(heading, quantities))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _tabular(heading: str, rows: Sequence[Sequence[Any]]) -> str:
+    lines = [r"\begin{tabular}{lllll}", r"  \hline"]
+    lines.append(rf"  {heading} & Value & Unit & Description & Source \\ \hline")
+    for name, value, *notes in rows:
+        shown = latex_text(value) if isinstance(value, str) else f"${LATEX.write(Number(value))}$"
+        lines.append(
+            "  " + " & ".join([f"${LATEX.name(name)}$", shown, *map(latex_text, notes)]) + r" \\"
+        )
+    return "\n".join([*lines, r"  \hline", r"\end{tabular}"])

@@ -1,0 +1,55 @@
+"""HTML, from templates that escape everything a user wrote."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from fracframe.modeling.model import Model
+from fracframe.modeling.nodes import Name, Node, total
+from fracframe.solution import Solution
+from fracframe.views.latex import equations
+from fracframe.views.notation import MATHML
+from fracframe.views.text import cell, quantity_rows, solution_title, summary_rows
+
+
+def _math(node: Node | str) -> Markup:
+    written = MATHML.write(Name(node) if isinstance(node, str) else node)
+    return Markup(f'<math displaystyle="true">{written}</math>')
+
+
+def _terms(terms: list[Node]) -> Markup:
+    """A formula for each term, since a browser breaks lines only between formulas."""
+    filler = MATHML.name("x")
+    pieces = [MATHML.write(total(Name("x"), term)).removeprefix(filler) for term in terms[1:]]
+    rest = (Markup(f'<math displaystyle="true"><mi></mi>{piece}</math>') for piece in pieces)
+    return Markup("<wbr>").join([_math(total(*terms[:1])), *rest])
+
+
+@cache
+def environment() -> jinja2.Environment:
+    made = jinja2.Environment(
+        loader=jinja2.PackageLoader("fracframe.views"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    made.filters |= {"cell": cell, "math": _math, "terms": _terms}
+    made.globals |= {"equations": equations, "quantity_rows": quantity_rows}
+    return made
+
+
+def _macros() -> Any:
+    return environment().get_template("parts.html").module
+
+
+def model_html(model: Model) -> str:
+    return str(_macros().model_card(model))
+
+
+def solution_html(solution: Solution) -> str:
+    return str(_macros().card(solution_title(solution), summary_rows(solution)))

@@ -1,0 +1,157 @@
+"""One self-contained HTML page on a model."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from fracframe import registry
+from fracframe.analysis.overview import Overview, overview
+from fracframe.calculus.operator import OrderPerState, operator_class, operator_options
+from fracframe.errors import FracframeError, InputError
+from fracframe.files import PathLike, require_writable, write_text
+from fracframe.modeling.model import Model
+from fracframe.options import REQUIRED, option_defaults
+from fracframe.runner import ModelLike, OperatorLike, prepare
+from fracframe.solution import Solution
+from fracframe.version import __version__
+from fracframe.views import analysis_text, charts, figures
+from fracframe.views.curves import plot
+from fracframe.views.diagram import flow_diagram
+from fracframe.views.latex import latex
+from fracframe.views.pages import environment
+
+_ORDERS = (1.0, 0.9, 0.8, 0.7)
+_MOST_PANELS = 16
+_MOST_OPERATORS = 7
+_UNSAVED = ""  # as a figure's path: neither written nor held by pyplot
+
+
+def report(
+    model: ModelLike, path: PathLike, operator: OperatorLike = "caputo", **keywords: Any
+) -> None:
+    """Write a model's equations, analysis and simulations as a page that needs no network.
+
+    Keywords are those of `run`. The order is 0.9 unless it is given.
+    """
+    require_writable(path)
+    kind: type = registry.find_operator(operator)
+    if isinstance(operator, str | type) and "order" in option_defaults(kind):
+        keywords.setdefault("order", _ORDERS[1])
+    found = overview(model, operator, keywords)
+    if isinstance(found.operator, OrderPerState):
+        raise InputError("A report needs a single order, not an order for each state.")
+    rests, notes = found.equilibria or [], list[str]()
+    labels = [f"{number}. {rest.equilibrium.kind}" for number, rest in enumerate(rests, start=1)]
+    spectra = {
+        k: r.stability.eigenvalues for k, r in zip(labels, rests, strict=True) if r.stability
+    }
+    drawings: dict[str, Callable[[], Figure | None]] = {
+        "diagram": lambda: flow_diagram(found.subject, _UNSAVED),
+        "sensitivity": lambda: (
+            charts.sensitivity_chart(found.sensitivity, _UNSAVED) if found.sensitivity else None
+        ),
+        "eigenvalues": lambda: (
+            charts.spectra(spectra, found.operator.form(), _UNSAVED) if spectra else None
+        ),
+        "orders": lambda: _simulations(found, _across_orders(found), notes),
+        "operators": lambda: _simulations(found, _across_operators(found), notes),
+    }
+    drawn = {name: found.attempt(name, draw) for name, draw in drawings.items()}
+    shown = _as_run(found)
+    page = (
+        environment()
+        .get_template("report.html")
+        .render(
+            overview=found,
+            model=shown,
+            source=shown._data.get("source", ""),
+            labels=labels,
+            equilibrium_rows=[
+                ["state", *labels],
+                *(
+                    [s, *(rest.equilibrium.state[s] for rest in rests)]
+                    for s in found.subject.states
+                ),
+            ],
+            images={name: _data_address(figure) for name, figure in drawn.items() if figure},
+            run_notes=list(dict.fromkeys(notes)),
+            text=analysis_text,
+            latex=latex(shown),
+            version=__version__,
+        )
+    )
+    write_text(path, page.lstrip())
+
+
+def _as_run(found: Overview) -> Model:
+    """The model with the values that were set for this report."""
+    subject = found.subject
+
+    def marked(values: Mapping[str, float]) -> dict[str, Any]:
+        notes = ("description", "unit")
+        return {
+            name: {
+                "value": value,
+                "source": "set",
+                **{k: subject.model._note(name, k) for k in notes},
+            }
+            for name, value in values.items()
+        }
+
+    initial = {subject.structure.state(name): value for name, value in subject.initial.items()}
+    return subject.model.replace(parameters=marked(subject.changed), states=marked(initial))
+
+
+def _across_orders(found: Overview) -> dict[str, Any]:
+    own = operator_options(found.operator).get("order")
+    if own is None:
+        return {found.operator.name: found.operator}
+    operators = {}
+    for order in sorted({*_ORDERS, own}, reverse=True):
+        try:
+            operators[f"order = {order:g}"] = registry.get_operator(found.operator, order=order)
+        except InputError:
+            continue  # its other options rule this order out
+    return operators
+
+
+def _across_operators(found: Overview) -> dict[str, Any]:
+    """This operator, and the installed ones that differ from it and from each other."""
+    order = min(operator_options(found.operator).get("order", _ORDERS[1]), 1)
+    operators, forms = {found.operator_name: found.operator}, [found.operator.form()]
+    for name, offers in registry.registry().offers["operator"].items():
+        kind = offers[0].item
+        required = [key for key, value in option_defaults(kind).items() if value is REQUIRED]
+        try:
+            other = registry.get_operator(name, **dict.fromkeys(required[:1], order))
+        except FracframeError:
+            continue
+        fresh = other.form() not in forms and kind is not operator_class(found.operator)
+        if fresh and len(operators) < _MOST_OPERATORS:
+            operators[name] = other
+            forms.append(other.form())
+    return operators
+
+
+def _simulations(found: Overview, operators: Mapping[str, Any], notes: list[str]) -> Figure | None:
+    own = operator_options(found.operator)
+    keywords = {name: value for name, value in found.keywords.items() if name not in own}
+    solutions: dict[str, Solution] = {}
+    for label, operator in operators.items():
+        try:
+            solutions[label] = prepare(found.subject.model, operator, **keywords).execute()
+            notes += [f"{label}: {message}" for message in solutions[label].warnings]
+        except FracframeError as error:
+            notes.append(f"{label} is not drawn. {error}")
+    states = found.subject.states[:_MOST_PANELS]
+    if len(states) < len(found.subject.states):
+        notes.append(f"Only the first {_MOST_PANELS} states are drawn.")
+    return plot(solutions, _UNSAVED, states=states) if solutions else None
+
+
+def _data_address(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(figures.rendered(figure, "svg")).decode()

@@ -1,0 +1,132 @@
+"""Models, solutions and fits as plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fracframe.modeling.model import Model
+from fracframe.modeling.printing import as_text
+from fracframe.solution import Solution
+
+if TYPE_CHECKING:
+    from fracframe.studies.fit import Fit
+
+_MOST_ROWS = 60
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float | complex) else str(value)
+
+
+def table(rows: Iterable[Sequence[Any]], indent: str = "  ") -> str:
+    """Aligned columns."""
+    cells = [[" ".join(cell(value).split()) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)) for row in cells)
+    return "\n".join(indent + line.rstrip() for line in lines)
+
+
+def solution_title(solution: Solution) -> str:
+    settings = solution.settings
+    order = settings.get("order")
+    orders = (
+        "" if order is None else f", order {order:g}" if np.isscalar(order) else ", mixed orders"
+    )
+    return f"{solution.model.name if solution.model else 'f'} under {settings['operator']}{orders}"
+
+
+def summary_rows(solution: Solution) -> list[list[Any]]:
+    """A header, then a row for each of the first states."""
+    final, jump = solution(solution._dense.end), solution.jump
+    rows: list[list[Any]] = [["state", "peak", "at t", "final"]]
+    for name, value in zip(solution.states[:_MOST_ROWS], final.tolist(), strict=False):
+        time, peak = solution.peak(name)
+        rows.append([name, peak, float(f"{time:.5g}") if time > 1e-12 else round(time, 12), value])
+    if any(jump.values()):
+        for row, size in zip(rows, ["jump at start", *jump.values()], strict=False):
+            row.append(size)
+    if solution.error is not None:
+        errors = solution.error.max(axis=1).tolist()
+        for row, size in zip(
+            rows, ["estimated error", *(f"{e:.1e}" for e in errors)], strict=False
+        ):
+            row.append(size)
+    return rows
+
+
+def solution_summary(solution: Solution) -> str:
+    dense, method = solution._dense, solution.settings["method"]
+    lines = [
+        f"{solution_title(solution)}: t = {dense.start:g} to {dense.end:g}, "
+        f"{solution.stats['steps']:,} steps of {method}",
+        table(summary_rows(solution)),
+    ]
+    if len(solution.states) > _MOST_ROWS:
+        lines.append(f"  and {len(solution.states) - _MOST_ROWS} more states")
+    for name, times in solution.events.items():
+        when = "at t = " + ", ".join(f"{t:.6g}" for t in times[:10]) if len(times) else "never"
+        lines.append(f"  {name}: {when}{' ...' * (len(times) > 10)}")
+    return "\n".join(lines)
+
+
+def fit_summary(fit: Fit, intervals: bool) -> str:
+    rows: list[list[Any]] = [["", "estimate"], *map(list, fit.estimates.items())]
+    if intervals:
+        ends = (f"{low:.5g} to {high:.5g}" for low, high in fit.intervals.values())
+        rows = [[*row, end] for row, end in zip(rows, ["95% interval", *ends], strict=True)]
+    scatter = fit._objective.likelihood.scatter_name
+    scores = [
+        f"log-likelihood {fit.log_likelihood:.6g}, AIC {fit.aic:.6g}, BIC {fit.bic:.6g}, "
+        f"squared error {fit.squared_error:.6g}",
+        *(f"{scatter} of {name}: {value:.4g}" for name, value in fit.scatter.items()),
+        *filter(None, [fit.memory]),
+    ]
+    title = f"{solution_title(fit.solution)}, fitted to {fit._objective.size} values"
+    return "\n".join([title, table(rows), *(f"  {line}" for line in scores)])
+
+
+def quantity_rows(model: Model, section: str) -> list[list[Any]]:
+    """The name, value, unit, description and source of each state or parameter."""
+    values, rows = {**model.states, **model.parameters}, []
+    for name in model._data.get(section, {}):
+        item = model._data[section][name]
+        if name in values:
+            value: Any = values[name]
+        elif isinstance(item, dict) and "times" in item:
+            value = f"a table of {len(item['times'])} values"
+        else:
+            value = as_text(model._structure.definitions[name])
+        rows.append(
+            [name, value, *(model._note(name, k) for k in ("unit", "description", "source"))]
+        )
+    return rows
+
+
+def model_description(model: Model) -> str:
+    data = model._data
+    lines = [f"{model.name}: {model.description}".rstrip(": ")]
+    lines += [
+        f"{key}: {cell(data[key])}" for key in ("source", "t_end", "time_unit") if key in data
+    ]
+    if model.infected:
+        lines.append(f"infected: {', '.join(model.infected)}")
+    sections: dict[str, Any] = {
+        **{name: quantity_rows(model, name) for name in ("states", "parameters")},
+        **{
+            key: data.get(key, {}).items() for key in ("definitions", "flows", "equations", "noise")
+        },
+        "populations": [(name, ", ".join(group)) for name, group in model.populations.items()],
+        "transfers": [list(item.values()) for item in data.get("transfers", [])],
+        "experiments": [
+            (item["name"], item["description"]) for item in data.get("experiments", [])
+        ],
+    }
+    for name, rows in sections.items():
+        if rows:
+            lines += ["", name, table(rows)]
+    return "\n".join(lines)
