@@ -230,6 +230,7 @@ cdef class Stepper:
         for i in range(3):
             vectors[i], weights[i], weights[5 + i] = self.rates[i] + first, near[1 + i], near[5 + i]
         vectors[3], vectors[4] = self.first_rate + first, self.base + first
+        weights[4], weights[9] = 1, 1
         if group.terms:
             convolve(1, group.terms, group.loss, group.start, group.fading, &impulse,
                      &weights[3], &weights[8])
@@ -240,10 +241,10 @@ cdef class Stepper:
             clear(predictor, group.count)
             clear(corrector, group.count)
         if not group.cumulative:
-            weights[0], weights[5], weights[4], weights[9] = weights[0] + lag, weights[5] + lag, 1, 1
+            weights[0], weights[5] = weights[0] + lag, weights[5] + lag
             add_weighted(group.count, vectors, weights, predictor, corrector)
             return
-        vectors[4], weights[4], weights[9] = self.ramp + first, 1, 1
+        vectors[4] = self.ramp + first
         add_weighted(group.count, vectors, weights, predictor, corrector)
         for i in range(first, first + group.count):
             self.corrector_sum[i] += group.pending * self.rates[0][i]

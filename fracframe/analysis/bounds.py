@@ -11,7 +11,7 @@ from fracframe.analysis.subject import Subject
 from fracframe.modeling.ledger import grouped, net
 from fracframe.modeling.nodes import TIME, Name, Node, call, product, total
 from fracframe.modeling.printing import as_text
-from fracframe.modeling.terms import Term
+from fracframe.modeling.terms import Monomial, Term
 from fracframe.validation import Floats
 
 
@@ -61,7 +61,7 @@ def _sum(terms: Sequence[Term], sign: int, without: str = "") -> Node:
     for alike in grouped(terms, lambda term: term.parameters).values():
         for size, factors in (term.monomial for term in alike if net(alike)):
             rest = tuple(factor for factor in factors if factor != Name(without))
-            kept.append(alike[0].monomial._make((size, rest)).node(sign))
+            kept.append(Monomial(size, rest).node(sign))
     return total(*kept)
 
 

@@ -67,8 +67,9 @@ class _Algebra:
         matrix = [[-entry for entry in row] for row in self.slopes(rates, names)]
         if any(entry.free_symbols & set(unknowns) for row in matrix for entry in row):
             return {}
-        empty = self.zeros | dict.fromkeys(unknowns, 0)
-        solved = _solved(matrix, [[self.expression(rate).subs(empty)] for rate in rates])
+        empty = dict.fromkeys(unknowns, 0)  # second, since infection terms are 0/0 with all at 0
+        inflows = [[self.expression(rate).subs(self.zeros).subs(empty)] for rate in rates]
+        solved = _solved(matrix, inflows)
         return {unknown: row[0] for unknown, row in zip(unknowns, solved, strict=True)}
 
     def formula(self, states: Sequence[str], value: float) -> Node | None:

@@ -45,7 +45,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class NextGeneration:
-    """F and V over the `infected` states at the `disease_free` state. `r0` is the largest part's."""
+    """F and V over the `infected` states at the `disease_free` state. `r0` is the top part's."""
 
     infected: tuple[str, ...]
     F: Floats
@@ -96,7 +96,7 @@ class NextGeneration:
         return w / (w @ self.V @ x), x
 
 
-def spectral_radius(matrix: Floats) -> float:
+def spectral_radius(matrix: Any) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 

@@ -70,7 +70,7 @@ def _horizon(job: Job, constant: float) -> float | None:
     start = problem.t_start
     direct = problem._by_state(
         [
-            g.form.instantaneous and g.form.instantaneous * g.timing.native.weight(0)
+            g.form.instantaneous and g.form.instantaneous * float(g.timing.native.weight(0))
             for g in problem._groups
         ]
     )
@@ -180,7 +180,7 @@ def _on_totals(subject: Subject, points: Floats, y: Floats) -> Floats:
 
 
 def _volterra_weights(subject: Subject, y: Floats) -> list[Floats]:
-    """Weights under which infection and progression cancel, as papers choose them; and equal ones."""
+    """Weights under which infection and progression cancel, as in papers; and equal ones."""
     present = subject.infected[y[subject.infected] > 0]
     rates = [subject.structure.rhs[index] for index in present]
     seeds = subject.state_seeds(present)

@@ -42,12 +42,12 @@ def _group(
     first: int, size: int, form: VolterraForm, start: float, span: float, unit: float
 ) -> Group:
     timing = make_timing(form.clock, form.weight, start, span, unit)
-    if timing.weight_power < 1:
-        if form.instantaneous or form.kernel.order + timing.weight_power <= 1 + 1e-9:
-            raise InputError(
-                f"The weight {form.weight!r} is infinite at t = {start:g}, so much so for this "
-                "operator that y would be too. Start later, or choose a finite weight."
-            )
+    power = timing.weight_power
+    if power < 1 and (form.instantaneous or form.kernel.order + power <= 1 + 1e-9):
+        raise InputError(
+            f"The weight {form.weight!r} is infinite at t = {start:g}, so much so for this "
+            "operator that y would be too. Start later, or choose a finite weight."
+        )
     return Group(first, size, form, timing)
 
 

@@ -39,7 +39,7 @@ class Resolvent(Kernel):
                 "A derivative needs a kernel whose exponentials have positive weights."
             )
         rates, place = np.unique(rates[weights > 0], return_inverse=True)
-        weights = self.scale * np.bincount(place, weights[weights > 0])
+        weights = np.bincount(place, self.scale * weights[weights > 0]).astype(float)
         direct = self.instantaneous + self.scale * spike
         gaps = np.append(np.diff(rates), [2 * weights.sum() / direct] if direct else [])
         zeros, distances = _zeros(weights, rates, direct, gaps)

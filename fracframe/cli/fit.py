@@ -67,9 +67,18 @@ def fit(
         options,
         observe=common.pairs(observe, "--observe"),
         free=common.ranges(free, "--free"),
-        order=order, likelihood=likelihood, starts=starts, seed=seed,
-        time=time, origin=origin, dayfirst=dayfirst, date_format=date_format,
-        decimal=decimal, sheet=sheet, encoding=encoding, workers=workers,
+        order=order,
+        likelihood=likelihood,
+        starts=starts,
+        seed=seed,
+        time=time,
+        origin=origin,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+        workers=workers,
     )
     names = common.split(common.default_operator(operator, "order" in keywords | keywords["free"]))
     if len(names) > 1:

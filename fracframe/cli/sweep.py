@@ -82,8 +82,14 @@ def sweep(
         order=orders[0] if len(orders) == 1 else None,
         t_end=t_end,
         t_eval=None if t_eval is None else _values(t_eval, "--t-eval"),
-        method=method, step=step, rtol=rtol, atol=atol, seed=seed,
-        workers=workers, store=store, summaries=summaries,
+        method=method,
+        step=step,
+        rtol=rtol,
+        atol=atol,
+        seed=seed,
+        workers=workers,
+        store=store,
+        summaries=summaries,
     )
     varied = common.pairs(vary, "--vary") | ({"order": order or ""} if orders[1:] else {})
     samples = None if samples_file is None else _samples(samples_file)
@@ -96,7 +102,7 @@ def sweep(
             study = ff.prcc if sobol is None else ff.sobol
             keywords.setdefault("summaries", None)
             ranges = common.ranges(vary, "--vary")
-            result = study(model, first, ranges, samples=modes.get("prcc", sobol), **keywords)
+            result = study(model, first, ranges, samples=prcc or sobol or 0, **keywords)
         elif paths is not None:
             if step is None:
                 raise InputError("--paths needs a --step, such as 0.01.")

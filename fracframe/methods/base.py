@@ -53,7 +53,7 @@ class Method(ABC):
         """Refuse, without solving it, a problem that this method cannot take."""
         if problem._transfer is not None or len(problem._groups) > 1:
             raise InputError(
-                f"{self.name} cannot make timed transfers or use an order for each state. Use radau."
+                f"{self.name} takes no timed transfers, and only one order. Use radau."
             )
 
     def _integrate(self, problem: Problem) -> Integration:

@@ -46,7 +46,7 @@ class Grid:
     def elapsed(self, nodes: Floats | Indices) -> Floats:
         if self.in_clock:
             return self.timing.native.elapsed(nodes * self.clock_step)
-        return nodes * self.step
+        return np.multiply(nodes, self.step, dtype=np.float64)
 
     def times(self, nodes: Floats | Indices) -> Floats:
         """The times of increasing nodes."""
@@ -95,7 +95,7 @@ class Grid:
         moments = cell_moments(native.slope, self.step, first, stop)
         moments[:, 0] = np.diff(native.clock(np.arange(first, stop + 1) * self.step))
         scales = [g.form.scale * (k or 0) for g, k in zip(groups, self.heights, strict=True)]
-        return local_weights(rules, moments)[:, None] * np.reshape(scales, (-1, 1, 1))
+        return np.asarray(local_weights(rules, moments)[:, None] * np.reshape(scales, (-1, 1, 1)))
 
     def gains(self, first: int, stop: int) -> Floats:
         """The weight by node (or once for all) and group."""

@@ -40,7 +40,7 @@ class Noise:
         return normals, self._amplitudes(first, stop)
 
     def excess(self, group: Group, mean_weight: float) -> float:
-        """Over the newest step the kernel is far from flat, and noise needs its root mean square."""
+        """Over the newest step the kernel is far from flat; noise needs its root mean square."""
         kernel, h = group.form.kernel, self.grid.clock_step
         if memoryless_height(kernel) is not None:
             return 0.0

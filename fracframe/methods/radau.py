@@ -56,9 +56,9 @@ class Radau(BundledMethod):
             raise InputError(
                 f"rtol must be at least {SMALLEST_RTOL:g} and below 1, not {self.rtol:g}."
             )
-        if type(self.atol) is not float or not self.atol > 0 or self.atol == math.inf:
-            if finite_vector(self.atol, "atol").min() < 0:
-                raise InputError("atol must be 0 or more.")
+        usual = type(self.atol) is float and 0 <= self.atol < math.inf
+        if not usual and finite_vector(self.atol, "atol").min() < 0:
+            raise InputError("atol must be 0 or more.")
         if self.max_step is not None:
             positive(self.max_step, "max_step")
         count(self.max_steps, "max_steps")
@@ -127,7 +127,7 @@ class Radau(BundledMethod):
         values = finite_vector(self.atol, "atol")
         if len(values) not in (1, n):
             raise InputError(f"atol has {len(values)} values for {n} states. Give 1, or {n}.")
-        return np.maximum(values, np.full(n, 1e-200))
+        return np.full(n, values.clip(1e-200))
 
 
 def _bounds(problem: Problem) -> tuple[Floats, Floats, Floats]:

@@ -95,7 +95,7 @@ def _native(f: Any, args: tuple[Any, ...], size: int, outputs: int) -> _core.Fun
     pointer = getattr(f, "ctypes", f)
     if scipy is not None and isinstance(f, scipy.LowLevelCallable):
         address, data, signature = _core.open_capsule(tuple.__getitem__(f, 0))
-    elif isinstance(pointer, ctypes._CFuncPtr):
+    elif hasattr(pointer, "argtypes") and hasattr(pointer, "restype"):
         address, data = ctypes.cast(pointer, ctypes.c_void_p).value or 0, 0
         types = ",".join(_C_NAMES.get(kind, "?") for kind in pointer.argtypes or ())
         signature = f"{_C_NAMES.get(pointer.restype, '?')}({types})"

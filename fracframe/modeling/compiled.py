@@ -54,7 +54,7 @@ class CompiledModel:
 
     @cached_property
     def _noise(self) -> tuple[_core.Compiled, Indices, Indices]:
-        index = {None: -1, **{name: i for i, name in enumerate(self.structure.states)}}
+        index = {name: i for i, name in enumerate((None, *self.structure.states), start=-1)}
         sources, targets, strengths = zip(*self.structure.noise, strict=True)
         return (
             self._compile(strengths),

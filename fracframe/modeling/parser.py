@@ -39,7 +39,11 @@ _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 _ARITY = {
     **dict.fromkeys((*SMOOTH_FUNCTIONS, *_ALIASES, "log10", "log2"), 1),
     **dict.fromkeys(("abs", "sign", "floor", "ceil"), 1),
-    "min": None, "max": None, "pow": 2, "mod": 2, "where": 3,
+    "min": None,
+    "max": None,
+    "pow": 2,
+    "mod": 2,
+    "where": 3,
 }
 
 
@@ -228,9 +232,8 @@ class _Parser:
             return Name(name)
         if spelled_out(token.text) == "pi":
             return Number(math.pi)
-        if token.text == "e":
-            self.fail("Unknown symbol 'e'. For a power of Euler's number write exp(...).", token)
-        self.fail(unknown("symbol", token.text, self.names), token)
+        hint = " For a power of Euler's number write exp(...)." * (token.text == "e")
+        return self.fail(unknown("symbol", token.text, self.names) + hint, token)
 
     def function(self, token: _Token) -> Node:
         name = token.text

@@ -6,8 +6,14 @@ from fracframe.modeling.nodes import COMPARISONS, Call, Name, Node, Number
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 _BINDING = {
-    "or": _OR, "and": _AND, "not": _NOT, "sum": _SUM, "negative": _SUM,
-    "product": _PRODUCT, "reciprocal": _PRODUCT, "power": _POWER,
+    "or": _OR,
+    "and": _AND,
+    "not": _NOT,
+    "sum": _SUM,
+    "negative": _SUM,
+    "product": _PRODUCT,
+    "reciprocal": _PRODUCT,
+    "power": _POWER,
     **dict.fromkeys(COMPARISONS, _COMPARISON),
 }
 

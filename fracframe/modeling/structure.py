@@ -161,8 +161,8 @@ class Structure:
             if section == "parameters" and inputs - {TIME}:
                 with entry(section, name):
                     raise InputError(
-                        f"A parameter cannot depend on a state ({listing(sorted(inputs - {TIME}))})."
-                        " Move it to the definitions."
+                        f"A parameter cannot depend on {listing(sorted(inputs - {TIME}))}, or on "
+                        "any state. Move it to the definitions."
                     )
             fixed = section == "parameters" and not inputs
             (self.constants if fixed else self.definitions)[name] = named[name]

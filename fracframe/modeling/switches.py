@@ -140,7 +140,7 @@ def _linear_roots(
             "use the rate's average."
         )
     levels = np.arange(math.ceil(low), math.floor(high) + 1) if whole else np.zeros(1)
-    return (levels - at_zero) / slope
+    return np.asarray((levels - at_zero) / slope, dtype=float)
 
 
 def _crossings(along: Any, grid: Floats, whole: bool) -> Floats:

@@ -73,7 +73,7 @@ def from_symengine(expression: Any, names: Mapping[Any, str]) -> Node:
     if expression.is_Symbol:
         return Name(names[expression])
     if expression.is_Number:
-        size = Number(abs(float(expression)))
+        size: Node = Number(abs(float(expression)))
         return negative(size) if expression < 0 else size
     if expression.is_Pow and expression.args[1].is_Number and expression.args[1] < 0:
         sign, size = unsigned(from_symengine(expression.args[0] ** -expression.args[1], names))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -87,7 +88,7 @@ def observations(
         )
         t, start = table.times(origin, dayfirst, date_format, decimal)
         order = np.argsort(t, kind="stable")
-        for earlier, later in zip(order[:-1], order[1:], strict=True):
+        for earlier, later in pairwise(order):
             if t[earlier] == t[later]:
                 raise InputError(
                     f"rows {table.rows[earlier]} and {table.rows[later]} repeat the date or time "
@@ -105,16 +106,16 @@ def _key(name: Any) -> str:
     return re.sub(r"[\s_\u200b\ufeff]+", " ", text).strip(" #'\"")
 
 
-def _with_header(sheets: Any, columns: Sequence[str], time: str | None) -> Sheet:
+def _with_header(sheets: Iterable[Sheet], columns: Sequence[str], time: str | None) -> Sheet:
     """The view of the source that has the wanted headers, from the row that holds them."""
     wanted, found, seen = [*columns, *([time] if time else [])], [], list[list[str]]()
     for sheet in sheets:
         for index, (_, row) in enumerate(sheet.rows[:_HEADER_ROWS]):
             names = [str(cell).strip() for cell in row if tidy(cell) is not None]
-            if len(row) > 1 and {_key(name) for name in wanted} <= set(map(_key, names)):
-                if len(names) > 1 or tidy(row[0]) is None:
-                    found.append(sheet._replace(rows=sheet.rows[index:]))
-                    break
+            beside_another = len(names) > 1 or (len(row) > 1 and tidy(row[0]) is None)
+            if beside_another and set(map(_key, wanted)) <= set(map(_key, names)):
+                found.append(sheet._replace(rows=sheet.rows[index:]))
+                break
             if not any(is_number(name) or looks_like_date(name) for name in names):
                 seen.append(names if sheet.separator != " " else names[:1])
         if found and sheet.separator:

@@ -44,7 +44,7 @@ def column_dates(
     if 0 < len(texts) < len(cells) and not all(re.match(r"\d{4}", text) for _, text in texts):
         raise InputError(
             f"row {texts[0][0]}: {texts[0][1]!r} is text among cells that are dates, so a "
-            "spreadsheet may have swapped days and months in the others. Make all text, or all dates."
+            "spreadsheet may have swapped days and months in the others. Make them all alike."
         )
     chosen = iter(_only_reading(readings, texts))
     return [as_datetime(cell) if isinstance(cell, date) else next(chosen) for cell in cells]
@@ -75,9 +75,9 @@ def _only_reading(
         for (row, text), one, two in zip(texts, first, other, strict=True):
             if one != two:
                 raise InputError(
-                    f"row {row}: {text!r} is ambiguous: it may be {one:%d %B %Y} or {two:%d %B %Y}. "
-                    "Say which with dayfirst=True or dayfirst=False (--dayfirst, --monthfirst), "
-                    "or give date_format."
+                    f"row {row}: {text!r} is an ambiguous date: it may be {one:%d %B %Y} or "
+                    f"{two:%d %B %Y}. Say which with dayfirst=True or dayfirst=False (--dayfirst, "
+                    "--monthfirst), or give date_format."
                 )
     return first
 

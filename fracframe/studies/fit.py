@@ -103,7 +103,10 @@ class Fit:
             return None
         ratio = max(2 * (best.log_likelihood - found.log_likelihood), 0)
         if ratio <= uncertainty.threshold(self._objective):
-            return f"Order {order:.3g} fits no better than 1 (likelihood ratio {ratio:.3g}): memory does not help here."
+            return (
+                f"Order {order:.3g} fits no better than 1 (likelihood ratio {ratio:.3g}): memory "
+                "does not help here."
+            )
         return (
             f"Order {order:.3g} fits better than 1 (likelihood ratio {ratio:.3g}). Memory may also "
             "stand in for what the model leaves out, such as an intervention."

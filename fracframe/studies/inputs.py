@@ -47,7 +47,7 @@ def _resolved(key: str, known: Mapping[str, list[str]]) -> Input:
         raise InputError(unknown("parameter, state or option", key, every))
     if len(matches) > 1:
         raise InputError(
-            f"{key} is both in the model and an option. Write {matches[0][0]}.{key} or option.{key}."
+            f"{key} is in the model and an option too. Use {matches[0][0]}.{key} or option.{key}."
         )
     return Input(key, *matches[0])
 

@@ -74,7 +74,7 @@ class Predictor:
         low, high = self.bounds.T
         ratio = np.where(self.logarithmic, high, 1) / np.where(self.logarithmic, low, 1)
         values = np.where(self.logarithmic, low * ratio**shares, low + (high - low) * shares)
-        return np.where(shares >= 1, high, values)
+        return np.asarray(np.where(shares >= 1, high, values))
 
     def shares(self, values: Floats) -> Floats:
         ends = np.column_stack([self.bounds, np.clip(values, *self.bounds.T)])
@@ -134,7 +134,7 @@ class Predictor:
         except FracframeError:
             pass
         chosen = np.arange(len(shares)) if moving is None else np.flatnonzero(moving)
-        return np.stack([self._slope(shares, t, mesh, index) for index in chosen], axis=-1)
+        return np.stack([self._slope(shares, t, mesh, index) for index in chosen.tolist()], axis=-1)
 
     def _slope(self, shares: Floats, t: Floats, mesh: Mesh | None, index: int) -> Floats:
         """Central differences or, beside a bound or a failure, one-sided ones of the same order."""

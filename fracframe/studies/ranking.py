@@ -40,7 +40,7 @@ def rank_operators(
     """Fit each operator, and `classical`, as `fit` does. The table is sorted by AIC.
 
     `holdout_rmse` is the error on the last `holdout` share of the rows, of a second fit that has
-    not seen them. The order is free from 0.3 to 1 unless it is given. The column `fit` has each Fit.
+    not seen them. The order is free from 0.3 to 1 unless given. The column `fit` has each Fit.
     """
     import pandas as pd
 

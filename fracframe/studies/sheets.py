@@ -102,7 +102,7 @@ def _from_workbook(content: bytes, wanted: str | None) -> Iterator[Sheet]:
             raise InputError(unknown("sheet", wanted, book.sheetnames))
         sheets, cells = [], 0
         for sheet in book.worksheets if wanted is None else [book[wanted]]:
-            sheet.reset_dimensions()  # type: ignore[union-attr]  # some writers state them wrongly
+            sheet.reset_dimensions()  # some writers state them wrongly
             sheets.append(Sheet([], name=sheet.title))
             for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
                 sheets[-1].rows.append((number, list(row)))
@@ -126,9 +126,9 @@ def _from_frame(source: Any) -> Sheet:
         raise InputError(
             f"data must be a file or a table of columns, not {shorten(source)}."
         ) from None
-    header, rows = list(frame.columns), frame.astype(object).to_numpy().tolist()
+    header, rows = list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist()
     index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
     if index.name is not None or not pd.api.types.is_integer_dtype(index):
-        header.append(index.name or "index")
+        header.append(str(index.name or "index"))
         rows = [[*row, label] for row, label in zip(rows, index, strict=True)]
-    return Sheet(list(enumerate([list(map(str, header)), *rows])))
+    return Sheet(list(enumerate([header, *rows])))

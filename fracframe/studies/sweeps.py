@@ -245,4 +245,4 @@ class _Study:
 
 
 def _shown(value: Any) -> str:
-    return str(value.name if isinstance(value, type) else value)
+    return str(getattr(value, "name", value) if isinstance(value, type) else value)

@@ -19,7 +19,7 @@ _INSEPARABLE = 1e-3  # the singular value of the normalised design; a correlatio
 def threshold(objective: Objective) -> float:
     """Twice the fall of the log-likelihood at an interval's ends.
 
-    Where the scatter is estimated it comes from F, not chi-squared, which is too short for few data.
+    Where the scatter is estimated it comes from F: chi-squared is too short for few data.
     """
     if objective.likelihood.scatter_name is None:
         return float(special.chdtri(1, 1 - LEVEL))
@@ -74,7 +74,7 @@ def about_estimates(objective: Objective, best: Point, design: Floats) -> Iterat
     sizes = np.linalg.norm(design, axis=0)
     idle = sizes <= 1e-7 * sizes.max()
     if idle.any():
-        yield f"The data say nothing about {listing(names[idle])}: it does not move what is observed."
+        yield f"The data say nothing of {listing(names[idle])}: it moves nothing observed."
     if (~idle).sum() > 1:
         _, singular, rows = np.linalg.svd(design[:, ~idle] / sizes[~idle], full_matrices=False)
         tangled = np.linalg.norm(rows[singular < _INSEPARABLE], axis=0) > 0.1

@@ -23,7 +23,8 @@ def verdict(stability: Stability) -> str:
 
 
 def routh_hurwitz(stability: Stability) -> str:
-    return f"The Routh-Hurwitz test, which is for d/dt, {'passes' if stability.routh_hurwitz else 'fails'}."
+    outcome = "passes" if stability.routh_hurwitz else "fails"
+    return f"The Routh-Hurwitz test, which is for d/dt, {outcome}."
 
 
 def listed(values: Any) -> str:

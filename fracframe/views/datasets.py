@@ -86,7 +86,7 @@ def _bands(axes: Any, rows: Any) -> None:
 
 
 def _summaries(data: Any, names: Sequence[str], path: PathLike | None) -> Figure:
-    """Histograms over samples, lines along one axis, heat maps over two, a row of them over three."""
+    """Histograms over samples, lines along one axis, and heat maps over two or three."""
     data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1][: len(data.dims) - 1])
     dims = data[names[0]].dims
     if not 0 < len(dims) <= 3:

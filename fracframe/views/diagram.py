@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
+from matplotlib.text import Text
 
 from fracframe.analysis.subject import Subject
 from fracframe.errors import InputError
@@ -22,6 +23,7 @@ from fracframe.views.notation import LATEX
 _MOST_STATES = 40
 _COLUMN, _ROW = 1.9, 1.25  # inches
 _BOX = np.array([0.68, 0.4])
+_PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
 _BENDS = (0, 0.18, -0.18, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6)
 
 
@@ -33,8 +35,13 @@ def flow_diagram(subject: Subject, path: PathLike | None) -> Figure:
         rates.setdefault((source, target), []).append(_per_capita(rate, source))
     links = [(source, target) for source, target in rates if source and target]
     places = _layout(subject, links)
-    low, high = np.min(list(places.values()), 0) - 0.85, np.max(list(places.values()), 0) + 0.85
-    figure = figures.new_figure(*(high - low + 0.2).tolist(), path)
+    bends = {link: _clear_bend(link, places, link[::-1] in links) for link in links}
+    arcs = {(a, b): _arc(places[a], places[b], bend) for (a, b), bend in bends.items()}
+    centres = np.array(list(places.values()))
+    extent = np.vstack([centres - 0.7, centres + 0.7, *arcs.values()])
+    low, high = extent.min(axis=0) - 0.15, extent.max(axis=0) + 0.15
+    width, height = high - low + 0.2
+    figure = figures.new_figure(width, height, path)
     axes = figure.add_subplot(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.axis("off")
     boxes = {
@@ -42,7 +49,7 @@ def flow_diagram(subject: Subject, path: PathLike | None) -> Figure:
         for name, at in places.items()
     }
     labels = list(places.values())
-    for (source, target), parts in rates.items():
+    for (source, target), parts in sorted(rates.items(), key=lambda item: all(item[0])):
         at = places[source or target or ""]
         start = places[source] if source else at + np.array([-0.6, 0.55])
         end = places[target] if target else at + np.array([0.16, -0.52])
@@ -52,19 +59,20 @@ def flow_diagram(subject: Subject, path: PathLike | None) -> Figure:
             end + np.array([0, -0.07]) if source else start + 0.07,
         )
         if source and target:
-            others = [place for name, place in places.items() if name not in (source, target)]
-            bend, colour = _clear_bend(start, end, others, (target, source) in rates), "black"
-            spot = _free_spot(_arc(start, end, bend), labels)
-        ends = {"patchA": boxes.get(source or ""), "patchB": boxes.get(target or "")}
-        style = {"arrowstyle": "-|>", "mutation_scale": 11, "linewidth": 0.9, "color": colour}
-        axes.add_patch(
-            FancyArrowPatch(start, end, connectionstyle=f"arc3,rad={bend}", **ends, **style)
-        )  # type: ignore[arg-type]
-        labels.append(spot)
-        paper = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
-        axes.text(
-            *spot, _label(total(*parts)), ha="center", va="center", size=9, color=colour, bbox=paper
+            bend, colour = bends[source, target], "black"
+            spot = _free_spot(arcs[source, target], labels)
+        arrow = FancyArrowPatch(
+            tuple(start),
+            tuple(end),
+            connectionstyle=f"arc3,rad={bend}",
+            patchA=boxes.get(source or ""),
+            patchB=boxes.get(target or ""),
+            arrowstyle="-|>",
+            mutation_scale=11,
         )
+        axes.add_patch(arrow).set(linewidth=0.9, color=colour)
+        labels.append(spot)
+        _write(axes, spot, _label(total(*parts)), 9).set(color=colour, bbox=_PAPER)
     return figures.finish(figure, path)
 
 
@@ -84,14 +92,15 @@ def _label(rate: Node) -> str:
 
 def _box(axes: Axes, name: str, at: Floats, infected: bool) -> FancyBboxPatch:
     fill, edge = ("#fbe3db", figures.RED) if infected else ("#e1eef8", figures.BLUE)
-    box = FancyBboxPatch(
-        tuple(at - _BOX / 2), *_BOX, boxstyle="round,pad=0.02", fc=fill, ec=edge, zorder=4
-    )
-    axes.add_patch(box)
+    box = FancyBboxPatch(tuple(at - _BOX / 2), _BOX[0], _BOX[1], boxstyle="round,pad=0.02")
+    axes.add_patch(box).set(facecolor=fill, edgecolor=edge, zorder=2)
     text = figures.symbol(name)
-    size = 12 if text.startswith("$") else min(12, 75 / len(text))
-    axes.text(*at, text, ha="center", va="center", size=size, zorder=5)
+    _write(axes, at, text, 12 if text.startswith("$") else min(12, 75 / len(text)))
     return box
+
+
+def _write(axes: Axes, at: Floats, text: str, size: float) -> Text:
+    return axes.text(at[0], at[1], text, ha="center", va="center", size=size)
 
 
 def _layout(subject: Subject, links: Sequence[tuple[str, str]]) -> dict[str, Floats]:
@@ -147,8 +156,10 @@ def _arc(start: Floats, end: Floats, bend: float) -> Floats:
     return np.asarray((1 - share) ** 2 * start + 2 * share * (1 - share) * control + share**2 * end)
 
 
-def _clear_bend(start: Floats, end: Floats, boxes: Sequence[Floats], paired: bool) -> float:
+def _clear_bend(link: tuple[str, str], places: Mapping[str, Floats], paired: bool) -> float:
     """The gentlest bend that passes no other box."""
+    start, end = (places[name] for name in link)
+    boxes = [place for name, place in places.items() if name not in link]
 
     def hits(bend: float) -> int:
         gaps = np.abs(_arc(start, end, bend)[:, None] - np.reshape(boxes, (-1, 2)))

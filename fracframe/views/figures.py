@@ -12,6 +12,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from fracframe.errors import InputError, warn
 from fracframe.files import PathLike, require_writable, whole_file
@@ -44,6 +45,10 @@ def new_figure(width: float, height: float, path: PathLike | None) -> Figure:
 
 
 def finish(figure: Figure, path: PathLike | None) -> Figure:
+    for axes in figure.axes:
+        formatter, top = axes.yaxis.get_major_formatter(), np.abs(axes.get_ylim()).max()
+        if isinstance(formatter, ScalarFormatter) and not 1e-2 < top < 1e5:
+            formatter.set_useMathText(True)  # slow, so only where a power of ten may show
     if path:
         content = rendered(figure, require_figure_path(path))
         with whole_file(path) as stream:
@@ -107,7 +112,7 @@ def panels(
         found[name] = axes = tidy(figure.add_subplot(grid[divmod(index, columns)]))
         axes.set_xlabel(time_label, fontsize=9)
         axes.set_ylabel(symbol(name), fontsize=11)
-        axes.ticklabel_format(axis="y", scilimits=(-3, 5), useOffset=False, useMathText=True)
+        axes.ticklabel_format(axis="y", scilimits=(-3, 5), useOffset=False)
         axes.margins(x=0)
         axes.locator_params(nbins=5)
     return figure, found
@@ -121,7 +126,7 @@ def add_legend(figure: Figure, axes: Axes) -> None:
     """One legend below all panels, from the lines of this one."""
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        room = figure.get_figwidth() / (0.7 + 0.075 * max(map(len, labels)))
+        room = figure.get_figwidth() / (0.7 + 0.075 * np.mean(sorted(map(len, labels))[-4:]))
         columns = int(np.clip(room, 1, len(labels)))
         figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9.5

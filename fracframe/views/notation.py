@@ -4,17 +4,26 @@ from __future__ import annotations
 
 import html
 import re
-import unicodedata
 
 from fracframe.modeling.nodes import Node
 from fracframe.modeling.printing import Notation
 from fracframe.modeling.spelling import spelled_out
 
-_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
+_GREEK = {
+    **{spelled_out(letter): letter for letter in map(chr, range(0x3B1, 0x3CA))},
+    **{spelled_out(letter): letter for letter in "ΓΔΘΛΞΠΣΦΨΩ"},
+}
+del _GREEK["omicron"], _GREEK["\u03c2"]  # LaTeX has no such commands
 _LATEX_SPECIALS = {
     **{special: "\\" + special for special in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
 }
 
 
@@ -96,11 +105,8 @@ class MathML(Notation):
         return f"<msup>{text}<mo>*</mo></msup>" if starred else text
 
     def _word(self, word: str) -> str:
-        if word in _GREEK:
-            case = "CAPITAL" if word[0].isupper() else "SMALL"
-            word = unicodedata.lookup(f"GREEK {case} LETTER {word.upper().replace('MBD', 'MD')}")
         # A lone letter would be mapped to a mathematical italic that many fonts lack.
-        return f'<mi mathvariant="normal">{html.escape(word)}</mi>'
+        return f'<mi mathvariant="normal">{html.escape(_GREEK.get(word, word))}</mi>'
 
     def number(self, value: float) -> str:
         mantissa, exponent = _digits(value)

@@ -35,7 +35,11 @@ def solution_title(solution: Solution) -> str:
     settings = solution.settings
     order = settings.get("order")
     orders = (
-        "" if order is None else f", order {order:g}" if np.isscalar(order) else ", mixed orders"
+        ""
+        if order is None
+        else f", order {order:g}"
+        if isinstance(order, int | float)
+        else ", mixed orders"
     )
     return f"{solution.model.name if solution.model else 'f'} under {settings['operator']}{orders}"
 
