@@ -43,7 +43,11 @@ if "peers" in chosen and not all(peer_versions):
     parser.error("the peers are missing; install them with: pip install '.[benchmark]'")
 
 warnings.simplefilter("ignore", ff.FracframeWarning)
-software = [f"Python {platform.python_version()}", *map(installed, ("numpy", "scipy")), *peer_versions]
+software = [
+    f"Python {platform.python_version()}",
+    *map(installed, ("numpy", "scipy")),
+    *peer_versions,
+]
 print(f"{os.cpu_count()} cores, {_core.INSTRUCTIONS} code; {', '.join(filter(None, software))}\n")
 print("| What | Measured | Target |\n|---|---|---|")
 for name in chosen:

@@ -55,7 +55,9 @@ def in_new_process(code):
 
 
 def peak_megabytes(code):
-    report = "\nprint([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+    report = (
+        "\nprint([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+    )
     return in_new_process(code + report) * 1024 / 1e6
 
 

@@ -89,9 +89,13 @@ def peers(plot=None):
     with np.errstate(all="ignore"):
         for problem in (STANDARD, STIFF, SCALAR):
             reference = problem.reference()
-            tasks = [partial(problem.run, rtol=10.0**-k, atol=10.0 ** (-k - 3)) for k in range(3, 13)]
+            tasks = [
+                partial(problem.run, rtol=10.0**-k, atol=10.0 ** (-k - 3)) for k in range(3, 13)
+            ]
             errors = [error(task(), reference) for task in tasks]
-            lines = {"fracframe radau": list(zip(best_times(*tasks, budget=0.1), errors, strict=True))}
+            lines = {
+                "fracframe radau": list(zip(best_times(*tasks, budget=0.1), errors, strict=True))
+            }
             lines |= {name: _curve(solver, problem, reference) for name, solver in solvers.items()}
             curves[problem.title] = lines
             _compare(problem, lines)
@@ -100,7 +104,9 @@ def peers(plot=None):
     theirs = min(timed(partial(_pycaputo, STANDARD, 4000))[0] for _ in range(2))
     row("The same 4,000 `pece` steps: over pycaputo", theirs / own, "x", at_least=2000)
     row("The same 4,000 `pece` steps: over Numba", compiled / own, "x")
-    own, compiled = best_times(*(partial(solver, STANDARD, 120_000) for solver in (_own_pece, _numba)))
+    own, compiled = best_times(
+        *(partial(solver, STANDARD, 120_000) for solver in (_own_pece, _numba))
+    )
     row("The same 120,000 `pece` steps: over Numba", compiled / own, "x")
     _native_callback()
     if plot:
@@ -116,7 +122,12 @@ def _compare(problem, lines):
             row(what, theirs / own, "x", at_least=target)
         elif lines[name]:
             seconds, best = lines[name][-1]
-            row(f"{what} (the peer stops at {best:.0e})", seconds / own, "x or more", at_least=target)
+            row(
+                f"{what} (the peer stops at {best:.0e})",
+                seconds / own,
+                "x or more",
+                at_least=target,
+            )
 
 
 def _native_callback():
@@ -149,5 +160,7 @@ def _draw(curves, path):
         axes.invert_xaxis()
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("seconds")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+    )
     figure.savefig(path, dpi=110)

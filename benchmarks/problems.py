@@ -107,7 +107,14 @@ def patches(states):
         t_end=100,
         states=initial,
         infected=[name for name in initial if name[0] in "EAI"],
-        parameters={"beta": 0.5, "sigma": 0.3, "fast": 1e3, "gamma": 0.1, "omega": 0.01, "travel": 5},
+        parameters={
+            "beta": 0.5,
+            "sigma": 0.3,
+            "fast": 1e3,
+            "gamma": 0.1,
+            "omega": 0.01,
+            "travel": 5,
+        },
         definitions=definitions,
         flows=flows,
     )

@@ -78,7 +78,14 @@ def sparse():
 def start_up():
     code = "import numpy, time\nstart = time.perf_counter()\nimport fracframe\n"
     code += "print(time.perf_counter() - start)"
-    row("`import fracframe`, beyond NumPy", min(in_new_process(code) for _ in range(7)), "s", at_most=0.1)
+    row(
+        "`import fracframe`, beyond NumPy",
+        min(in_new_process(code) for _ in range(7)),
+        "s",
+        at_most=0.1,
+    )
     command = [sys.executable, "-m", "fracframe", "run", "malaria-covid", "--order", "0.9"]
-    (seconds,) = best_times(partial(subprocess.run, command, check=True, capture_output=True), budget=4)
+    (seconds,) = best_times(
+        partial(subprocess.run, command, check=True, capture_output=True), budget=4
+    )
     row("`fracframe run malaria-covid --order 0.9`, the whole process", seconds, "s", at_most=0.7)

@@ -24,9 +24,13 @@ def sweeps():
     def bare():
         for order in grid["order"].tolist():
             for value in grid["alpha_m"].tolist():
-                ff.run("malaria-covid", "caputo", order=order, parameters={"alpha_m": value}, **shared)
+                ff.run(
+                    "malaria-covid", "caputo", order=order, parameters={"alpha_m": value}, **shared
+                )
 
-    one, two, plain = best_times(partial(sweep, workers=1), partial(sweep, workers=2), bare, budget=3)
+    one, two, plain = best_times(
+        partial(sweep, workers=1), partial(sweep, workers=2), bare, budget=3
+    )
     row("Throughput of 2 workers over 1, on 1,000 runs", one / two, "x", at_least=1.7)
     row("That sweep on 1 worker, over its bare solves", one / plain, "x the time", at_most=1.1)
     for operator in ("caputo", "global"):
@@ -46,7 +50,9 @@ def analysis():
     row("R0 of 200 states, compiling included", timed(partial(ff.r0, model))[0], "s", at_most=2)
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "fracframe", "report", "malaria-covid"]
-        seconds, _ = timed(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))
+        seconds, _ = timed(
+            partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+        )
     row("`fracframe report malaria-covid`, the whole process", seconds, "s", at_most=10)
 
 
@@ -78,7 +84,13 @@ def italy():
         ["caputo", "caputo-fabrizio", "atangana-baleanu"],
         DATA / "covid-italy-2020.csv",
         observe={"nuovi_positivi": "incidence(S -> I)"},
-        free={"beta": (0.05, 5), "gamma": (0.005, 2), "S": (1e5, 6e7), "I": (1, 1e5), "order": (0.3, 1)},
+        free={
+            "beta": (0.05, 5),
+            "gamma": (0.005, 2),
+            "S": (1e5, 6e7),
+            "I": (1, 1e5),
+            "order": (0.3, 1),
+        },
         likelihood="negative-binomial",
     )
 
@@ -86,7 +98,9 @@ def italy():
 def coverage(repeats=200):
     truth = {"beta": 0.45, "gamma": 0.15, "order": 0.8}
     t, generator = np.arange(0.0, 81, 2), np.random.default_rng(0)
-    mean = ff.run("sir", "caputo", order=0.8, parameters={"beta": 0.45, "gamma": 0.15}, t_eval=t)["I"]
+    mean = ff.run("sir", "caputo", order=0.8, parameters={"beta": 0.45, "gamma": 0.15}, t_eval=t)[
+        "I"
+    ]
     free = {"beta": (0.1, 2), "gamma": (0.02, 1), "order": (0.4, 1)}
     noises = {
         "normal": lambda: mean + generator.normal(0, 8, len(t)),
@@ -97,8 +111,23 @@ def coverage(repeats=200):
         covered, orders = 0, []
         for _ in range(repeats):
             data = {"t": t, "cases": draw()}
-            fit = ff.fit("sir", "caputo", data, observe={"cases": "I"}, free=free, likelihood=likelihood, starts=1, workers=1)
-            covered += sum(low <= truth[name] <= high for name, (low, high) in fit.intervals.items())
+            fit = ff.fit(
+                "sir",
+                "caputo",
+                data,
+                observe={"cases": "I"},
+                free=free,
+                likelihood=likelihood,
+                starts=1,
+                workers=1,
+            )
+            covered += sum(
+                low <= truth[name] <= high for name, (low, high) in fit.intervals.items()
+            )
             orders.append(fit.estimates["order"])
         what = f"Coverage of 95% intervals in {repeats} repeats, {likelihood}"
-        row(f"{what} (mean order {np.mean(orders):.3f}, true 0.8)", 100 * covered / (3 * repeats), "%")
+        row(
+            f"{what} (mean order {np.mean(orders):.3f}, true 0.8)",
+            100 * covered / (3 * repeats),
+            "%",
+        )

@@ -4,23 +4,6 @@
 # before it ("near"), and older K through sums that fade exponentially ("far").
 
 
-ctypedef struct history_t:
-    # Neighbouring states that share a kernel and a weight.
-    index_t first
-    index_t count
-    index_t terms
-    bint cumulative  # the rules give the change over a step, not the whole integral
-    bint continuous
-    double direct  # the operator's a
-    double excess  # what the newest noise needs, beyond its rule's weight, for its variance
-    double pending  # the weight of the newest K, which a cumulative sum has yet to take in
-    double* loss
-    double* far
-    double* start  # for the first K, which has no cell before it
-    double* sums
-    double* fading
-
-
 ctypedef struct block_t:
     # What changes from step to step; a stride of 0 repeats one row.
     index_t steps
@@ -83,10 +66,10 @@ cdef class Stepper:
                  double tolerance, Function noise=None, sources=None, targets=None):
         cdef Arena arena = Arena()
         cdef index_t n = system.size, i
-        cdef history_t* group
         self.arena, self.system, self.n, self.noise = arena, system, n, noise
         self.lagged, self.restarts, self.tolerance = lagged, restarts, tolerance
-        self.implicit = None if system.pattern is None else Implicit(system)
+        if system.pattern is not None:
+            self.implicit = Implicit(system, 4 if noise is None else 2)
         self.watchdog = Watchdog(n) if watched else None
         self.y, self.base, self.ramp = arena.copy(y0), arena.copy(y0), arena.copy(ramp)
         self.f, self.old_y, self.first_rate = arena.doubles(n), arena.doubles(n), arena.doubles(n)
@@ -103,15 +86,7 @@ cdef class Stepper:
         self.group_count = len(groups)
         self.groups = <history_t*> arena.take(self.group_count * sizeof(history_t))
         for i, given in enumerate(groups):
-            group = self.groups + i
-            group.first, group.count, group.direct = given.first, given.size, given.direct
-            group.cumulative, group.continuous = given.cumulative, given.continuous
-            group.excess, group.terms = given.excess, len(given.loss)
-            if group.terms % 4 or not given.far.shape == given.start.shape == (2, group.terms):
-                raise ValueError("the far weights are not padded")
-            group.loss, group.far = arena.copy(given.loss), arena.copy(given.far.ravel())
-            group.start, group.fading = arena.copy(given.start.ravel()), arena.doubles(group.terms)
-            group.sums = arena.doubles(group.count * group.terms)
+            fill_history(self.groups + i, given, arena)
 
     def state(self):
         return as_array(self.y, self.n)
@@ -222,7 +197,7 @@ cdef class Stepper:
     cdef void sum_history(self, history_t* group, const double* near) noexcept nogil:
         """Each rule's value at the new node, but for the K there."""
         cdef index_t i, first = group.first
-        cdef double impulse = self.steps == 0, lag = group.direct if self.lagged else 0
+        cdef double lag = group.direct if self.lagged else 0
         cdef double* predictor = self.predictor + first
         cdef double* corrector = self.corrector + first
         cdef const double* vectors[5]
@@ -232,10 +207,8 @@ cdef class Stepper:
         vectors[3], vectors[4] = self.first_rate + first, self.base + first
         weights[4], weights[9] = 1, 1
         if group.terms:
-            convolve(1, group.terms, group.loss, group.start, group.fading, &impulse,
-                     &weights[3], &weights[8])
-            convolve(group.count, group.terms, group.loss, group.far, group.sums, vectors[2],
-                     predictor, corrector)
+            weigh_history(group, self.steps, vectors[2], predictor, corrector, &weights[3],
+                          &weights[8])
         else:
             weights[3], weights[8] = 0, 0
             clear(predictor, group.count)

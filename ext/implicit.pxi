@@ -18,6 +18,7 @@ cdef class Implicit:
     cdef const layout_t* layout
     cdef index_t n, slots
     cdef int sign  # of the determinant that was factored last; 0 if the factors are of no use
+    cdef int patience  # the iteration at which the Jacobian is renewed
     cdef double due
     cdef double* jacobian
     cdef double* other_jacobian
@@ -30,8 +31,9 @@ cdef class Implicit:
     cdef double* tangent
     cdef double* trial
 
-    def __init__(self, System system):
+    def __init__(self, System system, int patience=4):
         cdef Arena arena = Arena()
+        self.patience = patience
         self.arena, self.system, self.layout = arena, system, &system.pattern.layout
         self.n, self.slots = system.size, system.pattern.slot_count
         self.jacobian, self.other_jacobian = arena.doubles(self.slots), arena.doubles(self.slots)
@@ -56,15 +58,17 @@ cdef class Implicit:
     cdef double correct(self, double* y) noexcept nogil:
         """Apply Newton's correction for the residual in `change`; return its relative size."""
         cdef index_t i
-        cdef double size = 0, least
-        clear(self.change + self.n, self.layout.size - self.n)
+        cdef double size = 0, total = 0, least
+        for i in range(self.n, self.layout.size):
+            self.change[i] = 0
         substitute_real(self.layout, self.lu, self.change, self.work)
         for i in range(self.n):
             y[i] += self.change[i]
-        least = 1e-4 * largest(y, self.n) + 1e-300
+            total += fabs(y[i])
+        least = 1e-4 * total / self.n + 1e-300
         for i in range(self.n):
             size = max(size, fabs(self.change[i]) / (fabs(y[i]) + least))
-        return size if all_finite(y, self.n) else INFINITY
+        return size if total < INFINITY else INFINITY
 
     cdef bint settle(self, double t, const double* known, const double* scale, double tolerance,
                      double* y, double* f) except -1 nogil:
@@ -75,13 +79,16 @@ cdef class Implicit:
         for iteration in range(16):
             if iteration:
                 self.system.evaluate(t, y, f)
-            if self.sign == 0 or (iteration and iteration % 4 == 0):
+            if self.sign == 0 or iteration == self.patience or (iteration and iteration % 4 == 0):
                 if self.orientation(t, y, scale) * sign < 0:
                     return False
             for i in range(self.n):
-                self.change[i] = known[i] + scale[i] * f[i] - y[i]
+                self.tangent[i] = self.change[i] = known[i] + scale[i] * f[i] - y[i]
             size = self.correct(y)
             if iteration and size <= tolerance:
+                for i in range(self.n):  # f follows the last correction, as the matrix says
+                    if scale[i]:
+                        f[i] += (self.change[i] - self.tangent[i]) / scale[i]
                 return True
             if size == INFINITY or (iteration > 1 and size >= previous):
                 return size < 1e3 * tolerance  # rounding, in a system that is ill-conditioned

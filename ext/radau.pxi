@@ -26,7 +26,7 @@ cdef class Radau:
     cdef double start, max_step, shortest, h, elapsed, due
     cdef double jacobian_cost, factor_cost, debt  # in Newton iterations
     cdef bint needs_time, watching, fresh, factored
-    cdef int sign
+    cdef int sign, outcome
     cdef readonly double reached, lowest
     cdef const double* clock
     cdef const double* before
@@ -54,7 +54,7 @@ cdef class Radau:
         self.shortest, self.max_step, self.max_steps = shortest, max_step, max_steps
         self.base, self.shift, self.gain = arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.scale_before, self.scale_after = arena.doubles(n), arena.doubles(n)
-        self.old_rate, self.lowest = arena.doubles(n), INFINITY
+        self.old_rate, self.lowest, self.outcome = arena.doubles(n), INFINITY, -1
         step.newton_tolerance, step.noise = 0.003, ROUNDING
         if mesh is not None:  # for differences between runs, which must not see Newton's error
             self.mesh, self.mesh_size, step.newton_tolerance = arena.copy(mesh), len(mesh), 1e-6
@@ -64,19 +64,12 @@ cdef class Radau:
         self.factor_cost = pattern.operations / (pattern.slot_count + 60.0 * n)
 
     def run(self):
-        """Solve, and return the outcome."""
-        cdef int outcome
-        cdef unsigned flags
-        if self.system.needs_gil:
-            outcome = self.run_segments()
-        else:
-            flags = flush_subnormals()
-            try:
-                with nogil:
-                    outcome = self.run_segments()
-            finally:
-                restore_subnormals(flags)
-        return OUTCOMES[outcome]
+        """Solve, unless that is done, and return the outcome."""
+        if self.outcome < 0 and self.system.needs_gil:
+            self.outcome = self.run_segments()
+        elif self.outcome < 0:
+            run_together([self])
+        return OUTCOMES[self.outcome]
 
     def results(self):
         """The table of pieces, y just after each bound that was crossed, and y at the end."""
@@ -329,3 +322,21 @@ cdef class Radau:
             else:
                 self.h = max(h * (0.4 if local else 0.1), floor)
         return DONE
+
+
+def run_together(list solvers):
+    """Run them in one release of the GIL: between short runs, threads would only queue for it."""
+    cdef Arena arena = Arena()
+    cdef index_t i, count = len(solvers)
+    cdef void** each = <void**> arena.take(count * sizeof(void*))
+    cdef int outcome
+    for i in range(count):
+        each[i] = <void*> <Radau?> solvers[i]
+    cdef unsigned flags = flush_subnormals()
+    try:
+        with nogil:
+            for i in range(count):
+                outcome = (<Radau> each[i]).run_segments()
+                (<Radau> each[i]).outcome = outcome
+    finally:
+        restore_subnormals(flags)

@@ -3,30 +3,55 @@
 The names in `__all__`, and `fracframe.testing`, are the public interface. The rest may change.
 """
 
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+import importlib
+import pkgutil
+import typing
 
-from fracframe.calculus.form import VolterraForm
-from fracframe.calculus.kernels import ExponentialSum, Kernel, PowerKernel
-from fracframe.calculus.operator import Operator
-from fracframe.errors import FracframeError, FracframeWarning, InputError, PluginError, SolverError
-from fracframe.hookspecs import hookimpl
-from fracframe.methods.base import Method
-from fracframe.methods.problem import Problem
-from fracframe.modeling.model import Model
-from fracframe.registry import (
-    get_model,
-    get_operator,
-    list_methods,
-    list_models,
-    list_operators,
-    register,
-)
-from fracframe.runner import run, solve
-from fracframe.solution import Solution
-from fracframe.version import __version__
+# In a checkout, Python finds this folder first, and the compiled core in the installed one.
+__path__ = pkgutil.extend_path(__path__, __name__)
 
-if _TYPE_CHECKING:
+# Each name is imported when it is first used, so that a program pays only for what it needs.
+_MODULES = {
+    "analysis.checks": ("check",),
+    "analysis.continuation": ("bifurcation",),
+    "analysis.equilibria": ("equilibria",),
+    "analysis.reproduction_number": ("effective_r", "next_generation", "r0", "r0_sensitivity"),
+    "analysis.stability": ("stability",),
+    "analysis.submodels": ("submodel",),
+    "analysis.theorems": ("contraction", "lyapunov"),
+    "calculus.form": ("VolterraForm",),
+    "calculus.kernels": ("ExponentialSum", "Kernel", "PowerKernel"),
+    "calculus.operator": ("Operator",),
+    "errors": ("FracframeError", "FracframeWarning", "InputError", "PluginError", "SolverError"),
+    "hookspecs": ("hookimpl",),
+    "methods.base": ("Method",),
+    "methods.problem": ("Problem",),
+    "modeling.model": ("Model",),
+    "registry": (
+        "get_model",
+        "get_operator",
+        "list_methods",
+        "list_models",
+        "list_operators",
+        "register",
+    ),
+    "runner": ("run", "solve"),
+    "sampled": ("derivative", "integral"),
+    "solution": ("Solution",),
+    "storage": ("load_solution",),
+    "studies.data": ("read_data",),
+    "studies.fitting": ("fit",),
+    "studies.ranking": ("rank_operators",),
+    "studies.sensitivity": ("prcc", "sobol"),
+    "studies.sweeps": ("ensemble", "sweep"),
+    "version": ("__version__",),
+    "views.curves": ("plot",),
+    "views.latex": ("latex",),
+    "views.report": ("report",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+if typing.TYPE_CHECKING:
     from fracframe.analysis.checks import check
     from fracframe.analysis.continuation import bifurcation
     from fracframe.analysis.equilibria import equilibria
@@ -39,44 +64,54 @@ if _TYPE_CHECKING:
     from fracframe.analysis.stability import stability
     from fracframe.analysis.submodels import submodel
     from fracframe.analysis.theorems import contraction, lyapunov
+    from fracframe.calculus.form import VolterraForm
+    from fracframe.calculus.kernels import ExponentialSum, Kernel, PowerKernel
+    from fracframe.calculus.operator import Operator
+    from fracframe.errors import (
+        FracframeError,
+        FracframeWarning,
+        InputError,
+        PluginError,
+        SolverError,
+    )
+    from fracframe.hookspecs import hookimpl
+    from fracframe.methods.base import Method
+    from fracframe.methods.problem import Problem
+    from fracframe.modeling.model import Model
+    from fracframe.registry import (
+        get_model,
+        get_operator,
+        list_methods,
+        list_models,
+        list_operators,
+        register,
+    )
+    from fracframe.runner import run, solve
     from fracframe.sampled import derivative, integral
+    from fracframe.solution import Solution
     from fracframe.storage import load_solution
     from fracframe.studies.data import read_data
     from fracframe.studies.fitting import fit
     from fracframe.studies.ranking import rank_operators
     from fracframe.studies.sensitivity import prcc, sobol
     from fracframe.studies.sweeps import ensemble, sweep
+    from fracframe.version import __version__
     from fracframe.views.curves import plot
     from fracframe.views.latex import latex
     from fracframe.views.report import report
+else:
 
-# These bring in heavier libraries, so each is imported when it is first used.
-_LAZY = {
-    "check": "analysis.checks",
-    "bifurcation": "analysis.continuation",
-    "equilibria": "analysis.equilibria",
-    "effective_r": "analysis.reproduction_number",
-    "next_generation": "analysis.reproduction_number",
-    "r0": "analysis.reproduction_number",
-    "r0_sensitivity": "analysis.reproduction_number",
-    "stability": "analysis.stability",
-    "submodel": "analysis.submodels",
-    "contraction": "analysis.theorems",
-    "lyapunov": "analysis.theorems",
-    "derivative": "sampled",
-    "integral": "sampled",
-    "load_solution": "storage",
-    "read_data": "studies.data",
-    "fit": "studies.fitting",
-    "rank_operators": "studies.ranking",
-    "prcc": "studies.sensitivity",
-    "sobol": "studies.sensitivity",
-    "ensemble": "studies.sweeps",
-    "sweep": "studies.sweeps",
-    "plot": "views.curves",
-    "latex": "views.latex",
-    "report": "views.report",
-}
+    def __getattr__(name: str) -> object:
+        if name == "testing":
+            return importlib.import_module("fracframe.testing")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'fracframe' has no attribute {name!r}")
+        module = importlib.import_module(f"fracframe.{_HOMES[name]}")
+        return globals().setdefault(name, getattr(module, name))
+
+    def __dir__() -> list[str]:
+        return list(__all__)
+
 
 __all__ = [
     "ExponentialSum",
@@ -128,14 +163,3 @@ __all__ = [
     "submodel",
     "sweep",
 ]
-
-
-def __getattr__(name: str) -> object:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'fracframe' has no attribute {name!r}")
-    value = globals()[name] = getattr(_import_module(f"fracframe.{_LAZY[name]}"), name)
-    return value
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)

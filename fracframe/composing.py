@@ -112,6 +112,8 @@ def initial_slopes(given: Any, groups: Sequence[Group], states: Sequence[str]) -
         if group.form.kernel.order > 1
         for index in range(group.first, group.first + group.size)
     ]
+    if given is None and not needed:
+        return None
     if given is None:
         given = {}
     elif not isinstance(given, Mapping):

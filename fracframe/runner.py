@@ -90,11 +90,12 @@ def solve(
         raise InputError(f"names must be {len(start)} different names, one a state, and not t.")
     extra = tuple(args) if isinstance(args, tuple | list) else (args,)
     make_system = partial(callback_system, f, jac, jac_sparsity, extra, len(start))
-    shared = (span[0], span[1], t_eval, method, time_scale, initial_slope, events, stop)
+    times = composing.output_times(t_eval)
+    shared = (span[0], span[1], times, method, time_scale, initial_slope, events, stop)
     job = _job(None, states, start, make_system, operator, *shared, options)
     if breaks is not None and np.size(breaks):
-        job.settings["breaks"] = times = finite_vector(breaks, "breaks")
-        composing.add_breaks(job.problem, times)
+        job.settings["breaks"] = finite_vector(breaks, "breaks")
+        composing.add_breaks(job.problem, job.settings["breaks"])
     return job.execute_and_warn()
 
 
@@ -111,8 +112,10 @@ class Job:
     stops: list[Event] = field(default_factory=list)
 
     def execute(self) -> Solution:
+        return self.solution(self.method._integrate(self.problem))
+
+    def solution(self, result: Integration) -> Solution:
         problem = self.problem
-        result = self.method._integrate(problem)
         found = self._find_events(result) if self.events or self.stops else {}
         dense = result.dense
         if problem._t_eval is None:
@@ -202,15 +205,14 @@ def _model_job(
     bound = bind(get_model(model), parameters, initial)
     model, constants, y0, _ = bound
     structure, compiled = model._structure, model._compiled
+    times = composing.output_times(t_eval)
     if t_end is None:
-        times = composing.output_times(t_eval)
-        ends = [
-            end for end in (model.t_end, None if times is None else times[-1]) if end is not None
-        ]
-        if not ends:
+        if times is None and model.t_end is None:
             raise InputError(f"{model.name} does not say when to end. Give t_end.")
-        t_end = max(ends)
-    shared = (t_start, t_end, t_eval, method, time_scale, initial_slope, events, stop)
+        t_end = max(
+            end for end in (model.t_end, None if times is None else times[-1]) if end is not None
+        )
+    shared = (t_start, t_end, times, method, time_scale, initial_slope, events, stop)
     make_system = partial(compiled.system, constants)
     job = _job(bound, structure.states, y0, make_system, operator, *shared, options)
     if parameters is not None:  # any formula or table among them is part of the model by now
@@ -234,7 +236,7 @@ def _job(
     operator: OperatorLike,
     t_start: float,
     t_end: float,
-    t_eval: ArrayLike | None,
+    times: Floats | None,
     method: MethodLike,
     time_scale: float,
     initial_slope: Any,
@@ -247,7 +249,6 @@ def _job(
         operator, method, options, bound.constants if bound else ()
     )
     start, end = finite(t_start, "t_start"), finite(t_end, "t_end")
-    times = composing.output_times(t_eval)
     composing.require_span(start, end, times)
     if times is not None:
         require_memory(24.0 * len(times) * len(y0), "The output at t_eval", "Ask for fewer times.")

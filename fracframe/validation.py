@@ -21,13 +21,13 @@ _ALWAYS_FITS = 2**26
 
 def finite(value: object, what: str) -> float:
     """`value` as a finite float."""
-    if type(value) is not float:
+    if type(value) not in (float, int):
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{what} must be a number, not {shorten(value)}.")
     try:
-        number = float(value)
+        number = float(value)  # type: ignore[arg-type]
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):

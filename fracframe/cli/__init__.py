@@ -2,50 +2,29 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 from fracframe.cli import analyze, catalogue, fit, new_plugin, reproduce, run, sweep
 from fracframe.cli.common import say
 from fracframe.errors import FracframeError, FracframeWarning
 from fracframe.version import __version__
 
-_app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+_root = click.version_option(__version__, prog_name="fracframe", message="%(prog)s %(version)s")(
+    click.Group(
+        help="Fractional epidemic models: any model under any operator. MODEL is a name from "
+        "`fracframe list`, or a TOML file.",
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        commands=[
+            *(run.run, catalogue.list_all, catalogue.show, analyze.analyze, analyze.report),
+            *(reproduce.reproduce, sweep.sweep, fit.fit, new_plugin.new_plugin),
+        ],
+    )
 )
-_app.command("run")(run.run)
-_app.command("list")(catalogue.list_all)
-_app.command("show")(catalogue.show)
-_app.command("analyze")(analyze.analyze)
-_app.command("report")(analyze.report)
-_app.command("reproduce")(reproduce.reproduce)
-_app.command("sweep")(sweep.sweep)
-_app.command("fit")(fit.fit)
-_app.command("new-plugin")(new_plugin.new_plugin)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        say(f"fracframe {__version__}")
-        raise typer.Exit
-
-
-@_app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Fractional epidemic models: any model under any operator."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -56,10 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", FracframeWarning)
         warnings.showwarning = show_warning
         try:
-            _app(arguments, prog_name="fracframe")
+            _root(arguments, prog_name="fracframe")
         except (FracframeError, MemoryError) as error:
             say(f"error: {str(error) or 'There is not enough memory for this.'}", error=True)
-            sys.exit(1)
-        except BrokenPipeError:  # a pager has closed
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)

@@ -6,35 +6,40 @@ import json
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
+
+import click
 
 from fracframe.cli import common
-from fracframe.cli.common import option, say
+from fracframe.cli.common import say
 from fracframe.errors import InputError
 from fracframe.modeling.model import Model
 from fracframe.registry import get_model
 from fracframe.storage import plain_data
 
-Zero = Annotated[
-    str | None, option("--zero", help="States to hold at 0, for a sub-model: E_c,I_c.")
-]
+_ZERO = click.option("--zero", help="States to hold at 0, for a sub-model: E_c,I_c.")
 
 
+@click.command()
+@common.MODEL
+@common.OPERATOR
+@common.ORDER
+@common.SETTINGS
+@common.END
+@_ZERO
+@click.option(
+    "--bifurcation", metavar="NAME=LOW:HIGH", help="Follow the equilibria in a parameter."
+)
+@click.option("--plot", type=common.PATH, help="Write the bifurcation diagram.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def analyze(
-    model_name: common.ModelName,
-    operator: common.OperatorName = None,
-    order: common.Order = None,
-    settings: common.Settings = None,
-    options: common.Options = None,
-    t_end: common.EndTime = None,
-    zero: Zero = None,
-    bifurcation: Annotated[
-        str | None, option("--bifurcation", metavar="NAME=LOW:HIGH", help="Follow the equilibria.")
-    ] = None,
-    plot: Annotated[
-        Path | None, option("--plot", metavar="FILE", help="Write the bifurcation diagram.")
-    ] = None,
-    as_json: Annotated[bool, option("--json", help="Print JSON.")] = False,
+    model_name: str,
+    operator: str | None,
+    zero: str | None,
+    bifurcation: str | None,
+    plot: Path | None,
+    as_json: bool,
+    **flags: Any,
 ) -> None:
     """Check a model, and find its R0, its equilibria and their stability."""
     from fracframe.analysis.continuation import diagram
@@ -46,7 +51,7 @@ def analyze(
     common.require_outputs(plot=plot)
     ranges = common.ranges([bifurcation] if bifurcation else [], "--bifurcation")
     model = _model(model_name, zero)
-    keywords = common.keywords(model, settings, options, order=order, t_end=t_end)
+    keywords = common.keywords(model, **flags)
     found = overview(model, common.default_operator(operator, "order" in keywords), keywords)
     data: dict[str, Any] = found.to_dict()
     text = analysis_text.describe(found)
@@ -63,17 +68,16 @@ def analyze(
     say(text)
 
 
+@click.command()
+@common.MODEL
+@click.option("--output", "--out", type=common.PATH, help="By default NAME.html, here.")
+@click.option("--operator", "-o", default="caputo", help="By default caputo.")
+@click.option("--order", type=float, help="By default 0.9.")
+@common.SETTINGS
+@common.END
+@_ZERO
 def report(
-    model_name: common.ModelName,
-    output: Annotated[
-        Path | None, option("--output", "--out", metavar="FILE", help="By default NAME.html here.")
-    ] = None,
-    operator: Annotated[str, option("--operator", "-o", help="By default caputo.")] = "caputo",
-    order: Annotated[float | None, option("--order", help="By default 0.9.")] = None,
-    settings: common.Settings = None,
-    options: common.Options = None,
-    t_end: common.EndTime = None,
-    zero: Zero = None,
+    model_name: str, output: Path | None, operator: str, zero: str | None, **flags: Any
 ) -> None:
     """Write a model's equations, analysis and simulations as one HTML page."""
     from fracframe.views.report import report as write_report
@@ -81,7 +85,7 @@ def report(
     model = _model(model_name, zero)
     path = output or Path(re.sub(r"[^\w-]+", "_", model.name)[:100] + ".html")
     common.require_outputs(path, keep=[model_name])
-    keywords = common.keywords(model, settings, options, order=order, t_end=t_end)
+    keywords = common.keywords(model, **flags)
     write_report(model, path, operator, **keywords)
     say(f"wrote {path}")
 

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
-from fracframe.cli.common import option, say
+from fracframe.cli.common import say
 from fracframe.errors import InputError, unknown
 from fracframe.options import REQUIRED, option_defaults, summary_line
 from fracframe.registry import KINDS, get_model, registry
 from fracframe.views.text import model_description, table
 
 
-def list_all(
-    kind: Annotated[
-        str | None, typer.Argument(help="models, operators or methods; by default all.")
-    ] = None,
-) -> None:
+@click.command("list")
+@click.argument("kind", required=False, metavar="[models|operators|methods]")
+def list_all(kind: str | None) -> None:
     """List what is installed, and any plugin that is broken."""
     if kind is not None and kind.rstrip("s") not in KINDS:
         raise InputError(unknown("kind", kind, [f"{one}s" for one in KINDS]))
@@ -33,10 +31,10 @@ def list_all(
         say("broken plugins\n" + table((plugin.name, plugin) for plugin in found.broken))
 
 
-def show(
-    name: Annotated[str, typer.Argument(help="A model, a model file, an operator or a method.")],
-    latex: Annotated[bool, option("--latex", help="A model's equations and tables.")] = False,
-) -> None:
+@click.command()
+@click.argument("name")
+@click.option("--latex", is_flag=True, help="A model's equations and tables.")
+def show(name: str, latex: bool) -> None:
     """Describe a model, an operator or a method."""
     found = registry()
     for kind in KINDS[1:]:

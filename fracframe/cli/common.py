@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import reduce
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any, TypeAlias
 
-import typer
+import click
 
 from fracframe.errors import InputError
 from fracframe.files import require_writable
@@ -17,44 +18,43 @@ from fracframe.modeling.model import Model
 from fracframe.modeling.parser import parse, resolve_name
 from fracframe.validation import finite
 
+Decorator: TypeAlias = Callable[[Any], Any]
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def option(*names: str, help: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+PATH = click.Path(path_type=Path)
+
+MODEL = click.argument("model_name", metavar="MODEL")
+OPERATOR = click.option("--operator", "-o", help="By default classical, or caputo with an order.")
+ORDER = click.option("--order", type=float, help="The operator's order.")
+END = click.option("--t-end", type=float, help="By default the model's.")
+CSV = click.option("--csv", type=PATH, help="Write the numbers here.")
+PLOT = click.option("--plot", type=PATH, help="Write a figure: .png, .pdf or .svg.")
+WORKERS = click.option("--workers", type=int, help="Threads; by default one a core.")
+SEED = click.option("--seed", type=int, help="Fixes the random numbers.")
 
 
-ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A name from `fracframe list`, or a TOML file.")
-]
-OperatorName = Annotated[
-    str | None,
-    option("--operator", "-o", help="By default classical, or caputo if there is an order."),
-]
-Order = Annotated[float | None, option("--order", help="The operator's order.")]
-Settings = Annotated[
-    list[str] | None,
-    option("--set", metavar="NAME=VALUE", help="A parameter or an initial value. Repeatable."),
-]
-Options = Annotated[
-    list[str] | None,
-    option(
-        "--option",
-        metavar="NAME=VALUE",
-        help="Any other option of the operator, the method or the run. Repeatable.",
-    ),
-]
-EndTime = Annotated[float | None, option("--t-end", help="By default the model's.")]
-MethodName = Annotated[str | None, option("--method", help="By default radau.")]
-Step = Annotated[float | None, option("--step", help="For a fixed-step method.")]
-Rtol = Annotated[float | None, option("--rtol", help="Relative tolerance of radau (1e-6).")]
-Atol = Annotated[float | None, option("--atol", help="Absolute tolerance of radau (1e-9).")]
-Csv = Annotated[Path | None, option("--csv", metavar="FILE", help="Write the numbers here.")]
-Plot = Annotated[
-    Path | None, option("--plot", metavar="FILE", help="Write a figure: .png, .pdf or .svg.")
-]
-Workers = Annotated[int | None, option("--workers", help="Threads; by default one a core.")]
-Seed = Annotated[int | None, option("--seed", help="Fixes the random numbers.")]
+def repeated(flag: str, name: str, metavar: str, text: str, required: bool = False) -> Decorator:
+    help_text = f"{text} Repeatable."
+    return click.option(
+        flag, name, multiple=True, metavar=metavar, required=required, help=help_text
+    )
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: reduce(lambda inner, one: one(inner), reversed(decorators), command)
+
+
+SETTINGS = together(
+    repeated("--set", "settings", "NAME=VALUE", "A parameter or an initial value."),
+    repeated("--option", "options", "NAME=VALUE", "Any other option of the operator or the run."),
+)
+METHOD = together(
+    click.option("--method", help="By default radau."),
+    click.option("--step", type=float, help="For a fixed-step method."),
+    click.option("--rtol", type=float, help="The relative tolerance of radau (1e-6)."),
+    click.option("--atol", type=float, help="The absolute tolerance of radau (1e-9)."),
+)
 
 
 def say(text: str, error: bool = False) -> None:
@@ -65,7 +65,7 @@ def say(text: str, error: bool = False) -> None:
 
 
 def given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+    return {name: value for name, value in values.items() if value not in (None, ())}
 
 
 def number(text: str, what: str) -> float:

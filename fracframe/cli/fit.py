@@ -3,84 +3,65 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 from fracframe.cli import common
-from fracframe.cli.common import option, say
+from fracframe.cli.common import say
 from fracframe.errors import InputError
 from fracframe.registry import get_model
 from fracframe.storage import write_csv
 from fracframe.views.text import table
 
 
+@click.command()
+@common.MODEL
+@click.argument("data", type=common.PATH)
+@common.repeated(
+    "--observe", "observe", "COLUMN=FORMULA", "cases=I, or 'new=incidence(S -> I)'.", True
+)
+@common.repeated("--free", "free", "NAME=LOW:HIGH", "What to estimate.", True)
+@click.option("--operator", "-o", help="One, or several to rank: caputo,conformable.")
+@common.ORDER
+@click.option("--likelihood", help="normal (the default), poisson or negative-binomial.")
+@common.SETTINGS
+@click.option("--time", help="The column of dates or times.")
+@click.option("--origin", help="The date that is t = 0; by default the first.")
+@click.option("--dayfirst/--monthfirst", default=None, help="How to read 03/04/2020.")
+@click.option("--date-format", help="Such as %d.%m.%Y.")
+@click.option("--decimal", help="The decimal mark: . or ,")
+@click.option("--sheet", help="A workbook's sheet.")
+@click.option("--encoding", help="Such as cp1251.")
+@click.option("--starts", type=int, help="Of the optimiser (6).")
+@common.SEED
+@common.WORKERS
+@click.option("--intervals/--no-intervals", default=True, help="On by default.")
+@click.option("--forecast", type=float, metavar="TIME", help="Forecast this far ahead.")
+@click.option("--csv", type=common.PATH, help="Write the forecast here.")
+@common.PLOT
 def fit(
-    model_name: common.ModelName,
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or Excel file.")],
-    observe: Annotated[
-        list[str],
-        option("--observe", metavar="COLUMN=FORMULA", help="cases=I, or 'new=incidence(S -> I)'."),
-    ],
-    free: Annotated[
-        list[str], option("--free", metavar="NAME=LOW:HIGH", help="What to estimate. Repeatable.")
-    ],
-    operator: Annotated[
-        str | None, option("--operator", "-o", help="One, or several to rank: caputo,conformable.")
-    ] = None,
-    order: common.Order = None,
-    likelihood: Annotated[
-        str | None,
-        option("--likelihood", help="normal (the default), poisson or negative-binomial."),
-    ] = None,
-    settings: common.Settings = None,
-    options: common.Options = None,
-    time: Annotated[str | None, option("--time", help="The column of dates or times.")] = None,
-    origin: Annotated[str | None, option("--origin", help="The date that is t = 0.")] = None,
-    dayfirst: Annotated[
-        bool | None, option("--dayfirst/--monthfirst", help="How to read 03/04/2020.")
-    ] = None,
-    date_format: Annotated[str | None, option("--date-format", help="Such as %d.%m.%Y.")] = None,
-    decimal: Annotated[str | None, option("--decimal", help="The decimal mark: . or ,")] = None,
-    sheet: Annotated[str | None, option("--sheet", help="A workbook's sheet.")] = None,
-    encoding: Annotated[str | None, option("--encoding", help="Such as cp1251.")] = None,
-    starts: Annotated[int | None, option("--starts", help="Of the optimiser (6).")] = None,
-    seed: common.Seed = None,
-    workers: common.Workers = None,
-    intervals: Annotated[bool, option("--intervals/--no-intervals", help="On by default.")] = True,
-    forecast: Annotated[
-        float | None, option("--forecast", metavar="TIME", help="Forecast this far ahead.")
-    ] = None,
-    csv: Annotated[Path | None, option("--csv", metavar="FILE", help="Write the forecast.")] = None,
-    plot: common.Plot = None,
+    model_name: str,
+    data: Path,
+    observe: tuple[str, ...],
+    free: tuple[str, ...],
+    operator: str | None,
+    intervals: bool,
+    forecast: float | None,
+    csv: Path | None,
+    plot: Path | None,
+    **flags: Any,
 ) -> None:
-    """Fit a model to case data, or rank operators by how well they fit."""
+    """Fit a model to DATA (CSV, TSV or Excel), or rank operators by their fit."""
     import fracframe as ff
 
     model = get_model(model_name)
     common.require_outputs(csv, plot=plot, keep=[model_name, data])
     if csv and forecast is None:
         raise InputError("--csv writes the forecast. Give --forecast too.")
-    keywords = common.keywords(
-        model,
-        settings,
-        options,
-        observe=common.pairs(observe, "--observe"),
-        free=common.ranges(free, "--free"),
-        order=order,
-        likelihood=likelihood,
-        starts=starts,
-        seed=seed,
-        time=time,
-        origin=origin,
-        dayfirst=dayfirst,
-        date_format=date_format,
-        decimal=decimal,
-        sheet=sheet,
-        encoding=encoding,
-        workers=workers,
-    )
-    names = common.split(common.default_operator(operator, "order" in keywords | keywords["free"]))
+    observed, bounds = common.pairs(observe, "--observe"), common.ranges(free, "--free")
+    keywords = common.keywords(model, observe=observed, free=bounds, **flags)
+    names = common.split(common.default_operator(operator, "order" in keywords | bounds))
     if len(names) > 1:
         ranking = ff.rank_operators(model, names, data, **keywords)
         scores = ranking.drop(columns="fit").reset_index()

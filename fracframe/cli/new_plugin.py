@@ -8,11 +8,10 @@ import shlex
 import shutil
 from pathlib import Path
 from string import Template
-from typing import Annotated
 
-import typer
+import click
 
-from fracframe.cli.common import option, say
+from fracframe.cli.common import say
 from fracframe.errors import InputError, unknown
 from fracframe.registry import registry
 
@@ -27,11 +26,11 @@ _FILES = {
 _SHARED = {"pyproject.toml": "pyproject.txt", "tests/test_$package.py": "test.txt"}
 
 
-def new_plugin(
-    name: Annotated[str, typer.Argument(help="Such as my-model. It names the new folder too.")],
-    kind: Annotated[str, option("--kind", help="model (the default) or operator.")] = "model",
-) -> None:
-    """Start a distribution that adds a model or an operator."""
+@click.command("new-plugin")
+@click.argument("name")
+@click.option("--kind", default="model", help="model (the default) or operator.")
+def new_plugin(name: str, kind: str) -> None:
+    """Start a distribution that adds a model or an operator, in the new folder NAME."""
     if kind not in _FILES:
         raise InputError(unknown("kind", kind, _FILES))
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name) or len(name) > 60:

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Annotated
+
+import click
 
 from fracframe.cli import common
-from fracframe.cli.common import option, say
+from fracframe.cli.common import say
 from fracframe.errors import InputError
 from fracframe.registry import get_model
 
 
-def reproduce(
-    model_name: common.ModelName,
-    experiment: Annotated[str | None, option("--experiment", help="Only this one.")] = None,
-    output: Annotated[
-        Path, option("--output", metavar="FOLDER", help="Where the figures go; by default here.")
-    ] = Path(),
-    kind: Annotated[str, option("--format", help="png (the default), pdf or svg.")] = "png",
-) -> None:
+@click.command()
+@common.MODEL
+@click.option("--experiment", help="Only this one.")
+@click.option("--output", type=common.PATH, default=".", help="The folder for the figures (here).")
+@click.option("--format", "kind", default="png", help="png (the default), pdf or svg.")
+def reproduce(model_name: str, experiment: str | None, output: Path, kind: str) -> None:
     """Redo a paper's experiments with its own scheme, and measure that scheme's error."""
     from fracframe.studies.reproduction import compare, experiments
     from fracframe.views import reproduction

@@ -4,60 +4,51 @@ from __future__ import annotations
 
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
+
+import click
 
 from fracframe import registry, runner
 from fracframe.cli import common
-from fracframe.cli.common import option, say
+from fracframe.cli.common import say
 from fracframe.errors import InputError
 from fracframe.options import option_defaults
 from fracframe.solution import Solution
 from fracframe.storage import solution_rows, write_csv
 
 
+@click.command()
+@common.MODEL
+@common.OPERATOR
+@click.option("--order", help="One, several (1,0.9,0.8), or one a state (S=1,I=0.9,R=0.9).")
+@common.SETTINGS
+@common.END
+@click.option("--t-eval", help="The times of the output: 1,10,60.")
+@common.METHOD
+@common.repeated("--event", "events", "CONDITION", "Print when this turns true: 'I > 100'.")
+@common.repeated("--stop", "stop", "CONDITION", "End the run when this turns true.")
+@common.CSV
+@common.PLOT
+@click.option("--states", help="What to plot: S,I,E+I.")
+@click.option("--log", is_flag=True, help="Plot on a logarithmic scale.")
+@click.option("--save", type=common.PATH, help="Write a single run, for load_solution.")
 def run(
-    model_name: common.ModelName,
-    operator: common.OperatorName = None,
-    order: Annotated[
-        str | None,
-        option("--order", help="One, several (1,0.9,0.8), or one a state (S=1,I=0.9,R=0.9)."),
-    ] = None,
-    settings: common.Settings = None,
-    options: common.Options = None,
-    t_end: common.EndTime = None,
-    t_eval: Annotated[str | None, option("--t-eval", help="The output's times: 1,10,60.")] = None,
-    method: common.MethodName = None,
-    step: common.Step = None,
-    rtol: common.Rtol = None,
-    atol: common.Atol = None,
-    events: Annotated[
-        list[str] | None, option("--event", help="Print when this turns true: 'I > 100'.")
-    ] = None,
-    stop: Annotated[list[str] | None, option("--stop", help="End when this turns true.")] = None,
-    csv: common.Csv = None,
-    plot: common.Plot = None,
-    states: Annotated[str | None, option("--states", help="What to plot: S,I,E+I.")] = None,
-    log: Annotated[bool, option("--log", help="Plot on a logarithmic scale.")] = False,
-    save: Annotated[
-        Path | None, option("--save", metavar="FILE", help="Write one run for load_solution.")
-    ] = None,
+    model_name: str,
+    operator: str | None,
+    order: str | None,
+    t_eval: str | None,
+    csv: Path | None,
+    plot: Path | None,
+    states: str | None,
+    log: bool,
+    save: Path | None,
+    **flags: Any,
 ) -> None:
     """Solve a model under one or more operators and orders."""
     model = registry.get_model(model_name)
     common.require_outputs(csv, save, plot=plot, keep=[model_name])
-    keywords = common.keywords(
-        model,
-        settings,
-        options,
-        t_end=t_end,
-        t_eval=None if t_eval is None else common.numbers(t_eval, "--t-eval"),
-        method=method,
-        step=step,
-        rtol=rtol,
-        atol=atol,
-        events=events,
-        stop=stop,
-    )
+    times = None if t_eval is None else common.numbers(t_eval, "--t-eval")
+    keywords = common.keywords(model, t_eval=times, **flags)
     names = common.split(
         common.default_operator(operator, order is not None or "order" in keywords)
     )

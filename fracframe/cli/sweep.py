@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
+import click
 import numpy as np
 
 from fracframe.cli import common
-from fracframe.cli.common import option, say
+from fracframe.cli.common import say
 from fracframe.errors import InputError
 from fracframe.registry import get_model
 from fracframe.validation import count
@@ -20,49 +21,42 @@ _MOST_ROWS = 30
 _MOST_VALUES = 10_000_000
 
 
+@click.command()
+@common.MODEL
+@common.repeated("--vary", "vary", "NAME=VALUES", "0.2,0.3 or LOW:HIGH:COUNT.")
+@click.option("--operator", "-o", help="One, or several to compare: caputo,conformable.")
+@click.option("--order", help="One, or several to vary.")
+@click.option("--table", "samples_file", type=common.PATH, help="A run for each row of this file.")
+@click.option("--paths", type=int, help="An ensemble of so many noisy paths.")
+@click.option("--prcc", type=int, metavar="SAMPLES", help="PRCC, over --vary NAME=LOW:HIGH.")
+@click.option("--sobol", type=int, metavar="SAMPLES", help="Sobol indices, likewise.")
+@common.repeated(
+    "--summary", "summaries", "TEXT", "peak(I), peak_time(I), final(R), final_size, r0."
+)
+@common.SETTINGS
+@common.END
+@click.option("--t-eval", help="1,10,60 or LOW:HIGH:COUNT.")
+@common.METHOD
+@common.SEED
+@common.WORKERS
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--store", type=common.PATH, help="Keep the work in this folder, and resume it.")
+@common.CSV
+@common.PLOT
 def sweep(
-    model_name: common.ModelName,
-    vary: Annotated[
-        list[str] | None,
-        option("--vary", metavar="NAME=VALUES", help="0.2,0.3 or LOW:HIGH:COUNT. Repeatable."),
-    ] = None,
-    operator: Annotated[
-        str | None, option("--operator", "-o", help="One, or several: a,b.")
-    ] = None,
-    order: Annotated[str | None, option("--order", help="One, or several to vary.")] = None,
-    samples_file: Annotated[
-        Path | None,
-        option("--table", metavar="FILE", help="A run for each row, in place of a grid."),
-    ] = None,
-    paths: Annotated[int | None, option("--paths", help="An ensemble of noisy paths.")] = None,
-    prcc: Annotated[
-        int | None, option("--prcc", metavar="SAMPLES", help="PRCC, over --vary NAME=LOW:HIGH.")
-    ] = None,
-    sobol: Annotated[
-        int | None, option("--sobol", metavar="SAMPLES", help="Sobol indices, likewise.")
-    ] = None,
-    summaries: Annotated[
-        list[str] | None,
-        option("--summary", help="peak(I), peak_time(I), final(R), final_size or r0. Repeatable."),
-    ] = None,
-    settings: common.Settings = None,
-    options: common.Options = None,
-    t_end: common.EndTime = None,
-    t_eval: Annotated[str | None, option("--t-eval", help="1,10,60 or LOW:HIGH:COUNT.")] = None,
-    method: common.MethodName = None,
-    step: common.Step = None,
-    rtol: common.Rtol = None,
-    atol: common.Atol = None,
-    seed: common.Seed = None,
-    workers: common.Workers = None,
-    scheduler: Annotated[
-        str | None, option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    store: Annotated[
-        Path | None, option("--store", metavar="FOLDER", help="Keep the work here, and resume it.")
-    ] = None,
-    csv: common.Csv = None,
-    plot: common.Plot = None,
+    model_name: str,
+    vary: tuple[str, ...],
+    operator: str | None,
+    order: str | None,
+    samples_file: Path | None,
+    paths: int | None,
+    prcc: int | None,
+    sobol: int | None,
+    t_eval: str | None,
+    scheduler: str | None,
+    csv: Path | None,
+    plot: Path | None,
+    **flags: Any,
 ) -> None:
     """Run a model many times: over a grid or a table, with noise, or for global sensitivity."""
     import fracframe as ff
@@ -75,22 +69,9 @@ def sweep(
             "Choose one of --table, --paths, --prcc and --sobol; the first two take no --vary."
         )
     orders = [] if order is None else _values(order, "--order")
-    keywords = common.keywords(
-        model,
-        settings,
-        options,
-        order=orders[0] if len(orders) == 1 else None,
-        t_end=t_end,
-        t_eval=None if t_eval is None else _values(t_eval, "--t-eval"),
-        method=method,
-        step=step,
-        rtol=rtol,
-        atol=atol,
-        seed=seed,
-        workers=workers,
-        store=store,
-        summaries=summaries,
-    )
+    times = None if t_eval is None else _values(t_eval, "--t-eval")
+    single = orders[0] if len(orders) == 1 else None
+    keywords = common.keywords(model, order=single, t_eval=times, **flags)
     varied = common.pairs(vary, "--vary") | ({"order": order or ""} if orders[1:] else {})
     samples = None if samples_file is None else _samples(samples_file)
     has_order = "order" in (*keywords, *varied, *(samples[0] if samples else ()))
@@ -104,7 +85,7 @@ def sweep(
             ranges = common.ranges(vary, "--vary")
             result = study(model, first, ranges, samples=prcc or sobol or 0, **keywords)
         elif paths is not None:
-            if step is None:
+            if "step" not in keywords:
                 raise InputError("--paths needs a --step, such as 0.01.")
             result = ff.ensemble(model, first, paths=paths, **keywords)
         elif samples or varied or others:

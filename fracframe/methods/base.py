@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracframe import _core
 from fracframe.calculus.form import VolterraForm
 from fracframe.errors import InputError, PluginError, SolverError
 from fracframe.methods.dense import Dense, Lines
@@ -26,6 +28,13 @@ class Integration:
     warnings: list[str] = field(default_factory=list)
     mesh: Mesh | None = None
     finer: tuple[Dense, ...] = ()  # at half and a quarter of the step, to estimate the error
+
+
+class Begun(NamedTuple):
+    """A run that is set up. Its `solvers` may be run with others' before it is finished."""
+
+    solvers: list[_core.Radau]
+    finish: Callable[[], Integration]
 
 
 class Method(ABC):
@@ -48,6 +57,9 @@ class Method(ABC):
         The runner interpolates linearly between the times, and ends the solution with a
         `SolverError` at the first value that is not finite.
         """
+
+    def _begin(self, problem: Problem) -> Begun:
+        return Begun([], lambda: self._integrate(problem))
 
     def _check(self, problem: Problem) -> None:
         """Refuse, without solving it, a problem that this method cannot take."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from fracframe import _core
 from fracframe.calculus.groups import Group
 from fracframe.calculus.kernels import ExponentialSum, Kernel, checked_exponentials
 from fracframe.errors import InputError
-from fracframe.methods.base import BundledMethod, Integration
-from fracframe.methods.dense import Dense, Polynomials, only_start
+from fracframe.methods.base import Begun, BundledMethod, Integration
+from fracframe.methods.dense import Polynomials, only_start
 from fracframe.methods.failures import explain
 from fracframe.methods.problem import Mesh, Problem
 from fracframe.methods.tableau import tableau
@@ -64,27 +64,28 @@ class Radau(BundledMethod):
         count(self.max_steps, "max_steps")
 
     def _integrate(self, problem: Problem) -> Integration:
+        return self._begin(problem).finish()
+
+    def _begin(self, problem: Problem) -> Begun:
         n, timing = len(problem.y0), problem._groups[0].timing
         rtol = min(max(self.rtol, 4 * SMALLEST_RTOL), 1e-3)
-        bounds, before, after = _bounds(problem)
-        clock = timing.native.clock(bounds - problem.t_start)
+        bounds, clock, before, after = _bounds(problem)
         mesh = problem._mesh if problem._mesh and problem._mesh.segments == len(bounds) else None
         tolerance = max(rtol / 50, 1e-15)
-        share = mesh.shortest if mesh else _shortest_share(problem, bounds, tolerance)
+        share = mesh.shortest if mesh else _shortest_share(problem, bounds, clock, tolerance)
         groups = [_memory(group, share * timing.total, tolerance) for group in problem._groups]
         steady = problem._autonomous and all(group.timing.plain_weight for group in problem._groups)
-        system = problem._system
+        zeros, transfer = np.zeros(n), problem._transfer
         step = _core.Collocation(
-            system,
+            problem._system,
             tableau(),
             groups,
             problem.y0,
-            np.zeros(n) if problem._slopes is None else problem._slopes * timing.unit,
+            zeros if problem._slopes is None else problem._slopes * timing.unit,
             rtol,
             self._absolute_tolerances(n),
-            np.zeros(n) if problem._infected is None else problem._infected,
+            zeros if problem._infected is None else problem._infected,
         )
-        transfer = problem._transfer
         solver = _core.Radau(
             step,
             clock,
@@ -98,65 +99,69 @@ class Radau(BundledMethod):
             min(int(self.max_steps), _STORED_NUMBERS // (9 * n + 3)),
             mesh.shares if mesh else None,
         )
-        outcome = solver.run()
-        table, marks, y = solver.results()
-        stats = {
-            "steps": len(table),
-            "rejected": solver.rejected,
-            "evaluations": system.evaluations,
-            "lowest": solver.lowest,
-        }
-        end, failure = problem.t_end, None
-        if outcome != "done":
-            end = min(problem.t_start + float(timing.native.elapsed(solver.reached)), end)
-            failure = explain(outcome, problem, end, y)
-        dense: Dense
-        if len(table):
-            times, marks = bounds[1 : len(marks)], np.concatenate([problem.y0[None], marks])
-            if len(problem._pulses):
-                hard = ~np.isin(times, problem._pulses) | np.isin(times, problem._breaks)
-                times, marks = times[hard], marks[np.append([True, True], hard)]
-            dense = Polynomials(table, timing, end, times, marks)
-        else:
-            dense = only_start(problem.t_start, problem.y0)
-        return Integration(dense, stats, failure, mesh=Mesh(table[:, 2].copy(), share, len(bounds)))
+        return Begun(
+            [] if transfer else [solver], partial(_finished, problem, solver, bounds, share)
+        )
 
     def _absolute_tolerances(self, n: int) -> Floats:
         if type(self.atol) is float:
-            return np.full(n, max(self.atol, 1e-200))
+            return np.array([max(self.atol, 1e-200)] * n)
         values = finite_vector(self.atol, "atol")
         if len(values) not in (1, n):
             raise InputError(f"atol has {len(values)} values for {n} states. Give 1, or {n}.")
         return np.full(n, values.clip(1e-200))
 
 
-def _bounds(problem: Problem) -> tuple[Floats, Floats, Floats]:
-    """The ends of the segments, and the times just before and just after each."""
-    inner = problem._breaks
+def _finished(problem: Problem, solver: _core.Radau, bounds: Floats, share: float) -> Integration:
+    outcome, timing = solver.run(), problem._groups[0].timing
+    table, marks, y = solver.results()
+    stats = {
+        "steps": len(table),
+        "rejected": solver.rejected,
+        "evaluations": problem._system.evaluations,
+        "lowest": solver.lowest,
+    }
+    end, failure = problem.t_end, None
+    if outcome != "done":
+        end = min(problem.t_start + float(timing.native.elapsed(solver.reached)), end)
+        failure = explain(outcome, problem, end, y)
+    if not len(table):
+        return Integration(only_start(problem.t_start, problem.y0), stats, failure)
+    times, marks = bounds[1 : len(marks)], np.concatenate([problem.y0[None], marks])
     if len(problem._pulses):
-        taken = np.concatenate([[problem.t_start], inner, [problem.t_end]])
+        hard = ~np.isin(times, problem._pulses) | np.isin(times, problem._breaks)
+        times, marks = times[hard], marks[np.append([True, True], hard)]
+    dense = Polynomials(table, timing, end, times, marks)
+    return Integration(dense, stats, failure, mesh=Mesh(table[:, 2].copy(), share, len(bounds)))
+
+
+def _bounds(problem: Problem) -> Floats:
+    """Four rows: the ends of the segments, the clock there, and the times just before and after."""
+    start, end, inner = problem.t_start, problem.t_end, problem._breaks
+    if len(problem._pulses):
+        taken = np.concatenate([[start], inner, [end]])
         place = np.searchsorted(taken, problem._pulses).clip(1, len(taken) - 1)
         gap = np.minimum(problem._pulses - taken[place - 1], taken[place] - problem._pulses)
-        inner = np.union1d(inner, problem._pulses[gap > 1e-6 * (problem.t_end - problem.t_start)])
-    bounds = np.concatenate([[problem.t_start], inner, [problem.t_end]])
-    before, after = bounds - problem._margin, bounds + problem._margin
-    before[0] = after[0] = problem._first_time
-    before[-1] = after[-1] = math.nextafter(problem.t_end, -math.inf)
-    return bounds, before, after
+        inner = np.union1d(inner, problem._pulses[gap > 1e-6 * (end - start)])
+    sides = (problem._first_time, math.nextafter(end, -math.inf))
+    rows = np.array([(start, end), (0.0, problem._groups[0].timing.total), sides, sides])
+    if not len(inner):
+        return rows
+    middle = [inner, problem.clock(inner), inner - problem._margin, inner + problem._margin]
+    return np.hstack([rows[:, :1], middle, rows[:, 1:]])
 
 
-def _shortest_share(problem: Problem, bounds: Floats, tolerance: float) -> float:
+def _shortest_share(problem: Problem, bounds: Floats, clock: Floats, tolerance: float) -> float:
     """The shortest lag that the kernel must resolve, as a share of the run.
 
     Memory shorter than a lag e acts at once. That is harmless if it moves y by less than the
     tolerance (taking rates 1e4 times the run's), or if e is that small beside every time asked for.
     """
     first = 1e-3
-    if problem._t_eval is not None:
-        clock = problem._groups[0].timing.native.clock
-        marks, asked = clock(bounds - problem.t_start), clock(problem._t_eval - problem.t_start)
-        lags = asked - marks[np.searchsorted(marks, asked, side="right") - 1]
-        first = min(first, lags[lags > 0].min(initial=math.inf) / marks[-1])
+    if (times := problem._t_eval) is not None:
+        following = times.take(times.searchsorted(bounds[:-1], "right"), mode="clip")
+        lags = (problem.clock(following) - clock[:-1]).tolist()
+        first = min([first, *(lag / clock[-1] for lag in lags if lag > 0)])
     digits = 0.0
     for group in problem._groups:
         order, power = group.form.kernel.order, group.timing.weight_power

@@ -13,7 +13,7 @@ from fracframe.methods.dense import Lines, only_start
 from fracframe.methods.failures import explain, feedback_eigenvalues
 from fracframe.methods.grid import Grid
 from fracframe.methods.noise import Noise
-from fracframe.methods.weights import RECTANGLE, TRAPEZOID, Rule
+from fracframe.methods.weights import RECTANGLE, TRAPEZOID, Rule, Weights
 from fracframe.validation import Floats, Indices, require_memory
 
 _BLOCK_NUMBERS = 2**18
@@ -39,10 +39,7 @@ class _History(NamedTuple):
     direct: float
     continuous: bool
     excess: float
-    cumulative: bool
-    loss: Floats
-    far: Floats
-    start: Floats
+    weights: Weights
 
 
 class Run:
@@ -127,10 +124,7 @@ class Run:
                     form.instantaneous,
                     form.start == "continuous",
                     self.noise.excess(group, weights.near[1, 1]) if self.noise else 0.0,
-                    weights.cumulative,
-                    weights.loss,
-                    weights.far,
-                    weights.start,
+                    weights,
                 )
             )
         slopes = np.zeros(len(problem.y0)) if problem._slopes is None else problem._slopes
@@ -142,7 +136,8 @@ class Run:
             scheme.lagged,
             scheme.restarts,
             self.guide is None and self.noise is None and not self.implicit_rule,
-            1e-8 if self.noise else 1e-13,
+            # Newton's method need be no closer than the noise leaves the scheme itself.
+            min(1 / grid.steps, 1e-4) if self.noise else 1e-12,
             *(self.noise.channels if self.noise else (None, None, None)),
         )
 

@@ -28,6 +28,18 @@ THREE_STEP: Rule = (_NONE, (1, 1.5, 0.5), (0, -2, -1), (0, 0.5, 0.5))
 _TOLERANCE = 2e-11  # at single lags; it oscillates, and leaves sums some 20 times closer
 _SERIES_TERMS = 18
 _GRADED_CELLS = 64
+_SPELL = 128
+_PROXIES = 9
+
+
+class Slow(NamedTuple):
+    """The slowest terms, for which proxies stand in over a spell of steps; see ext/history.pxi."""
+
+    spell: int
+    proxy_kept: Floats
+    loss: Floats
+    to_slow: Floats
+    to_proxies: Floats
 
 
 class Weights(NamedTuple):
@@ -38,6 +50,7 @@ class Weights(NamedTuple):
     far: Floats
     start: Floats
     cumulative: bool
+    slow: Slow | None = None
 
 
 @lru_cache(maxsize=256)
@@ -63,7 +76,8 @@ def convolution_weights(
         near = local_weights(rules, scale * height * h * np.array([[1, 1 / 2, 1 / 3]]))[0]
         return Weights(near, np.empty(0), np.empty((2, 0)), np.empty((2, 0)), True)
     weights, rates, spike = checked_exponentials(kernel, 1e-13 * h, h * steps, _TOLERANCE)
-    weights, spike, z = scale * h * weights, scale * spike, rates * h
+    order, spike = np.argsort(rates), scale * spike
+    weights, z, slow = _with_proxies(scale * h * weights[order], h * rates[order])
     phi, kept = _phi_functions(z), np.exp(-z)
     cumulative = kernel.order > 1
     if cumulative:  # k is the exponentials' integral, so k(u) - k(u - h) is a sum of them
@@ -80,17 +94,40 @@ def convolution_weights(
     # F before the start is taken as F there, so the cells before the start must be taken off.
     far, start = (a * kept + b) * kept + c, -(a + b + a * kept)
     alive = int(np.count_nonzero(z < (30 if cumulative else 15)))
-    order, room = np.argsort(z), (alive + 4) // 4 * 4
+    room = (alive + 4) // 4 * 4
 
     def merged(values: Floats) -> Floats:
         """Terms that die within a step become one, which loses all that it holds."""
         out = np.zeros((2, room))
-        out[:, :alive], out[:, alive] = values[:, order[:alive]], values[:, order[alive:]].sum(1)
+        out[:, :alive], out[:, alive] = values[:, :alive], values[:, alive:].sum(axis=1)
         return out
 
     loss = np.ones(room)
-    loss[:alive] = -np.expm1(-z[order[:alive]])
-    return Weights(near, loss, merged(far), merged(start), cumulative)
+    loss[:alive] = -np.expm1(-z[:alive])
+    return Weights(near, loss, merged(far), merged(start), cumulative, slow)
+
+
+def _with_proxies(weights: Floats, z: Floats) -> tuple[Floats, Floats, Slow | None]:
+    """The terms with Gauss's nodes in place of those that lose little in a spell, if that pays.
+
+    Over a spell, exp(-z n) is nearly a polynomial in z, and so is known from those nodes.
+    """
+    count = int(np.searchsorted(z, 1 / _SPELL))
+    if count < _PROXIES + 6 or weights[:count].min() <= 0:
+        return weights, z, None
+    x, mass = _SPELL * z[:count], weights[:count]
+    basis = np.linalg.qr(np.sqrt(mass)[:, None] * np.vander(x, _PROXIES, increasing=True))[0]
+    nodes, same = np.linalg.eigvalsh(basis.T * x @ basis), np.eye(_PROXIES, dtype=bool)
+    with np.errstate(all="ignore"):
+        lagrange = np.where(same, 1, (x[:, None, None] - nodes) / (nodes[:, None] - nodes)).prod(2)
+        shares = mass @ lagrange
+        misses = np.abs(lagrange @ np.exp(-nodes) - np.exp(-x)) + 1e-16 * np.abs(lagrange).sum(1)
+    if not (shares.min() > 0 and mass @ misses < 0.01 * _TOLERANCE * mass.sum()):
+        return weights, z, None
+    slow = Slow(
+        _SPELL, np.exp(-nodes), -np.expm1(-x), lagrange.T, lagrange * mass[:, None] / shares
+    )
+    return np.append(shares, weights[count:]), np.append(nodes / _SPELL, z[count:]), slow
 
 
 def _phi_functions(z: Floats) -> Floats:

@@ -59,7 +59,7 @@ class Model:
         )
         self._structure = Structure(self._data)
         self._constants = self._structure.constant_values({})
-        self._y0 = self._initial_values(self._constants)
+        self._y0 = np.array(self._structure.initial_values(self._constants))
 
     @property
     def name(self) -> str:
@@ -149,10 +149,6 @@ class Model:
         item = self._data["states"].get(name, self._data.get("parameters", {}).get(name))
         return str(item.get(key, "")) if isinstance(item, dict) else ""
 
-    def _initial_values(self, constants: Mapping[str, float]) -> Floats:
-        number, initial = self._structure.number, self._structure.initial
-        return np.array([number("states", name, node, constants) for name, node in initial.items()])
-
     def _state_vector(self, y: ArrayLike) -> Floats:
         vector = finite_vector(y, "y")
         if len(vector) != len(self._y0):
@@ -192,7 +188,8 @@ def bind(
         if any(name not in model._constants for name in numbers):
             model = _reshaped(model, json.dumps(numbers))
         constants = model._structure.constant_values(numbers)
-        y0 = model._initial_values(constants)
+        if not model._structure.initial_is_fixed:
+            y0 = np.array(model._structure.initial_values(constants))
     y0 = y0.copy()
     if initial is not None:
         structure = model._structure

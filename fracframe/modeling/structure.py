@@ -86,6 +86,12 @@ class Structure:
         self._require_modest_size()
         for name, node in self.initial.items():
             self._require_constant("states", name, node, "An initial value")
+        self._derived = [name for name in self.constants if self._uses[name]]
+        self._independent = {  # with a place for the derived ones too, which keeps the order
+            name: math.nan if self._uses[name] else self.number("parameters", name, node, {})
+            for name, node in self.constants.items()
+        }
+        self.initial_is_fixed = not any(self._uses[name] for name in self.states)
 
     def inputs_of(self, node: Node) -> frozenset[str]:
         """The states that a formula depends on through any definitions, and "t" if on time."""
@@ -108,15 +114,14 @@ class Structure:
 
     def constant_values(self, changed: Mapping[str, float]) -> dict[str, float]:
         """Every constant's value when some are changed; those derived from them follow."""
-        values: dict[str, float] = {}
-        for name, node in self.constants.items():
-            if name in changed:
-                values[name] = changed[name]
-            elif isinstance(node, Number):
-                values[name] = node.value
-            else:
-                values[name] = self.number(self._sections[name], name, node, values)
+        values = {**self._independent, **changed}
+        for name in self._derived:
+            if name not in changed:
+                values[name] = self.number("parameters", name, self.constants[name], values)
         return values
+
+    def initial_values(self, constants: Mapping[str, float]) -> list[float]:
+        return [self.number("states", name, node, constants) for name, node in self.initial.items()]
 
     def number(self, section: str, key: str, node: Node, constants: Mapping[str, float]) -> float:
         """The finite value of a formula in the constants."""

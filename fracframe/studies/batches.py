@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fracframe import _core
 from fracframe.calculus.operator import Operator
 from fracframe.errors import FracframeError
 from fracframe.modeling.model import Model
 from fracframe.runner import Job, prepare
+from fracframe.solution import Solution
 from fracframe.studies.inputs import Input, applied, for_operator
 from fracframe.studies.summaries import Summary, r0_of, summarise
 from fracframe.validation import Floats
 
 _BATCHES = 64
 _MOST_RUNS_IN_A_BATCH = 200
+_STATES_SOLVED_TOGETHER = 400
 
 
 @dataclass(frozen=True)
@@ -87,29 +90,64 @@ def batch_starts(runs: int) -> range:
 
 
 def solve_batch(batch: Batch) -> Results:
+    """A few runs at a time are set up, solved without the GIL, and read out.
+
+    So one thread's Python overlaps another's solving, rather than meeting it at every run.
+    """
     plan = batch.plan
     results = blank_results(plan, len(batch.rows))
-    for row, values in enumerate(batch.rows):
-        reasons = list(_fill(plan, plan.keywords_of(batch.first + row, values), results, row))
-        results.failure[row] = reasons[0] if reasons else ""
+    together = max(_STATES_SOLVED_TOGETHER // len(plan.model.states), 1)
+    for first in range(0, len(batch.rows), together):
+        rows = range(first, min(first + together, len(batch.rows)))
+        keywords = [plan.keywords_of(batch.first + row, batch.rows[row]) for row in rows]
+        solvers: list[_core.Radau] = []
+        pending = [_begun(plan, own, solvers) for own in keywords]
+        _core.run_together(solvers)
+        for row, own, finish in zip(rows, keywords, pending, strict=True):
+            reasons = list(_fill(plan, own, finish, results, row))
+            results.failure[row] = reasons[0] if reasons else ""
     return results
 
 
-def _fill(plan: Plan, keywords: Mapping[str, Any], results: Results, row: int) -> Iterator[str]:
-    """Do one run, and yield the reason for whatever part of it fails."""
+def _begun(
+    plan: Plan, keywords: Mapping[str, Any], solvers: list[_core.Radau]
+) -> Callable[[], Solution] | str:
+    """What finishes a run, or else why it cannot start; nothing if no run is needed."""
+    if not plan.solves:
+        return ""
+    try:
+        job = plan.job(keywords)
+        begun = job.method._begin(job.problem)
+    except Exception as error:  # a plugin may fail in any way, and must not lose the other runs
+        return reason(error)
+    solvers += begun.solvers
+    return lambda: job.solution(begun.finish())
+
+
+def _fill(
+    plan: Plan,
+    keywords: Mapping[str, Any],
+    finish: Callable[[], Solution] | str,
+    results: Results,
+    row: int,
+) -> Iterator[str]:
+    """Read out one run, and yield the reason for whatever part of it fails."""
     solution = None
     try:
-        solution = plan.job(keywords).execute() if plan.solves else None
-    except Exception as error:  # a plugin may fail in any way, and must not lose the other runs
+        if callable(finish):
+            solution = finish()
+        elif finish:
+            yield finish
+    except Exception as error:
         yield reason(error)
     if solution is not None:
         results.lowest[row] = solution.stats["lowest"]
         results.warning[row] = solution.warnings[0] if solution.warnings else ""
         if plan.times is not None:
-            reached = np.searchsorted(plan.times, solution._dense.end * (1 + 1e-12), side="right")
-            results.trajectories[:, row, :reached] = solution.y[
-                : len(results.trajectories), :reached
-            ]
+            states, reached = len(results.trajectories), len(plan.times)
+            if solution.events:  # a stop may have ended it early
+                reached = int(plan.times.searchsorted(solution.t[-1], "right"))
+            results.trajectories[:, row, :reached] = solution.y[:states, :reached]
     peaks: dict[Any, tuple[float, float]] = {}
     for column, summary in enumerate(plan.summaries):
         try:
