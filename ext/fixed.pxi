@@ -37,7 +37,7 @@ cdef class Stepper:
     cdef index_t n, group_count
     cdef readonly index_t steps
     cdef bint lagged, restarts
-    cdef readonly double lowest
+    cdef readonly bint went_negative
     cdef double time, tolerance, due
     cdef const index_t* sources
     cdef const index_t* targets
@@ -47,6 +47,8 @@ cdef class Stepper:
     cdef double* y
     cdef double* f
     cdef double* old_y
+    cdef double* rise
+    cdef double* old_rise
     cdef double* base
     cdef double* ramp
     cdef double* first_rate
@@ -77,6 +79,7 @@ cdef class Stepper:
         self.predictor, self.corrector = arena.doubles(n), arena.doubles(n)
         self.predictor_sum, self.corrector_sum = arena.doubles(n), arena.doubles(n)
         self.predicted, self.known = arena.doubles(n), arena.doubles(n)
+        self.rise, self.old_rise = arena.doubles(n), arena.doubles(n)
         self.scratch, self.path = arena.doubles(n), arena.doubles(3 * n)
         for i in range(3):
             self.rates[i] = arena.doubles(n)
@@ -101,7 +104,7 @@ cdef class Stepper:
         cdef double* before = self.path
         cdef double* shift = self.path + self.n
         cdef path_t path = path_t(self.base, shift, before, self.direct, t, t)
-        self.time, self.lowest = t, INFINITY
+        self.time = t
         self.set_gains(&gains[0], NULL)
         if guide is None:
             self.system.evaluate(t, self.y, self.f)
@@ -197,6 +200,7 @@ cdef class Stepper:
     cdef void sum_history(self, history_t* group, const double* near) noexcept nogil:
         """Each rule's value at the new node, but for the K there."""
         cdef index_t i, first = group.first
+        cdef double latest, older, oldest, past, one, two
         cdef double lag = group.direct if self.lagged else 0
         cdef double* predictor = self.predictor + first
         cdef double* corrector = self.corrector + first
@@ -209,24 +213,22 @@ cdef class Stepper:
         if group.terms:
             weigh_history(group, self.steps, vectors[2], predictor, corrector, &weights[3],
                           &weights[8])
-        else:
-            weights[3], weights[8] = 0, 0
-            clear(predictor, group.count)
-            clear(corrector, group.count)
         if not group.cumulative:
             weights[0], weights[5] = weights[0] + lag, weights[5] + lag
             add_weighted(group.count, vectors, weights, predictor, corrector)
             return
-        vectors[4] = self.ramp + first
-        add_weighted(group.count, vectors, weights, predictor, corrector)
         for i in range(first, first + group.count):
-            self.corrector_sum[i] += group.pending * self.rates[0][i]
-            if self.restarts:
-                self.predictor_sum[i] = self.corrector_sum[i]
-            self.predictor_sum[i] += self.predictor[i]
-            self.corrector_sum[i] += self.corrector[i]
-            self.predictor[i] = self.base[i] + lag * self.rates[0][i] + self.predictor_sum[i]
-            self.corrector[i] = self.base[i] + lag * self.rates[0][i] + self.corrector_sum[i]
+            latest, older, oldest = self.rates[0][i], self.rates[1][i], self.rates[2][i]
+            past = self.corrector_sum[i] + group.pending * latest
+            one = (past if self.restarts else self.predictor_sum[i]) + self.ramp[i]
+            one += near[1] * latest + near[2] * older + near[3] * oldest
+            two = past + self.ramp[i] + (near[5] * latest + near[6] * older + near[7] * oldest)
+            if group.terms:
+                one += self.predictor[i] + weights[3] * self.first_rate[i]
+                two += self.corrector[i] + weights[8] * self.first_rate[i]
+            self.predictor_sum[i], self.corrector_sum[i] = one, two
+            self.predictor[i] = self.base[i] + lag * latest + one
+            self.corrector[i] = self.base[i] + lag * latest + two
         group.pending = near[4]
 
     cdef inline bint settle(self, double t, const double* known,
@@ -259,7 +261,7 @@ cdef class Stepper:
     cdef int take_step(self, double t, int corrections, const double* scale) except -1 nogil:
         cdef index_t i, n = self.n
         cdef bint watched = self.watchdog is not None and scale == NULL and (
-            self.watchdog.overshoots or self.steps % 8 == 0
+            self.watchdog.overshoots or self.steps % 16 == 0
         )
         if not corrections:
             return DONE if self.settle(t, self.corrector, scale) else NO_ROOT
@@ -279,9 +281,19 @@ cdef class Stepper:
                 return UNSTABLE
         return DONE
 
-    cdef inline bint keep(self, double* out) noexcept nogil:
-        """Store the new node, and say whether it is finite."""
-        return keep_node(self.n, self.y, self.f, self.gain, out, self.rates[0], &self.lowest)
+    cdef inline int keep(self, double* out) noexcept nogil:
+        """Store the new node, and return the outcome of a look at it."""
+        self.rates[0], self.rates[1], self.rates[2] = self.rates[2], self.rates[0], self.rates[1]
+        self.rise, self.old_rise = self.old_rise, self.rise
+        cdef int flags = keep_node(self.n, self.y, self.f, self.gain, self.old_y, self.old_rise,
+                                   self.rise, out, self.rates[0])
+        if flags & NOT_FINITE:
+            return UNDEFINED
+        self.went_negative |= flags & NEGATIVE != 0
+        if flags & TURNED and self.watchdog is not None:
+            if self.watchdog.zigzags(self.steps + 1, self.old_rise, self.rise, self.y):
+                return UNSTABLE
+        return DONE
 
     cdef int run_block(self, const block_t* block) except -1 nogil:
         cdef index_t row, g, i, n = self.n
@@ -316,14 +328,8 @@ cdef class Stepper:
                 self.system.evaluate(t, block.guide + row * n, self.f)
                 for i in range(n):
                     self.y[i] = self.corrector[i] + (self.direct[i] + self.newest[i]) * self.f[i]
-            self.rates[0], self.rates[1], self.rates[2] = (
-                self.rates[2], self.rates[0], self.rates[1]
-            )
-            if not self.keep(block.out + row * n) and outcome == DONE:
-                outcome = UNDEFINED
-            if outcome == DONE and self.watchdog is not None:
-                if self.watchdog.zigzags(self.steps + 1, self.old_y, self.y):
-                    outcome = UNSTABLE
+            if outcome == DONE:
+                outcome = self.keep(block.out + row * n)
             if outcome != DONE:
                 assign(self.y, self.old_y, n)
                 return outcome

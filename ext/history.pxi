@@ -42,34 +42,30 @@ cdef int fill_history(history_t* group, given, Arena arena) except -1:
     group.sums = arena.doubles((group.count + 1) * group.terms)
     if slow is not None:
         group.proxies, group.slow_terms = slow.to_slow.shape
+        if group.slow_terms % 4 or slow.to_proxies.shape[1] != padded(group.proxies):
+            raise ValueError("the slow weights are not padded")
         group.spell, group.proxy_kept = slow.spell, arena.copy(slow.proxy_kept)
         group.slow_loss, group.to_slow = arena.copy(slow.loss), arena.copy(slow.to_slow.ravel())
         group.to_proxies = arena.copy(slow.to_proxies.ravel())
         group.slow_sums = arena.doubles((group.count + 1) * group.slow_terms)
-        group.carried = arena.doubles((group.count + 1) * group.proxies)
+        group.carried = arena.doubles((group.count + 1) * padded(group.proxies))
     return 0
 
 
 cdef void end_spell(history_t* group) noexcept nogil:
-    cdef index_t row, p, k, proxies = group.proxies, terms = group.slow_terms
-    cdef double amount
+    cdef index_t row, k, proxies = group.proxies, terms = group.slow_terms
     cdef double* sums
     cdef double* slow
     cdef double* carried
     for row in range(group.count + 1):
         sums, slow = group.sums + row * group.terms, group.slow_sums + row * terms
-        carried = group.carried + row * proxies
+        carried = group.carried + row * padded(proxies)
+        for k in range(proxies):
+            sums[k] -= group.proxy_kept[k] * carried[k]
         for k in range(terms):
             slow[k] -= group.slow_loss[k] * slow[k]
-        for p in range(proxies):
-            amount = sums[p] - group.proxy_kept[p] * carried[p]
-            for k in range(terms):
-                slow[k] += amount * group.to_slow[p * terms + k]
-        clear(carried, proxies)
-        for k in range(terms):
-            amount = slow[k]
-            for p in range(proxies):
-                carried[p] += amount * group.to_proxies[k * proxies + p]
+        accumulate(proxies, terms, sums, group.to_slow, slow, slow)
+        accumulate(terms, padded(proxies), slow, group.to_proxies, NULL, carried)
         assign(sums, carried, proxies)
 
 

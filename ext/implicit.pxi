@@ -16,13 +16,14 @@ cdef class Implicit:
     cdef Arena arena
     cdef System system
     cdef const layout_t* layout
-    cdef index_t n, slots
+    cdef index_t n, slots, uses
     cdef int sign  # of the determinant that was factored last; 0 if the factors are of no use
     cdef int patience  # the iteration at which the Jacobian is renewed
     cdef double due
     cdef double* jacobian
     cdef double* other_jacobian
     cdef double* lu
+    cdef double* inverse
     cdef double* work
     cdef double* scales
     cdef double* change
@@ -38,8 +39,11 @@ cdef class Implicit:
         self.n, self.slots = system.size, system.pattern.slot_count
         self.jacobian, self.other_jacobian = arena.doubles(self.slots), arena.doubles(self.slots)
         self.lu = arena.doubles(self.slots)
-        self.work, self.scales = arena.doubles(self.layout.size), arena.doubles(self.layout.size)
-        self.change = arena.doubles(self.layout.size)
+        cdef index_t width = padded(self.layout.size)
+        self.work, self.change = arena.doubles(width), arena.doubles(width)
+        self.scales = arena.doubles(width)
+        if width <= 16:
+            self.inverse = arena.doubles(self.n * width)
         self.f_before, self.f_after = arena.doubles(self.n), arena.doubles(self.n)
         self.tangent, self.trial = arena.doubles(self.n), arena.doubles(self.n)
 
@@ -48,6 +52,7 @@ cdef class Implicit:
         cdef index_t i
         for i in range(self.layout.size):
             self.scales[i] = scale[i] if scale != NULL and i < self.n else 1
+        self.uses = 0
         self.sign = factor_real(self.layout, jacobian, self.scales, self.lu, self.work, &self.due)
         return self.sign
 
@@ -55,17 +60,36 @@ cdef class Implicit:
         self.system.linearise(t, y, self.jacobian)
         return self.factor(self.jacobian, scale)
 
-    cdef double correct(self, double* y) noexcept nogil:
-        """Apply Newton's correction for the residual in `change`; return its relative size."""
+    cdef inline void solve(self) noexcept nogil:
+        """Solve for `change` in place. A small matrix that is used often gets an inverse."""
+        cdef index_t i, width = padded(self.layout.size)
+        self.uses += 1
+        if self.uses == 6 and self.inverse != NULL:
+            clear(self.inverse, self.n * width)
+            for i in range(self.n):
+                self.inverse[i * width + i] = 1
+                substitute_real(self.layout, self.lu, self.inverse + i * width, self.work)
+        if self.uses >= 6 and self.inverse != NULL:
+            accumulate(self.n, width, self.change, self.inverse, NULL, self.work)
+            self.change, self.work = self.work, self.change
+        else:
+            clear(self.change + self.n, self.layout.size - self.n)
+            substitute_real(self.layout, self.lu, self.change, self.work)
+
+    cdef inline void correct(self, double* y) noexcept nogil:
+        """Apply Newton's correction for the residual in `change`."""
         cdef index_t i
-        cdef double size = 0, total = 0, least
-        for i in range(self.n, self.layout.size):
-            self.change[i] = 0
-        substitute_real(self.layout, self.lu, self.change, self.work)
+        self.solve()
         for i in range(self.n):
             y[i] += self.change[i]
+
+    cdef inline double last_size(self, const double* y) noexcept nogil:
+        """The relative size of the last correction."""
+        cdef index_t i
+        cdef double size = 0, total = 0, least = 1e-4 / self.n
+        for i in range(self.n):
             total += fabs(y[i])
-        least = 1e-4 * total / self.n + 1e-300
+        least = least * total + 1e-300
         for i in range(self.n):
             size = max(size, fabs(self.change[i]) / (fabs(y[i]) + least))
         return size if total < INFINITY else INFINITY
@@ -84,13 +108,16 @@ cdef class Implicit:
                     return False
             for i in range(self.n):
                 self.tangent[i] = self.change[i] = known[i] + scale[i] * f[i] - y[i]
-            size = self.correct(y)
-            if iteration and size <= tolerance:
+            self.correct(y)
+            if iteration == 0:  # it used the last node's f
+                continue
+            size = self.last_size(y)
+            if size <= tolerance:
                 for i in range(self.n):  # f follows the last correction, as the matrix says
                     if scale[i]:
                         f[i] += (self.change[i] - self.tangent[i]) / scale[i]
                 return True
-            if size == INFINITY or (iteration > 1 and size >= previous):
+            if size >= previous:
                 return size < 1e3 * tolerance  # rounding, in a system that is ill-conditioned
             previous = size
         return False
@@ -127,7 +154,8 @@ cdef class Implicit:
                     + (1 - theta) * path.before[i] * self.f_before[i]
                     + theta * path.after[i] * self.f_after[i]
                 )
-            size = self.correct(y)
+            self.correct(y)
+            size = self.last_size(y)
             if size < 1e-12 or size >= previous:
                 return size < 1e-8
             previous = size

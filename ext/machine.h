@@ -1,5 +1,6 @@
 /* All that depends on the compiler, the processor or the operating system. */
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 #include <time.h>
@@ -26,6 +27,11 @@ typedef double lanes;
 #define ZEROS 0.0
 #define SUM(v) (v)
 #endif
+
+#define ONLY __restrict
+#define NOT_FINITE 1LL
+#define NEGATIVE 2LL
+#define TURNED 4LL
 
 #define AT(pointer) (*(lanes *)(pointer))
 #define SUBTRACT_PRODUCT(target, re, im, other)                 \

@@ -27,7 +27,8 @@ cdef class Radau:
     cdef double jacobian_cost, factor_cost, debt  # in Newton iterations
     cdef bint needs_time, watching, fresh, factored
     cdef int sign, outcome
-    cdef readonly double reached, lowest
+    cdef readonly double reached
+    cdef readonly bint went_negative
     cdef const double* clock
     cdef const double* before
     cdef const double* after
@@ -54,7 +55,7 @@ cdef class Radau:
         self.shortest, self.max_step, self.max_steps = shortest, max_step, max_steps
         self.base, self.shift, self.gain = arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.scale_before, self.scale_after = arena.doubles(n), arena.doubles(n)
-        self.old_rate, self.lowest, self.outcome = arena.doubles(n), INFINITY, -1
+        self.old_rate, self.outcome = arena.doubles(n), -1
         step.newton_tolerance, step.noise = 0.003, ROUNDING
         if mesh is not None:  # for differences between runs, which must not see Newton's error
             self.mesh, self.mesh_size, step.newton_tolerance = arena.copy(mesh), len(mesh), 1e-6
@@ -235,7 +236,7 @@ cdef class Radau:
         for i in range(n):
             for j in range(STAGES):
                 row[PIECE_HEADER + (1 + j) * n + i] = self.step.change[8 * i + j]
-            self.lowest = min(self.lowest, self.step.y[i] + min(self.step.change[8 * i + 7], 0.0))
+            self.went_negative |= self.step.y[i] + min(self.step.change[8 * i + 7], 0.0) < 0
         return 0
 
     cdef int renew_jacobian(self) except -1 nogil:

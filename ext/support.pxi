@@ -29,7 +29,7 @@ cdef extern from "machine.h" nogil:
         const index_t* columns
 
     double SMALLEST_PIVOT
-    int use_avx2
+    int use_avx2, NOT_FINITE, NEGATIVE, TURNED
     bint HAS_AVX2()
     unsigned flush_subnormals()
     void restore_subnormals(unsigned)
@@ -51,8 +51,11 @@ cdef extern from "machine.h" nogil:
         index_t, index_t, const double*, const double*, double*, const double*, double*, double*)
     void add_weighted "CHOSEN(add_weighted)"(
         index_t, const double**, const double*, double*, double*)
-    bint keep_node "CHOSEN(keep_node)"(
-        index_t, const double*, const double*, const double*, double*, double*, double*)
+    int keep_node "CHOSEN(keep_node)"(
+        index_t, const double*, const double*, const double*, const double*, const double*,
+        double*, double*, double*)
+    void accumulate "CHOSEN(accumulate)"(
+        index_t, index_t, const double*, const double*, const double*, double*)
 
 
 use_avx2 = HAS_AVX2() and os.environ.get("FRACFRAME_PORTABLE") != "1"

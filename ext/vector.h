@@ -210,18 +210,30 @@ INNER void KERNEL(add_weighted)(index_t count, const double *const *vectors, con
     }
 }
 
-/* Store y and gain*f, note y's lowest value, and say whether all is finite. */
+/* Store a node's y, its rise and gain*f. Return what is remarkable about it, as flags. */
 INNER int KERNEL(keep_node)(index_t count, const double *y, const double *f, const double *gain,
-                            double *out, double *rate, double *lowest)
+                            const double *old_y, const double *old_rise, double *ONLY rise,
+                            double *ONLY out, double *ONLY rate)
 {
-    double least = INFINITY;
-    int finite = 1;
+    long long flags = 0;
     for (index_t i = 0; i < count; i++) {
         out[i] = y[i];
+        rise[i] = y[i] - old_y[i];
         rate[i] = gain[i] * f[i];
-        least = y[i] < least ? y[i] : least;
-        finite &= fabs(y[i]) + fabs(f[i]) < INFINITY;
+        flags |= (fabs(y[i]) + fabs(f[i]) <= DBL_MAX ? 0LL : NOT_FINITE)
+                 | (y[i] < 0 ? NEGATIVE : 0LL) | (rise[i] * old_rise[i] < 0 ? TURNED : 0LL);
     }
-    if (finite && least < *lowest) *lowest = least;
-    return finite;
+    return (int)flags;
+}
+
+/* out = x*matrix, plus `start` if there is one. The matrix's `width` is a multiple of 4. */
+INNER void KERNEL(accumulate)(index_t count, index_t width, const double *x, const double *matrix,
+                              const double *start, double *out)
+{
+    for (index_t k = 0; k < width; k += WIDTH) {
+        lanes sum = ZEROS;
+        if (start) sum = AT(start + k);
+        for (index_t i = 0; i < count; i++) sum += x[i] * AT(matrix + i * width + k);
+        AT(out + k) = sum;
+    }
 }

@@ -6,7 +6,6 @@ cdef index_t MAX_OVERSHOOTS = 8
 
 ctypedef struct swing_t:
     # A state's recent changes of direction.
-    double rise
     double density
     double widest
     index_t count
@@ -25,20 +24,18 @@ cdef class Watchdog:
         self.arena, self.n = Arena(), n
         self.swings = <swing_t*> self.arena.take(n * sizeof(swing_t))
 
-    cdef inline bint zigzags(self, index_t step, const double* old, const double* y) noexcept nogil:
+    cdef bint zigzags(self, index_t step, const double* old_rise, const double* rise,
+                      const double* y) noexcept nogil:
         """Whether a state turns round every few steps, in swings that do not die down."""
         cdef index_t i
-        cdef double rise
         for i in range(self.n):
-            rise = y[i] - old[i]
-            if rise * self.swings[i].rise < 0 and self.reverses(step, i, rise, y):
-                return True
-            self.swings[i].rise = rise
+            if rise[i] * old_rise[i] < 0:
+                if self.reverses(step, i, max(fabs(rise[i]), fabs(old_rise[i])), y):
+                    return True
         return False
 
-    cdef bint reverses(self, index_t step, index_t i, double rise, const double* y) noexcept nogil:
+    cdef bint reverses(self, index_t step, index_t i, double width, const double* y) noexcept nogil:
         cdef swing_t* swing = self.swings + i
-        cdef double width = max(fabs(rise), fabs(swing.rise))
         if width < 1e-3 * fabs(y[i]) + 1e-10 * largest(y, self.n):
             return False
         if swing.count == 0 or step - swing.latest > 5:
@@ -60,5 +57,5 @@ cdef class Watchdog:
             last = weight * (y[i] - predicted[i])
             along, size = along + last * weight * next_change[i], size + last * last
         self.overshoots = self.overshoots + 1 if size > 1e-9 and along < -0.999 * size else 0
-        self.since = step - self.overshoots - 8  # it is asked only now and then
+        self.since = step - self.overshoots - 16  # it is asked only now and then
         return self.overshoots >= MAX_OVERSHOOTS

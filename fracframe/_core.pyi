@@ -119,7 +119,7 @@ class Radau:
     rejected: int
     crossed: int
     reached: float
-    lowest: float
+    went_negative: bool
     def __init__(
         self,
         step: Collocation,
@@ -142,7 +142,7 @@ def run_together(solvers: list[Radau]) -> None: ...
 @final
 class Stepper:
     steps: int
-    lowest: float
+    went_negative: bool
     def __init__(
         self,
         system: System,

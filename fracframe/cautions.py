@@ -44,6 +44,8 @@ def about_signs(problem: Problem, dense: Dense, atol: float) -> Iterator[str]:
     t, rows = dense.sampled()
     size = np.maximum.accumulate(np.abs(rows), axis=0)
     below = rows < -(10 * atol + 1e-6 * size + 1e-12 * size.max(axis=1, keepdims=True))
+    if not below.any() and not dense.whole:
+        yield "A state went negative between the times that were kept. Nothing was clipped."
     if below.any():
         names = [name for name, low in zip(problem._states, below.any(0), strict=True) if low]
         yield (

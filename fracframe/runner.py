@@ -140,6 +140,7 @@ class Job:
             _dense=dense,
             _constants=self.bound.constants if self.bound else {},
             _mesh=result.mesh,
+            _went_negative=result.went_negative,
         )
         if result.failure:
             message = f"The solution ends at t = {dense.end:.6g}. {result.failure}"
@@ -174,7 +175,7 @@ class Job:
         if self.bound is not None:
             structure = self.bound.model._structure
             found += cautions.about_balance(problem, self.bound)
-            if (structure.flows or structure.infected) and result.stats["lowest"] < 0:
+            if (structure.flows or structure.infected) and result.went_negative:
                 atol = float(np.max(getattr(self.method, "atol", 0.0)))
                 found += cautions.about_signs(problem, result.dense, atol)
         return found
@@ -272,7 +273,7 @@ def _job(
     for what, given, found in (("events", events, job.events), ("stop", stop, job.stops)):
         if given is not None:
             found += parse_events(given, names, what)
-            settings[what], problem._needs_dense = given, True
+            settings[what], problem._dense_wanted = given, True
     return job
 
 

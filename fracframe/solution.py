@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,7 +50,8 @@ class Solution:
     warnings: tuple[str, ...]
     _dense: Dense
     _constants: Mapping[str, float]
-    _mesh: Mesh | None = field(default=None)
+    _mesh: Mesh | None = None
+    _went_negative: bool = False
 
     @property
     def jump(self) -> dict[str, float]:

@@ -25,6 +25,7 @@ class Integration:
     dense: Dense
     stats: dict[str, Any]
     failure: str | None = None
+    went_negative: bool = False
     warnings: list[str] = field(default_factory=list)
     mesh: Mesh | None = None
     finer: tuple[Dense, ...] = ()  # at half and a quarter of the step, to estimate the error
@@ -90,9 +91,7 @@ class Method(ABC):
         kept = len(t) if finite.all() else int(finite.argmin())
         dense = Lines(t[:kept], y.T[:kept], np.zeros(1, dtype=np.intp), np.nan_to_num(after_start))
         failure = None if kept == len(t) else f"{self.name} gave values that are not finite."
-        return Integration(
-            dense, {"steps": len(t) - 1, "lowest": float(dense.values.min())}, failure
-        )
+        return Integration(dense, {"steps": len(t) - 1}, failure, bool(dense.values.min() < 0))
 
 
 class BundledMethod(Method):

@@ -24,6 +24,7 @@ class Dense(ABC):
     start: float
     end: float
     curved = False  # between samples
+    whole = True  # no step was dropped
 
     @abstractmethod
     def __call__(self, t: Floats) -> Floats:
@@ -106,28 +107,34 @@ class Lines(Dense):
 
     def __post_init__(self) -> None:
         self.start, self.end = float(self.times[0]), float(self.times[-1])
+        self.whole = self.widest == math.inf
 
     def __call__(self, t: Floats) -> Floats:
         if len(self.times) == 1:
             return np.repeat(self.values, len(t), axis=0)
-        cell = (np.searchsorted(self.times, t, side="right") - 1).clip(0, len(self.times) - 2)
+        cell = self.times[1:-1].searchsorted(t, "right")
         here, left, right = map(self._position, (t, self.times[cell], self.times[cell + 1]))
-        width = np.maximum(right - left, 1e-300)
+        width = right - left
         close = _ON_NODE * np.minimum(width, self.widest)
-        share = np.where(here - left <= close, 0, (here - left) / width)
-        share[right - here <= close] = 1
-        inside = (share > 0) & (share < 1)
-        if (inside & (width > self.widest)).any():
+        at_right = right - here <= close
+        rows = self.values[cell + at_right]
+        inside = np.flatnonzero(~at_right & (here - left > close))
+        if len(inside):
+            rows[inside] = self._between(cell[inside], (here - left)[inside], width[inside])
+        return rows
+
+    def _between(self, cell: Indices, offset: Floats, width: Floats) -> Floats:
+        if width.max() > self.widest:
             raise InputError(
                 "To save memory, this run kept its solution only at t_eval. Add the time to "
                 "t_eval, or run without t_eval."
             )
         low, high = self.values[cell], self.values[cell + 1]
-        low[(cell == 0) & inside] = self.limits[0]
-        limit = np.searchsorted(self.limits_at, cell + 1).clip(max=len(self.limits_at) - 1)
-        at_break = inside & (self.limits_at[limit] == cell + 1)
+        low[cell == 0] = self.limits[0]
+        limit = self.limits_at[:-1].searchsorted(cell + 1)
+        at_break = self.limits_at[limit] == cell + 1
         high[at_break] = self.limits[limit[at_break]]
-        return np.asarray((1 - share[:, None]) * low + share[:, None] * high)
+        return np.asarray(low + (offset / width)[:, None] * (high - low))
 
     def _position(self, t: Floats) -> Floats:
         return t if self.timing is None else self.timing.native.clock(t - self.start)

@@ -53,7 +53,7 @@ class Problem:
     _transfer: Callable[[float, Floats], Floats | None] | None = None
     _make_noise: Callable[[], tuple[_core.Function, Indices, Indices]] | None = None
     _mesh: Mesh | None = None
-    _needs_dense: bool = False
+    _dense_wanted: bool | None = None  # between the times of t_eval; None: if it costs little
 
     @property
     def form(self) -> VolterraForm:

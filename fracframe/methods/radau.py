@@ -119,7 +119,6 @@ def _finished(problem: Problem, solver: _core.Radau, bounds: Floats, share: floa
         "steps": len(table),
         "rejected": solver.rejected,
         "evaluations": problem._system.evaluations,
-        "lowest": solver.lowest,
     }
     end, failure = problem.t_end, None
     if outcome != "done":
@@ -132,7 +131,8 @@ def _finished(problem: Problem, solver: _core.Radau, bounds: Floats, share: floa
         hard = ~np.isin(times, problem._pulses) | np.isin(times, problem._breaks)
         times, marks = times[hard], marks[np.append([True, True], hard)]
     dense = Polynomials(table, timing, end, times, marks)
-    return Integration(dense, stats, failure, mesh=Mesh(table[:, 2].copy(), share, len(bounds)))
+    mesh = Mesh(table[:, 2].copy(), share, len(bounds))
+    return Integration(dense, stats, failure, solver.went_negative, mesh=mesh)
 
 
 def _bounds(problem: Problem) -> Floats:

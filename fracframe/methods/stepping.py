@@ -16,7 +16,7 @@ from fracframe.methods.noise import Noise
 from fracframe.methods.weights import RECTANGLE, TRAPEZOID, Rule, Weights
 from fracframe.validation import Floats, Indices, require_memory
 
-_BLOCK_NUMBERS = 2**18
+_BLOCK_NUMBERS = 2**17
 _ALWAYS_KEPT_NUMBERS = 2**21
 
 
@@ -97,19 +97,20 @@ class Run:
             "steps": stepper.steps,
             "step": self.grid.step,
             "evaluations": self.system.evaluations,
-            "lowest": stepper.lowest,
         }
         failure = None if outcome == "done" else self._failure(outcome, dense)
-        return Integration(dense, stats, failure, self.warnings)
+        return Integration(dense, stats, failure, stepper.went_negative, self.warnings)
 
     def _kept_nodes(self) -> Indices | None:
         problem, steps = self.problem, self.grid.steps
-        small = steps * len(problem.y0) <= _ALWAYS_KEPT_NUMBERS
-        if problem._t_eval is None or problem._needs_dense or small or self.guide is not None:
+        dense = problem._dense_wanted
+        dense = steps * len(problem.y0) <= _ALWAYS_KEPT_NUMBERS if dense is None else dense
+        if problem._t_eval is None or dense or self.guide is not None:
             return None
-        below = np.floor(self.grid.positions(problem._t_eval)).astype(np.intp)
+        below = self.grid.positions(problem._t_eval).astype(np.intp)
         nodes = np.concatenate([below, below + 1, [0, 1, steps], list(self.breaks)])
-        return np.unique(nodes.clip(0, steps).astype(np.intp))
+        wanted = np.sort(np.minimum(nodes, steps).astype(np.intp))
+        return wanted[np.diff(wanted, prepend=-1) > 0]
 
     def _stepper(self) -> _core.Stepper:
         problem, grid, scheme = self.problem, self.grid, self.scheme

@@ -124,8 +124,13 @@ def _with_proxies(weights: Floats, z: Floats) -> tuple[Floats, Floats, Slow | No
         misses = np.abs(lagrange @ np.exp(-nodes) - np.exp(-x)) + 1e-16 * np.abs(lagrange).sum(1)
     if not (shares.min() > 0 and mass @ misses < 0.01 * _TOLERANCE * mass.sum()):
         return weights, z, None
+    rows = (0, -count % 4)  # the core takes four at a time
     slow = Slow(
-        _SPELL, np.exp(-nodes), -np.expm1(-x), lagrange.T, lagrange * mass[:, None] / shares
+        _SPELL,
+        np.exp(-nodes),
+        np.pad(-np.expm1(-x), rows),
+        np.pad(lagrange, (rows, (0, 0))).T,
+        np.pad(lagrange * mass[:, None] / shares, (rows, (0, -_PROXIES % 4))),
     )
     return np.append(shares, weights[count:]), np.append(nodes / _SPELL, z[count:]), slow
 

@@ -53,7 +53,7 @@ class Plan:
 
     def job(self, keywords: Mapping[str, Any]) -> Job:
         job = prepare(self.counted, **keywords)
-        job.problem._needs_dense |= bool(self.summaries)
+        job.problem._dense_wanted = bool(job.problem._dense_wanted or self.summaries)
         return job
 
 
@@ -68,7 +68,7 @@ class Results(NamedTuple):
 
     summaries: Floats
     trajectories: Floats  # by state, run and time
-    lowest: Floats
+    negative: Any
     failure: Any
     warning: Any
 
@@ -78,7 +78,7 @@ def blank_results(plan: Plan, runs: int, failure: str = "") -> Results:
     return Results(
         np.full((runs, len(plan.summaries)), np.nan),
         np.full((len(plan.model.states), runs, times), np.nan),
-        np.full(runs, np.nan),
+        np.zeros(runs, dtype=bool),
         np.full(runs, failure, dtype=object),
         np.full(runs, "", dtype=object),
     )
@@ -141,7 +141,7 @@ def _fill(
     except Exception as error:
         yield reason(error)
     if solution is not None:
-        results.lowest[row] = solution.stats["lowest"]
+        results.negative[row] = solution._went_negative
         results.warning[row] = solution.warnings[0] if solution.warnings else ""
         if plan.times is not None:
             states, reached = len(results.trajectories), len(plan.times)

@@ -232,7 +232,7 @@ class _Study:
         if None in plan.operators:
             attrs["operator"] = plan.operators[None].name
         if plan.noisy:
-            marks["negative"] = results.lowest < 0
+            marks["negative"] = results.negative
             attrs |= {"seed": plan.keywords["seed"], "negative_paths": int(marks["negative"].sum())}
         coords |= {name: (dims, mark.reshape(design.shape)) for name, mark in marks.items()}
         for name, verb in (("failure", "failed and are NaN"), ("warning", "have a warning")):

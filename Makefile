@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+# What to install: the checkout, or a wheel's path.
+PACKAGE ?= --editable .
+BIN = $(VENV)/bin
+BUILD_INPUTS = pyproject.toml setup.py $(wildcard ext/*)
+
+.PHONY: demo test lint benchmark
+
+demo: $(VENV)/has-fracframe
+	mkdir -p demo
+	$(BIN)/fracframe run malaria-covid --operator atangana-baleanu --order 1,0.98,0.9,0.8 \
+		--csv demo/malaria-covid.csv --plot demo/malaria-covid.png
+
+test: $(VENV)/has-test
+	$(BIN)/pytest --numprocesses auto
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint ext/*.pyx ext/*.pxi
+	$(BIN)/mypy
+
+benchmark: $(VENV)/has-benchmark
+	$(BIN)/python -m benchmarks --plot docs/figures/work-precision.png
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-fracframe: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PACKAGE)
+	touch $@
+
+$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PACKAGE)'[$*]'
+	touch $@ $(VENV)/has-fracframe
