@@ -24,8 +24,8 @@ ctypedef struct block_t:
 cdef class Stepper:
     """Steps a block at a time, and keeps the memory between blocks.
 
-    With `lagged`, the term a*K comes from the step before. With `restarts`, the predictor goes on
-    from the corrector's sum. `noise` gives a strength for each pair of `sources` and `targets`.
+    With `lagged`, the term a*K comes from the step before. With `restarts`, both rules go on
+    from the last node's y. `noise` gives a strength for each pair of `sources` and `targets`.
     """
 
     cdef Arena arena
@@ -142,6 +142,8 @@ cdef class Stepper:
         self.system.evaluate(t, self.y, self.f)
         for i in range(self.n):
             self.rates[0][i] += share * (self.gain[i] * self.f[i] - self.rates[0][i])
+            if self.steps == 0:
+                self.first_rate[i] = self.rates[1][i] = self.rates[0][i]
         return OUTCOMES[<int> (DONE if all_finite(self.f, self.n) else UNDEFINED)]
 
     def advance(self, const double[::1] times, const double[:, ::1] gains,
@@ -229,7 +231,7 @@ cdef class Stepper:
             self.predictor_sum[i], self.corrector_sum[i] = one, two
             self.predictor[i] = self.base[i] + lag * latest + one
             self.corrector[i] = self.base[i] + lag * latest + two
-        group.pending = near[4]
+        group.pending = 0 if self.restarts else near[4]
 
     cdef inline bint settle(self, double t, const double* known,
                             const double* scale) except -1 nogil:
@@ -274,6 +276,9 @@ cdef class Stepper:
                 self.known[i] = self.corrector[i] + self.newest[i] * self.f[i]
             if not self.settle(t, self.known, scale):
                 return NO_ROOT
+        if self.restarts:
+            for i in range(n):
+                self.corrector_sum[i] += self.known[i] - self.corrector[i]
         if watched:
             for i in range(n):
                 self.scratch[i] = self.corrector[i] + self.newest[i] * self.f[i] - self.known[i]

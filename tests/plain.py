@@ -1,7 +1,9 @@
 """The fixed-step rules as they are printed: whole sums, at a cost quadratic in the steps."""
 
+from functools import cache
 from math import gamma
 
+import mpmath
 import numpy as np
 from scipy.integrate import quad
 
@@ -15,18 +17,25 @@ def root(function, guess):
     return guess
 
 
+@cache
+def differences(g, most=2501):
+    """By lag, from 1. In double precision they would lose more digits than the tests allow."""
+    with mpmath.workdps(30):
+        lags = np.array([mpmath.mpf(lag) for lag in range(most + 2)])
+        powers, g = lags**g, mpmath.mpf(g)
+        first = (lags * powers)[:-1] - (lags[:-1] - g) * powers[1:]
+        return [row.astype(float) for row in (np.diff(powers), np.diff(lags * powers, 2), first)]
+
+
 def rectangle(g, h, n):
     """The weights of F at the nodes 0 to n - 1."""
-    lag = n - np.arange(n)
-    return h**g / gamma(g + 1) * (lag**g - (lag - 1) ** g)
+    return h**g / gamma(g + 1) * differences(g)[0][:n][::-1]
 
 
 def trapezoid(g, h, n):
     """The weights of F at the nodes 0 to n."""
-    lag = n - np.arange(1, n, dtype=np.longdouble)
-    inner = (lag + 1) ** (g + 1) - 2 * lag ** (g + 1) + (lag - 1) ** (g + 1)
-    first = (n - 1) ** (g + 1) - (n - 1 - g) * n**g
-    return h**g / gamma(g + 2) * np.concatenate([[first], inner.astype(float), [1]])
+    _, inner, first = differences(g)
+    return h**g / gamma(g + 2) * np.concatenate([[first[n - 1]], inner[: n - 1][::-1], [1]])
 
 
 def two_step_lagrange(g, h, n, rates):
@@ -40,7 +49,8 @@ def with_memory(method, f, y0, h, steps, g, a=0.0, b=1.0, jump=False, correction
     """Rows of y at each node, for a power kernel on the plain clock."""
     base = y0 if jump else y0 - a * f(0, y0)
     rows = [y0]
-    rates = np.array([f(0, root(lambda y: base + a * f(0, y), y0))])
+    jumped = y0 if method == "toufik-atangana" else root(lambda y: base + a * f(0, y), y0)
+    rates = np.array([f(0, jumped)])
     for n in range(1, steps + 1):
 
         def solved(known, weight=a, t=n * h):

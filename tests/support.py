@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -23,7 +24,8 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signa
 
 
 def mittag(z, order, second=1.0):
-    return np.real(mittag_leffler(np.asarray(z, dtype=complex), order, second))
+    values = np.real(mittag_leffler(np.asarray(z, dtype=complex), order, second))
+    return np.where(np.equal(z, 0), 1 / math.gamma(second), values)
 
 
 def relative_error(values, exact):

@@ -152,5 +152,7 @@ def test_a_stop_before_a_blow_up_is_no_failure():
     assert solution.t[-1] == pytest.approx(0.9)
 
 
-def test_a_stop_that_holds_from_the_start_ends_the_run_there():
-    assert ff.run("sir", stop="I > 1").t.tolist() == [0]
+def test_a_stop_that_holds_at_the_start_waits_until_it_turns_true():
+    solution = ff.run("sir", stop="I < 20")
+    assert solution["I"][-1] == pytest.approx(20)
+    assert solution.t[-1] > solution.peak("I")[0]

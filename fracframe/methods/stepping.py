@@ -27,7 +27,7 @@ class Scheme(NamedTuple):
     predictor: Rule = RECTANGLE
     corrections: int = 0
     lagged: bool = False  # the term a*F is taken from the step before, as papers do
-    restarts: bool = False  # the predictor spans one step, not the whole past
+    restarts: bool = False  # both rules add one step to y, and do not sum the whole past
     heun_steps: int = 0  # at the start, until the rule has the nodes that it needs
 
 
@@ -171,7 +171,8 @@ class Run:
         return outcome
 
     def _cross(self, node: int) -> str:
-        problem, time, y = self.problem, self.breaks[node], self.stepper.state()
+        problem, time = self.problem, self.breaks[node]
+        y = self.stepper.state() if node else problem.y0  # as it was before any jump
         shift = None if problem._transfer is None else problem._transfer(time, y)
         # The mean of F's two sides keeps a rule's second order; the rectangle looks only ahead.
         share = 1.0 if self.scheme.corrector == RECTANGLE or node == 0 else 0.5
