@@ -46,8 +46,8 @@ def check_model(model: ModelLike, *, known_faults: Collection[str] = ()) -> None
         _require(np.isfinite(found.rhs(0, y0)).all(), "f is not finite at the initial values.")
         faults = {finding.code: finding.message for finding in check(found)}
         faults = dict(_faults_in_runs(found)) | faults
-    for code, message in faults.items():
-        _require(code in known_faults, f"{found.name} has the fault {code!r}: {message}")
+    undeclared = [f"{code!r}: {text}" for code, text in faults.items() if code not in known_faults]
+    _require(not undeclared, "\n".join([f"{found.name} has these faults:", *undeclared]))
     for code in known_faults:
         _require(code in faults, f"{found.name} does not have the declared fault {code!r}.")
 

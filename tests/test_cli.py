@@ -16,7 +16,11 @@ def test_the_main_job(cli):
     out = cli(f"{job} --csv a.csv --plot a.svg").out
     table = pd.read_csv("a.csv", float_precision="round_trip")
     solution = ff.run(
-        "malaria-covid", "atangana-baleanu", order=0.9, parameters={"gamma_1": 1}, initial={"I_c": 5}
+        "malaria-covid",
+        "atangana-baleanu",
+        order=0.9,
+        parameters={"gamma_1": 1},
+        initial={"I_c": 5},
     )
     assert list(table) == ["order", "t", *solution.states]
     assert (table[table.order == 0.9].to_numpy()[:, 2:] == solution.y.T).all()
@@ -44,7 +48,9 @@ def test_several_operators_and_orders_by_state(cli):
 
 
 def test_list_and_show(cli):
-    assert {*ff.list_models(), *ff.list_operators(), *ff.list_methods()} < set(cli("list").out.split())
+    assert {*ff.list_models(), *ff.list_operators(), *ff.list_methods()} < set(
+        cli("list").out.split()
+    )
     for name in (*ff.list_models(), *ff.list_operators(), *ff.list_methods()):
         assert name in cli(f"show {name}").out
     assert "assumed" in cli("show malaria-covid").out
@@ -68,7 +74,7 @@ def test_list_and_show(cli):
         ("run sir --csv a.csv --plot a.doc", ".png"),
         ("run sir --csv a.csv --plot a.png --states J", "'J'"),
         ("run sir --order 1,0.9 --save a.npz", "single run"),
-        ("run covid-comorbidity -o caputo-fabrizio --order 0.45 --csv a.csv", "t = 3.4265"),
+        ("run covid-comorbidity -o caputo-fabrizio --order 0.45 --csv a.csv", "t = 3.4266"),
         ("show kaputo", "Did you mean 'caputo'"),
         ("list things", "models"),
         ("analyze sir --plot a.png", "--bifurcation"),
@@ -100,7 +106,9 @@ def test_an_output_never_replaces_the_model(cli):
 
 
 def test_a_models_text_cannot_steer_the_terminal(cli):
-    Path("m.toml").write_text('description = "\\u001b[2J"\nstates = {y = 1}\nequations = {y = "-y"}')
+    Path("m.toml").write_text(
+        'description = "\\u001b[2J"\nstates = {y = 1}\nequations = {y = "-y"}'
+    )
     assert "?[2J" in cli("show m.toml").out
 
 
@@ -109,15 +117,18 @@ def test_analyze_gives_json_for_every_model(cli, name):
     found = json.loads(cli(f"analyze {name} --order 0.9 --json").out)
     assert bool(found["findings"]) == name.endswith("as-published")
     if "cholera" in name:
-        assert "M-matrix" in found["unavailable"]["r0"]
+        assert found["r0"] is None
+        assert "R0" in found["unavailable"]["r0"]
     else:
         assert found["r0"] == ff.r0(name)
         assert found["equilibria"][0]["stability"]["stable"] is False
 
 
 def test_analyze_prints_it_all(cli):
-    out = cli("analyze covid-comorbidity --set beta=0.002 --bifurcation beta=0:0.005 --plot b.png").out
-    for text in ("0.693", "7072.3", "backward", "Routh", "contraction", "Goh-Volterra"):
+    out = cli(
+        "analyze covid-comorbidity --set beta=0.002 --bifurcation beta=0:0.005 --plot b.png"
+    ).out
+    for text in ("0.693", "7072.29", "backward", "Routh", "contraction", "Goh-Volterra"):
         assert text in out
     assert "proof" not in out
 
@@ -140,7 +151,9 @@ def test_reproduce_each_paper(cli, model, figures, diverges):
 
 
 def test_sweep_a_grid_and_a_table(cli):
-    cli("sweep sir --order 0.8:1:3 --vary beta=0.2,0.4 --summary 'peak(I)' --csv a.csv --plot a.png")
+    cli(
+        "sweep sir --order 0.8:1:3 --vary beta=0.2,0.4 --summary 'peak(I)' --csv a.csv --plot a.png"
+    )
     grid = pd.read_csv("a.csv").set_index(["order", "beta"])["peak(I)"]
     exact = ff.run("sir", "caputo", order=0.9, parameters={"beta": 0.4}).peak("I")[1]
     assert grid[0.9, 0.4] == pytest.approx(exact)

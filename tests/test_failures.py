@@ -89,7 +89,11 @@ def test_an_error_in_a_users_function_reaches_the_user(options):
 
 @pytest.mark.parametrize(
     ("options", "allowed"),
-    [({}, 1e-4), ({"method": "pece", "step": 1e-4}, 1e-2), ({"method": "trapezoid", "step": 1e-4}, 1e-2)],
+    [
+        ({}, 1e-4),
+        ({"method": "pece", "step": 1e-4}, 1e-2),
+        ({"method": "trapezoid", "step": 1e-4}, 1e-2),
+    ],
 )
 def test_a_blow_up_has_its_time_and_the_part_solved(options, allowed):
     with pytest.raises(ff.SolverError, match=r"ends at t = (1|0\.99)") as ended:
@@ -100,7 +104,9 @@ def test_a_blow_up_has_its_time_and_the_part_solved(options, allowed):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "pece", "step": 0.01}])
-@pytest.mark.parametrize(("rate", "time"), [("sqrt(2 - t)", 2), ("log(y - 1)", 0), ("0/(y - 1)", 0)])
+@pytest.mark.parametrize(
+    ("rate", "time"), [("sqrt(2 - t)", 2), ("log(y - 1)", 0), ("1/(y - 1)", 0)]
+)
 def test_no_nan_is_returned(rate, time, options):
     with pytest.raises(ff.SolverError) as ended:
         ff.run(DECAY.replace(equations={"y": rate}), "caputo", order=0.8, **options)

@@ -36,7 +36,9 @@ def mild(t, y):
 )
 def test_rules_with_memory_equal_the_plain_sum(method, operator, form):
     solution = ff.run(MILD, operator[0], order=operator[1], method=method, step=0.01)
-    assert relative_error(solution.y.T, plain.with_memory(method, mild, Y0, 0.01, 400, **form)) < 1e-10
+    assert (
+        relative_error(solution.y.T, plain.with_memory(method, mild, Y0, 0.01, 400, **form)) < 1e-10
+    )
 
 
 @pytest.mark.parametrize("corrections", [1, 3])

@@ -20,7 +20,9 @@ def after(start, order):
 
 def response(start, order, degree=0):
     """Of FORCED to u = (t - start)**degree from `start` on, for a degree of 0 or 1."""
-    return after(start, order + degree) * mittag(-0.01 * after(start, order), order, order + degree + 1)
+    return after(start, order + degree) * mittag(
+        -0.01 * after(start, order), order, order + degree + 1
+    )
 
 
 def forced(u, order, **options):
@@ -78,7 +80,9 @@ def test_a_function_of_ones_own_takes_its_breaks():
     np.testing.assert_allclose(y[0], 2 * (response(500, 0.8) - response(500.5, 0.8)), atol=1e-9)
 
 
-@pytest.mark.parametrize(("options", "allowed"), [(TIGHT, 1e-9), ({"method": "pece", "step": 1e-3}, 1e-3)])
+@pytest.mark.parametrize(
+    ("options", "allowed"), [(TIGHT, 1e-9), ({"method": "pece", "step": 1e-3}, 1e-3)]
+)
 def test_a_switch_passes_at_once_through_the_instantaneous_term(options, allowed):
     model = ff.Model(states={"y": 0}, equations={"y": "where(t < 1, 0, 1) - y"}, t_end=3)
     t = np.array([0.999, 1, 1.5, 3])
@@ -87,7 +91,9 @@ def test_a_switch_passes_at_once_through_the_instantaneous_term(options, allowed
     np.testing.assert_allclose(y, exact, atol=allowed)
 
 
-@pytest.mark.parametrize(("options", "allowed"), [(TIGHT, 1e-9), ({"method": "pece", "step": 1e-3}, 1e-5)])
+@pytest.mark.parametrize(
+    ("options", "allowed"), [(TIGHT, 1e-9), ({"method": "pece", "step": 1e-3}, 1e-5)]
+)
 @pytest.mark.parametrize("order", [0.6, 1])
 def test_a_transfer_keeps_the_memory(order, options, allowed):
     model = ff.Model(

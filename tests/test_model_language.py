@@ -91,7 +91,14 @@ def test_a_formula_and_its_exact_slope(formula, value):
 def random_formula(generator, depth):
     if depth == 0:
         return str(generator.choice(["x", "z", "k", "t", "2", "0.3"]))
-    shapes = ("{} + {}", "{} - {}", "{}*{}", "({})/(2 + cos({}))", "-({})**2*sin({})", "max({}, {})")
+    shapes = (
+        "{} + {}",
+        "{} - {}",
+        "{}*{}",
+        "({})/(2 + cos({}))",
+        "-({})**2*sin({})",
+        "max({}, {})",
+    )
     return generator.choice(shapes).format(*(random_formula(generator, depth - 1) for _ in "ab"))
 
 
@@ -100,7 +107,9 @@ def test_random_formulas_agree_with_python(seed):
     generator = np.random.default_rng(seed)
     formulas = [random_formula(generator, 4) for _ in "xz"]
     model = ff.Model(
-        states={"x": 0, "z": 0}, parameters={"k": 0.6}, equations=dict(zip("xz", formulas, strict=True))
+        states={"x": 0, "z": 0},
+        parameters={"k": 0.6},
+        equations=dict(zip("xz", formulas, strict=True)),
     )
 
     def plainly(y):
@@ -204,7 +213,8 @@ def test_definitions_that_double_in_size_are_refused_at_once():
 
 
 @pytest.mark.parametrize(
-    "formula", ["open('made', 'w')", "__import__('os').mkdir('made')", "x.real", "lambda: x", "x; x"]
+    "formula",
+    ["open('made', 'w')", "__import__('os').mkdir('made')", "x.real", "lambda: x", "x; x"],
 )
 def test_a_formula_is_never_executed(formula):
     with pytest.raises(ff.InputError):

@@ -87,6 +87,8 @@ def test_days_and_weeks_agree_given_the_time_scale(operator, step):
         options = {"method": "pece", "step": step / days} if step else TIGHT
         rates = {"beta": 0.3 * days, "gamma": 0.1 * days}
         times = {"t_eval": np.array([7, 70]) / days, "t_end": 70 / days}
-        return ff.run("sir", operator, order=0.8, parameters=rates, **times, **options, **keywords).y
+        return ff.run(
+            "sir", operator, order=0.8, parameters=rates, **times, **options, **keywords
+        ).y
 
     assert relative_error(run(7, time_scale=1 / 7), run(1)) < 1e-8

@@ -34,7 +34,7 @@ def test_a_new_plugin_installs_and_passes_its_own_test(cli, kind):
     cli(f"new-plugin my-thing --kind {kind}")
     install("./my-thing", "site")
     assert "1 passed" in with_site("-m", "pytest", "my-thing").stdout
-    assert f"my-thing" in with_site("-m", "fracframe", "list", f"{kind}s").stdout
+    assert "my-thing" in with_site("-m", "fracframe", "list", f"{kind}s").stdout
     assert "already exists" in cli("new-plugin my-thing", fails=True).err
 
 
@@ -111,7 +111,7 @@ def test_the_core_names_no_plugin_and_plugins_use_public_names():
 def test_bundled_models_conform(name):
     faults = {
         "malaria-cholera-as-published": ["unbalanced"],
-        "malaria-covid-waning-as-published": ["unbalanced", "unused", "ends"],
+        "malaria-covid-waning-as-published": ["unbalanced", "unused"],
     }
     check_model(name, known_faults=faults.get(name, []))
 

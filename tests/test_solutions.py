@@ -57,10 +57,18 @@ def test_a_name_is_no_formula_in_a_spreadsheet():
         (SAMPLE, "caputo", {"order": 0.8, "method": "euler-maruyama", "step": 0.1}),
         (SAMPLE, "caputo", {"order": 0.8, "method": "pece", "step": 0.5, "estimate_error": True}),
         ("sir", "psi-caputo", {"order": 0.8, "psi": "log(1 + t)", "time_scale": 2, "t_start": 1}),
-        ("sir", "conformable-caputo", {"order": 0.8, "method": "pece", "step": 1, "t_eval": [3, 9]}),
+        (
+            "sir",
+            "conformable-caputo",
+            {"order": 0.8, "method": "pece", "step": 1, "t_eval": [3, 9]},
+        ),
         ("sir", "caputo", {"order": {"S": 1.2, "I": 1, "R": 0.9}, "initial_slope": {"S": -1}}),
         ("sir", "caputo", {"order": np.array([0.9] * 3), "atol": np.full(3, 1e-8)}),
-        ("sir", "classical", {"parameters": {"beta": {0: 1, 5: 0.5}, "gamma": 0.2}, "stop": "R > 99"}),
+        (
+            "sir",
+            "classical",
+            {"parameters": {"beta": {0: 1, 5: 0.5}, "gamma": 0.2}, "stop": "R > 99"},
+        ),
         ("sir", "global", {"order": 0.9, "g": "t + t^2/200", "initial": {"I": np.float32(3)}}),
     ],
 )
@@ -113,7 +121,9 @@ def test_what_is_no_saved_solution_is_refused():
             ff.load_solution(f"{name}.npz")
 
 
-@pytest.mark.parametrize(("writer", "name"), [("to_csv", "a.csv"), ("save", "a.npz"), ("plot", "a.png")])
+@pytest.mark.parametrize(
+    ("writer", "name"), [("to_csv", "a.csv"), ("save", "a.npz"), ("plot", "a.png")]
+)
 def test_a_full_disk_leaves_the_old_file(writer, name, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")

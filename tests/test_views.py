@@ -45,10 +45,14 @@ def test_the_default_figure_has_a_panel_a_state_and_a_line_an_order():
     assert "days" in figure.axes[-1].get_xlabel()
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert [label.split()[-1] for label in labels] == ["1", "0.9", "0.8"]
-    assert figure.axes[2].lines[1].get_ydata().max() == pytest.approx(runs[1].peak("I")[1], rel=1e-3)
+    assert figure.axes[2].lines[1].get_ydata().max() == pytest.approx(
+        runs[1].peak("I")[1], rel=1e-3
+    )
 
 
-@pytest.mark.parametrize(("name", "mark"), [("a.png", b"PNG"), ("a.pdf", b"%PDF"), ("a.SVG", b"<svg")])
+@pytest.mark.parametrize(
+    ("name", "mark"), [("a.png", b"PNG"), ("a.pdf", b"%PDF"), ("a.SVG", b"<svg")]
+)
 def test_figure_formats_and_text_that_stays_text(name, mark):
     ff.plot({HOSTILE: ff.run(hostile_model())}, name, title=HOSTILE, log=True)
     content = Path(name).read_bytes()
@@ -73,7 +77,7 @@ def test_the_report_is_whole_and_needs_no_network(model):
     assert not re.search(r"@import|url\((?!#)", html)
     assert {"math", "table"} <= set(page.tags)
     sound = model == "malaria-covid"
-    for text in ("2.32455", "disease-free", "assumed") if sound else ("unbalanced", "M-matrix"):
+    for text in ("2.32455", "disease-free", "assumed") if sound else ("unbalanced", "no R0"):
         assert text in page.text
 
 
@@ -85,7 +89,11 @@ def test_a_report_gives_the_reason_for_what_cannot_be_analysed():
 def test_text_stays_text_in_pages():
     model = hostile_model()
     ff.report(model, "a.html")
-    for html in (Path("a.html").read_text("utf-8"), model._repr_html_(), ff.run(model)._repr_html_()):
+    for html in (
+        Path("a.html").read_text("utf-8"),
+        model._repr_html_(),
+        ff.run(model)._repr_html_(),
+    ):
         page = Page(html)
         assert "script" not in page.tags
         assert HOSTILE in page.text
@@ -100,7 +108,7 @@ def test_text_stays_text_in_latex():
 
 @pytest.mark.parametrize("name", ["sir", "malaria-covid"])
 def test_latex_equations_can_be_typeset(name):
-    rows = [line for line in ff.latex(name).splitlines() if "&=" in line]
+    rows = ff.latex(name).partition(r"\end{align*}")[0].partition("\n")[2].split(r"\\")
     assert len(rows) > len(ff.get_model(name).states)
     for row in rows:
-        assert MathTextParser("path").parse(f"${row.replace('&', '').rstrip(chr(92) + ' ')}$").width
+        assert MathTextParser("path").parse(f"${row.replace('&', '').strip()}$").width

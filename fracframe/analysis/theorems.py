@@ -153,11 +153,13 @@ def candidate(subject: Subject, y: Floats | None, samples: int, seed: int = 0) -
     rises = [terms @ c / (np.abs(terms) @ c + 1e-300) for c in trials]
     best = min(range(len(trials)), key=lambda index: np.sum(rises[index] > 1e-7))
     rising = int(np.sum(rises[best] > 1e-7))
+    partial = kind != "linear" and y is not None and not y[subject.infected].all()
+    scope = "global stability" + " while the other infections are absent" * partial
     verdict = (
         f"rises at {rising:,} of {samples:,} samples: a counter-example to this function, which "
         "says nothing of others"
         if rising
-        else f"rises at none of {samples:,} samples: evidence of global stability, and no more"
+        else f"rises at none of {samples:,} samples: evidence of {scope}, and no more"
     )
     scaled = subject.by_name(trials[best] / trials[best].max())
     return Lyapunov(

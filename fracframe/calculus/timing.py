@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Timing(NamedTuple):
     """`native` maps elapsed time to the clock and the weight, both in units of `unit`."""
 
     clock: str
+    weight: str
     start: float
     span: float
     unit: float
@@ -32,6 +33,9 @@ class Timing(NamedTuple):
     plain_weight: bool
     total: float  # the clock at the end
     weight_power: float  # d, for a weight that starts as elapsed**(d - 1); 1 if it is finite
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return make_timing, (self.clock, self.weight, self.start, self.span, self.unit)
 
 
 @lru_cache(maxsize=256)
@@ -52,7 +56,7 @@ def make_timing(clock: str, weight: str, start: float, span: float, unit: float)
             )
     power = 1.0 if plain_weight else _weight_power(native, weight, start, span)
     end = float(native.clock(span))
-    return Timing(clock, start, span, unit, native, plain_clock, plain_weight, end, power)
+    return Timing(clock, weight, start, span, unit, native, plain_clock, plain_weight, end, power)
 
 
 def _weight_power(native: _core.Timing, weight: str, start: float, span: float) -> float:

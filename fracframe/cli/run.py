@@ -49,6 +49,8 @@ def run(
     common.require_outputs(csv, save, plot=plot, keep=[model_name])
     times = None if t_eval is None else common.numbers(t_eval, "--t-eval")
     keywords = common.keywords(model, t_eval=times, **flags)
+    if order is not None and "order" in keywords:
+        raise InputError("The order is given twice, by --order and by --option. Keep one.")
     names = common.split(
         common.default_operator(operator, order is not None or "order" in keywords)
     )
@@ -60,14 +62,14 @@ def run(
     for job in jobs:
         solutions.append(job.execute_and_warn())
         say(solutions[-1].summary())
+    if plot:  # first, since it may refuse --states
+        from fracframe.views.curves import plot as draw
+
+        draw(solutions, plot, states=states and common.split(states), log=log)
     if csv:
         _write(csv, solutions)
     if save:
         solutions[0].save(save)
-    if plot:
-        from fracframe.views.curves import plot as draw
-
-        draw(solutions, plot, states=states and common.split(states), log=log)
     for path in filter(None, (csv, save, plot)):
         say(f"wrote {path}")
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fracframe.errors import warn
 from fracframe.files import PathLike
 from fracframe.runner import prepare
 from fracframe.solution import Solution
@@ -50,8 +52,20 @@ class Fit:
         self._design = objective.design(best)
         self.warnings = (
             *uncertainty.about_estimates(objective, best, self._design),
+            *self._about_signs(objective.t[1:], best.means),
             *self.solution.warnings,
         )
+
+    def _about_signs(self, t: Floats, means: Floats) -> Iterator[str]:
+        predictor, sizes = self._predictor, np.abs(self._best.means).max(axis=1)
+        for index in np.flatnonzero(predictor.differenced):
+            if (below := means[index] < -1e-6 * sizes[index]).any():
+                yield (
+                    f"The fitted {predictor.series[index]} is negative from t = {t[below][0]:g}: "
+                    "under this operator an accumulated flow shrinks once its rate falls fast "
+                    "enough. A likelihood for counts takes it as 0. Observe a state, or compare "
+                    "operators."
+                )
 
     @cached_property
     def solution(self) -> Solution:
@@ -149,6 +163,8 @@ class Fit:
         require_memory(40.0 * _DRAWS * (steps + len(objective.t)), "This forecast", "Shorten it.")
         t = np.append(objective.t, objective.t[-1] + spacing * np.arange(1, steps + 1))
         means, mesh = self._predictor.predict(best.shares, t)
+        for message in self._about_signs(t[len(objective.t) :], means[:, len(objective.t) - 1 :]):
+            warn(message)
         generator = np.random.default_rng(self._seed)
         inside = (best.shares > 0) & (best.shares < 1)  # an estimate on its bound is held there
         values, vectors = np.linalg.eigh(
