@@ -82,6 +82,11 @@ def test_the_published_errata(name, errata):
     assert [erratum for erratum in errata if erratum not in text] == []
 
 
+def test_shedding_into_water_is_no_mistake():
+    water = {"states": {"W": 0}, "parameters": {"xi": 0.2}, "equations": {"W": "xi*(I - W)"}}
+    assert ff.check(sir().replace(**water)) == []
+
+
 def test_invariant_bounds():
     bounds = ff.check("malaria-covid").bounds
     assert [bound.formula for bound in bounds.values()] == ["Lambda_h/mu", "Lambda_v/eta"]

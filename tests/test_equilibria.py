@@ -26,7 +26,7 @@ def test_a_closed_population_keeps_its_size():
     assert free.state == pytest.approx({"S": 1000, "I": 0, "R": 0})
     assert endemic.state == pytest.approx({"S": 1000 / 3, "I": 2000 / 9, "R": 4000 / 9}, rel=1e-10)
     assert [ff.stability(SIRS, "classical", one).stable for one in (free, endemic)] == [False, True]
-    assert len(ff.equilibria(SIRS, parameters={"beta": 0.09})) == 1
+    assert [len(ff.equilibria(SIRS, {"beta": beta})) for beta in (0.09, 0.1, 0.10001)] == [1, 1, 2]
 
 
 def test_check_values_of_the_comorbidity_model():

@@ -82,7 +82,7 @@ def test_another_option_of_the_operator():
 @pytest.mark.parametrize("order", [0.5, 0.9, 0.999999, 1])
 def test_gradients_hold_no_solver_noise(order):
     free, t = {"rate": (-2, 0), "order": (0.3, 1)}, np.linspace(0, 5, 6)
-    predictor = Predictor(DECAY, "caputo", {"y": "y"}, free, {"rtol": 1e-6})
+    predictor = Predictor(DECAY, "caputo", {"y": "y"}, free, {})
     shares = predictor.shares(np.array([-1, order]))
     slopes = predictor.slopes(shares, t, predictor.predict(shares, t)[1])[0] / [2, 0.7]
 
@@ -90,7 +90,7 @@ def test_gradients_hold_no_solver_noise(order):
         return mittag(rate * t[1:] ** q, q)
 
     changes = [exact(-1 + a, order + b) - exact(-1 - a, order - b) for a, b in 1e-5 * np.eye(2)]
-    np.testing.assert_allclose(slopes, np.transpose(changes) / 2e-5, atol=2e-6)
+    np.testing.assert_allclose(slopes, np.transpose(changes) / 2e-5, atol=5e-7)
 
 
 @pytest.mark.parametrize("likelihood", ["normal", "poisson", "negative-binomial"])

@@ -160,8 +160,9 @@ def test_a_model_travels_as_plain_data():
         SEIR.replace("beta", "β").replace("mu", "µ").replace("sigma*", "σ*"),
         SEIR.replace("*", " × ").replace("->", "→").replace('"-mu', '"−mu'),
         SEIR.replace('"mu*N"', "“mu·N”").replace(" = ", "\xa0=\xa0"),
+        "```toml\n" + SEIR.replace("200", '"2*100"') + "```\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_files_as_editors_save_them_and_formulas_from_a_pdf(content):
     assert read(content).rhs(0, Y) == pytest.approx(RATES)

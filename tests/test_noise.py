@@ -42,19 +42,13 @@ def test_the_mean_of_a_linear_model_is_the_noiseless_solution(order):
 
 
 @pytest.mark.parametrize("order", [1, 0.8])
-def test_strong_convergence(order):
-    """`b` is the noise's own integral, and `y` is exp of it where the Ito correction is known.
-
-    With memory there is no closed form. There the error of additive noise is measured against
-    the exact linear response to the same path.
-    """
-    model = ff.Model(states={"w": 0, "y": 0}, equations={"y": "-(y - w)"}, noise={"w": 1}, t_end=1)
+def test_strong_convergence_to_the_exact_response_to_each_path(order):
+    model = ff.Model(states={"w": 0, "y": 0}, equations={"y": "w - y"}, noise={"w": 1}, t_end=1)
     errors = []
     for steps in (16, 256):
         t = np.linspace(0, 1, steps + 1)
         paths = ff.ensemble(model, "caputo", order=order, paths=400, seed=3, step=t[1], t_eval=t)
-        response = -np.diff(1 - mittag(-((1 - t) ** order), order))
-        w = paths["w"].values
+        w, response = paths["w"].values, np.diff(mittag(-((1 - t) ** order), order))
         exact = (w[:, 1:] + w[:, :-1]) / 2 @ response
         errors.append(np.sqrt(np.mean((paths["y"].values[:, -1] - exact) ** 2)))
     assert math.log(errors[0] / errors[1], 16) > order - 0.25

@@ -81,9 +81,12 @@ class Balance:
             residual = self.residual(x)
             if not (np.isfinite(residual).all() and floor < x.min() and x.max() < ceiling):
                 return None
-            step = -np.linalg.lstsq(self.jacobian(x), residual, rcond=1e-14)[0]
+            step, _, _, singular = np.linalg.lstsq(self.jacobian(x), -residual, rcond=1e-14)
             length = np.abs(step).max()
             if length < 1e-7:
+                faint = self.state(x)[self.subject.infected].sum() < 1e-8 * self.size
+                if faint and singular[-1] < 1e-9 * singular[0]:
+                    return None  # at R0 = 1, any trace of infection balances to rounding
                 return x + step if np.abs(self.residual(x + step)).max() < 1e-12 else None
             x = x + step * min(1, _LONGEST_STRIDE / length)
         return None

@@ -81,7 +81,10 @@ class PowerKernel(Kernel):
         weights = density[:fast] * np.exp((1 - g) * logs[:fast])
         rates = np.exp(logs[slow - 1 : fast])
         rates[0], weights[slow - 1] = 0.0, weights[:slow].sum()
-        return ExponentialSum(weights[slow - 1 :], rates, float(tail))
+        weights = weights[slow - 1 :]
+        # Near g = 1 this term is all of k. Its error would oscillate in g, and spoil gradients.
+        weights[0] *= longest ** (g - 1) / math.gamma(g) / (weights @ np.exp(-longest * rates))
+        return ExponentialSum(weights, rates, float(tail))
 
 
 def checked_exponentials(

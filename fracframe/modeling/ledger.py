@@ -103,6 +103,22 @@ class Ledger:
                         yield source, state
                 elif repaid or shape > 0:
                     yield source, state
+        yield from self._crossed_links()
+
+    def _crossed_links(self) -> Iterable[tuple[str, str]]:
+        """One state loses gamma*I and another gains gamma*S: a flow with a slip in it."""
+        linear = [
+            term
+            for shape, by_state in self._by_shape.items()
+            if shape < 0
+            for terms in by_state.values()
+            for term in terms
+            if term.parameters
+        ]
+        for terms in grouped(linear, lambda term: term.parameters).values():
+            one, other = terms[0], terms[-1]
+            if len(terms) == 2 and one.value * other.value < 0 and one.shape != other.shape:
+                yield one.state, other.state
 
     @cached_property
     def populations(self) -> dict[str, tuple[str, ...]]:

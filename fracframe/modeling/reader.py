@@ -26,6 +26,7 @@ _PIECE = re.compile(
     r"|(?P<minus>[\u2212\u2013])|(?P<space>[^\S\n\t ])|(?P<bracket>[][{}])",
     re.DOTALL,
 )
+_FENCE = re.compile(r"\A\s*?```\w*|```\s*\Z")  # around text copied from Markdown
 _HEADER = re.compile(r"\s*\[\[?\s*([^]]*?)\s*\]")
 _KEY = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([\w-]+))\s*[=.]""")
 
@@ -73,7 +74,7 @@ def _repaired(text: str, path: str) -> str:
             return f'"{match["word"]}" ='
         return "-" if match["minus"] else " " if match["space"] else match[0]
 
-    return _PIECE.sub(repair, text)
+    return _PIECE.sub(repair, _FENCE.sub("", text))
 
 
 def _toml(text: str, path: str) -> dict[str, Any]:

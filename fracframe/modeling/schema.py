@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from fracframe.errors import InputError, shorten, unknown
-from fracframe.modeling.parser import KEYWORDS
+from fracframe.modeling.evaluate import evaluate
+from fracframe.modeling.parser import KEYWORDS, parse
 from fracframe.modeling.spelling import plain
 from fracframe.modeling.tables import TABLE_KEYS, table_entry
 from fracframe.validation import finite
@@ -50,7 +51,7 @@ def entry(section: str, key: object = "") -> Iterator[None]:
 def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     """A private copy of a description, in nothing but dicts, lists, strings and numbers."""
     version = given.get("format", FORMAT)
-    if version != FORMAT:
+    if version not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"This model is in format {shorten(version)}, and this release reads format "
             f"{FORMAT}. Upgrade fracframe."
@@ -92,7 +93,7 @@ def _section(key: str, value: Any) -> Any:
     if key in _TEXT_KEYS:
         return _text(value, key)
     if key == "t_end":
-        return finite(value, "t_end")
+        return finite(evaluate(parse(value, ()), {}) if isinstance(value, str) else value, "t_end")
     if key == "infected":
         return _names(value)
     if key in ("transfers", "experiments"):

@@ -11,22 +11,9 @@ from typing import Any
 from fracframe.errors import InputError, shorten
 from fracframe.modeling.spelling import plain
 
-_BLANKS = {
-    "",
-    "-",
-    "--",
-    ".",
-    "..",
-    "na",
-    "n/a",
-    "#n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "<na>",
-    "nat",
-}
+_BLANKS = {"", "-", "--", ".", "..", "na", "n/a", "#n/a", "n.a."}
+_BLANKS |= {"nan", "null", "none", "<na>", "nat"}
+_FAULT = re.compile(r"#[\w/]+[!?]|#N/[A-Z]|#NV|####+")  # as a spreadsheet shows one
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -46,6 +33,11 @@ def tidy(cell: Any) -> Any:
         text = " ".join(plain(cell).split())
         return None if text.lower() in _BLANKS else text
     return None if cell is None or str(cell).lower() in _BLANKS else cell
+
+
+def is_comment(row: Sequence[Any]) -> bool:
+    first = str(row[0]).strip() if row else ""
+    return first.startswith(("#", "```")) and not (len(row) > 1 and _FAULT.fullmatch(first))
 
 
 def is_number(cell: Any) -> bool:

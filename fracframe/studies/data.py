@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fracframe.errors import InputError, listing, shorten, unknown
-from fracframe.studies.cells import column_numbers, is_number, marks_that_fit, tidy
+from fracframe.studies.cells import column_numbers, is_comment, is_number, marks_that_fit, tidy
 from fracframe.studies.dates import as_datetime, column_dates, looks_like_date
 from fracframe.studies.sheets import Sheet, naming, sheets_of
 from fracframe.validation import Floats
@@ -126,6 +126,8 @@ def _with_header(sheets: Iterable[Sheet], columns: Sequence[str], time: str | No
     if found:
         return found[0]
     header = max(seen, key=len, default=[])
+    if not header:
+        raise InputError("there is no header. Put the columns' names above their values.")
     missing = [name for name in wanted if _key(name) not in map(_key, header)]
     if not missing:
         raise InputError("there is no column of dates or times beside the values. Add one.")
@@ -139,7 +141,7 @@ class _Table:
         body = [
             (number, [tidy(cell) for cell in row])
             for number, row in sheet.rows[1:]
-            if row != sheet.rows[0][1] and not (row and str(row[0]).lstrip().startswith("#"))
+            if row != sheet.rows[0][1] and not is_comment(row)
         ]
         body = [(number, row) for number, row in body if any(cell is not None for cell in row)]
         self.rows, self.body = [number for number, _ in body], [row for _, row in body]

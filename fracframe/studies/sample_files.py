@@ -7,7 +7,7 @@ from typing import Any
 
 from fracframe.errors import InputError
 from fracframe.files import PathLike
-from fracframe.studies.cells import column_numbers, is_number, marks_that_fit, tidy
+from fracframe.studies.cells import column_numbers, is_comment, is_number, marks_that_fit, tidy
 from fracframe.studies.sheets import Sheet, naming, sheets_of
 
 
@@ -20,8 +20,10 @@ def read_samples(path: PathLike) -> list[dict[str, Any]]:
         numbers, rows = zip(*sheet.rows, strict=True)
         marks, columns = marks_that_fit(cell for row in rows for cell in row), dict[str, Any]()
         for name, *cells in zip(*rows, strict=True):
-            if None in cells or name in columns:
-                raise InputError(f"the column {name} has a blank cell, or is there twice.")
+            if name in columns:
+                raise InputError(f"two columns are called {name!r}. Keep one.")
+            if None in cells:
+                raise InputError(f"row {numbers[1 + cells.index(None)]} has no {name}. Give one.")
             columns[name] = cells
             if any(map(is_number, cells)):
                 columns[name] = column_numbers(
@@ -33,11 +35,13 @@ def read_samples(path: PathLike) -> list[dict[str, Any]]:
 def _from_header(sheet: Sheet) -> Sheet | None:
     """The table without blank rows and titles, if this view of the file has one."""
     rows = [(number, [tidy(cell) for cell in row]) for number, row in sheet.rows]
+    rows = [(number, row) for number, row in rows if not is_comment(row)]
     rows = [(number, row) for number, row in rows if any(cell is not None for cell in row)]
     for first, (_, header) in enumerate(rows[:-1]):
         if any(map(is_number, header)):
             break
-        named = all(isinstance(cell, str) and re.fullmatch(r"[\w.]+", cell) for cell in header)
-        if named and all(len(row) == len(header) for _, row in rows[first:]):
-            return sheet._replace(rows=rows[first:])
+        width = max(place for place, cell in enumerate(header) if cell is not None) + 1
+        named = all(re.fullmatch(r"[\w.]+", str(cell or "")) for cell in header[:width])
+        if named and all(len(r) >= width and set(r[width:]) <= {None} for _, r in rows[first:]):
+            return sheet._replace(rows=[(number, row[:width]) for number, row in rows[first:]])
     return None
