@@ -3,6 +3,7 @@ VENV ?= .venv
 # What to install: the checkout, or a wheel's path.
 PACKAGE ?= --editable .
 BIN = $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
 BUILD_INPUTS = pyproject.toml setup.py $(wildcard ext/*)
 
 .PHONY: demo test lint benchmark

@@ -237,7 +237,8 @@ cdef class Stepper:
                             const double* scale) except -1 nogil:
         """Set y and f from y = known + scale*f(t, y)."""
         if scale == NULL:
-            assign(self.y, known, self.n)
+            if known != self.y:
+                assign(self.y, known, self.n)
             self.system.evaluate(t, known, self.f)
             return True
         return (self.implicit.settle(t, known, scale, self.tolerance, self.y, self.f)
@@ -262,26 +263,28 @@ cdef class Stepper:
 
     cdef int take_step(self, double t, int corrections, const double* scale) except -1 nogil:
         cdef index_t i, n = self.n
+        cdef double* known = self.y if scale == NULL else self.known
         cdef bint watched = self.watchdog is not None and scale == NULL and (
             self.watchdog.overshoots or self.steps % 16 == 0
         )
         if not corrections:
             return DONE if self.settle(t, self.corrector, scale) else NO_ROOT
-        if not self.settle(t, self.predictor, scale):
+        if scale == NULL:
+            self.system.evaluate(t, self.predictor, self.f)
+        elif not self.settle(t, self.predictor, scale):
             return NO_ROOT
-        for _ in range(corrections):
+        for i in range(corrections):
             if watched:
-                assign(self.predicted, self.y, n)
-            for i in range(n):
-                self.known[i] = self.corrector[i] + self.newest[i] * self.f[i]
-            if not self.settle(t, self.known, scale):
+                assign(self.predicted, self.y if i else self.predictor, n)
+            add_product(n, self.corrector, self.newest, self.f, known)
+            if not self.settle(t, known, scale):
                 return NO_ROOT
         if self.restarts:
             for i in range(n):
-                self.corrector_sum[i] += self.known[i] - self.corrector[i]
+                self.corrector_sum[i] += known[i] - self.corrector[i]
         if watched:
             for i in range(n):
-                self.scratch[i] = self.corrector[i] + self.newest[i] * self.f[i] - self.known[i]
+                self.scratch[i] = self.corrector[i] + self.newest[i] * self.f[i] - known[i]
             if self.watchdog.overshoots_again(self.steps + 1, self.predicted, self.y, self.scratch):
                 return UNSTABLE
         return DONE
@@ -326,7 +329,9 @@ cdef class Stepper:
             if block.normals != NULL:
                 for i in range(n):
                     self.corrector[i] += self.scratch[i]
-            assign(self.old_y, self.y, n)
+            self.y, self.old_y = self.old_y, self.y
+            if scale != NULL:  # Newton's method starts from the last node
+                assign(self.y, self.old_y, n)
             if block.guide == NULL:
                 outcome = self.take_step(t, block.corrections, scale)
             else:

@@ -15,7 +15,7 @@ ctypedef struct history_t:
     double excess  # what the newest noise needs, beyond its rule's weight, for its variance
     double pending  # the weight of the newest K, which a cumulative sum has yet to take in
     index_t terms
-    double* loss
+    double* kept  # over a step
     double* far
     double* start  # for the first K, which has no cell before it
     double* sums  # a row for each state, and one that holds only that first K's fading
@@ -34,10 +34,10 @@ cdef int fill_history(history_t* group, given, Arena arena) except -1:
     weights, slow = given.weights, given.weights.slow
     group.first, group.count, group.direct = given.first, given.size, given.direct
     group.cumulative, group.continuous = weights.cumulative, given.continuous
-    group.excess, group.terms = given.excess, len(weights.loss)
+    group.excess, group.terms = given.excess, len(weights.kept)
     if group.terms % 4 or not weights.far.shape == weights.start.shape == (2, group.terms):
         raise ValueError("the far weights are not padded")
-    group.loss, group.far = arena.copy(weights.loss), arena.copy(weights.far.ravel())
+    group.kept, group.far = arena.copy(weights.kept), arena.copy(weights.far.ravel())
     group.start = arena.copy(weights.start.ravel())
     group.sums = arena.doubles((group.count + 1) * group.terms)
     if slow is not None:
@@ -76,7 +76,7 @@ cdef inline void weigh_history(history_t* group, index_t step, const double* old
     cdef double impulse = step == 0
     if group.proxies and step & (group.spell - 1) == 0:
         end_spell(group)
-    convolve(1, group.terms, group.loss, group.start, group.sums + group.count * group.terms,
+    convolve(1, group.terms, group.kept, group.start, group.sums + group.count * group.terms,
              &impulse, first_predictor, first_corrector)
-    convolve(group.count, group.terms, group.loss, group.far, group.sums, oldest, predictor,
+    convolve(group.count, group.terms, group.kept, group.far, group.sums, oldest, predictor,
              corrector)

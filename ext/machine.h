@@ -21,11 +21,22 @@ typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define WIDTH 4
 #define ZEROS {0.0, 0.0, 0.0, 0.0}
 #define SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
+/* Values that were just stored one by one. A wide load would wait for all the stores to finish. */
+#define ONE(pointer) (*(const volatile double *)(pointer))
+#define FRESH(p) ((lanes){ONE(p), ONE((p) + 1), ONE((p) + 2), ONE((p) + 3)})
+#define PAIRS(a, b) ((lanes){(a)[0], (b)[0], (a)[2], (b)[2]} + (lanes){(a)[1], (b)[1], (a)[3], (b)[3]})
+#define FOUR_SUMS(out, v)                                                                       \
+    do {                                                                                        \
+        lanes a = PAIRS((v)[0], (v)[1]), b = PAIRS((v)[2], (v)[3]);                             \
+        AT(out) = (lanes){a[0], a[1], b[2], b[3]} + (lanes){a[2], a[3], b[0], b[1]};            \
+    } while (0)
 #else
 typedef double lanes;
 #define WIDTH 1
 #define ZEROS 0.0
 #define SUM(v) (v)
+#define FRESH(p) (*(p))
+#define FOUR_SUMS(out, v) memcpy(out, v, sizeof(v))
 #endif
 
 #define ONLY __restrict

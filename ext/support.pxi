@@ -51,6 +51,8 @@ cdef extern from "machine.h" nogil:
         index_t, index_t, const double*, const double*, double*, const double*, double*, double*)
     void add_weighted "CHOSEN(add_weighted)"(
         index_t, const double**, const double*, double*, double*)
+    void add_product "CHOSEN(add_product)"(
+        index_t, const double*, const double*, const double*, double*)
     int keep_node "CHOSEN(keep_node)"(
         index_t, const double*, const double*, const double*, const double*, const double*,
         double*, double*, double*)

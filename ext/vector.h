@@ -148,9 +148,8 @@ INNER void KERNEL(substitute)(const layout_t *at, const double *lu, double *x, d
     }
 }
 
-/* Push a value into each row's fading sums, and weigh the sums by two rules. The sums lose a
- * fraction, rather than keep one: 1 - loss would round away the slowest rates. */
-INNER void KERNEL(convolve)(index_t count, index_t terms, const double *loss, const double *weights,
+/* Push a value into each row's fading sums, and weigh the sums by two rules. */
+INNER void KERNEL(convolve)(index_t count, index_t terms, const double *kept, const double *weights,
                             double *sums, const double *values, double *first, double *second)
 {
     index_t i = 0;
@@ -158,25 +157,23 @@ INNER void KERNEL(convolve)(index_t count, index_t terms, const double *loss, co
         lanes one[4] = {ZEROS, ZEROS, ZEROS, ZEROS}, two[4] = {ZEROS, ZEROS, ZEROS, ZEROS};
         const double value[4] = {values[i], values[i + 1], values[i + 2], values[i + 3]};
         for (index_t k = 0; k < terms; k += WIDTH) {
-            lanes lost = AT(loss + k), by_one = AT(weights + k), by_two = AT(weights + terms + k);
+            lanes keep = AT(kept + k), by_one = AT(weights + k), by_two = AT(weights + terms + k);
             for (int r = 0; r < 4; r++) {
-                lanes sum = AT(sums + r * terms + k);
-                AT(sums + r * terms + k) = sum += value[r] - lost * sum;
+                lanes sum = keep * AT(sums + r * terms + k) + value[r];
+                AT(sums + r * terms + k) = sum;
                 one[r] += by_one * sum;
                 two[r] += by_two * sum;
             }
         }
-        for (int r = 0; r < 4; r++) {
-            first[i + r] = SUM(one[r]);
-            second[i + r] = SUM(two[r]);
-        }
+        FOUR_SUMS(first + i, one);
+        FOUR_SUMS(second + i, two);
     }
     for (; i < count; i++, sums += terms) {
         lanes one = ZEROS, two = ZEROS;
         const double value = values[i];
         for (index_t k = 0; k < terms; k += WIDTH) {
-            lanes sum = AT(sums + k);
-            AT(sums + k) = sum += value - AT(loss + k) * sum;
+            lanes sum = AT(kept + k) * AT(sums + k) + value;
+            AT(sums + k) = sum;
             one += AT(weights + k) * sum;
             two += AT(weights + terms + k) * sum;
         }
@@ -210,6 +207,15 @@ INNER void KERNEL(add_weighted)(index_t count, const double *const *vectors, con
     }
 }
 
+/* out = base + factor*x. */
+INNER void KERNEL(add_product)(index_t count, const double *base, const double *factor, const double *x,
+                               double *out)
+{
+    index_t i = 0;
+    for (; i + WIDTH <= count; i += WIDTH) AT(out + i) = AT(base + i) + AT(factor + i) * FRESH(x + i);
+    for (; i < count; i++) out[i] = base[i] + factor[i] * x[i];
+}
+
 /* Store a node's y, its rise and gain*f. Return what is remarkable about it, as flags. */
 INNER int KERNEL(keep_node)(index_t count, const double *y, const double *f, const double *gain,
                             const double *old_y, const double *old_rise, double *ONLY rise,
@@ -217,7 +223,7 @@ INNER int KERNEL(keep_node)(index_t count, const double *y, const double *f, con
 {
     long long flags = 0;
     for (index_t i = 0; i < count; i++) {
-        out[i] = y[i];
+        out[i] = y[i] + 0.0; /* a plain copy would be split off into a call */
         rise[i] = y[i] - old_y[i];
         rate[i] = gain[i] * f[i];
         flags |= (fabs(y[i]) + fabs(f[i]) <= DBL_MAX ? 0LL : NOT_FINITE)
@@ -231,9 +237,13 @@ INNER void KERNEL(accumulate)(index_t count, index_t width, const double *x, con
                               const double *start, double *out)
 {
     for (index_t k = 0; k < width; k += WIDTH) {
-        lanes sum = ZEROS;
-        if (start) sum = AT(start + k);
-        for (index_t i = 0; i < count; i++) sum += x[i] * AT(matrix + i * width + k);
+        lanes sums[4] = {ZEROS, ZEROS, ZEROS, ZEROS};
+        index_t i = 0;
+        for (; i + 4 <= count; i += 4)
+            for (int r = 0; r < 4; r++) sums[r] += x[i + r] * AT(matrix + (i + r) * width + k);
+        for (; i < count; i++) sums[0] += x[i] * AT(matrix + i * width + k);
+        lanes sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        if (start) sum += AT(start + k);
         AT(out + k) = sum;
     }
 }

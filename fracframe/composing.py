@@ -181,4 +181,4 @@ def _transferred(bound: Bound, due: Floats, time: float, y: Floats) -> Floats | 
         for name, change in ((source, -amount), (target, amount)):
             if name is not None:
                 state[name] += change
-    return np.array(list(state.values())) - y
+    return np.asarray(np.subtract(list(state.values()), y))

@@ -54,7 +54,7 @@ def with_memory(method, f, y0, h, steps, g, a=0.0, b=1.0, jump=False, correction
     for n in range(1, steps + 1):
 
         def solved(known, weight=a, t=n * h):
-            return root(lambda y: base + b * known + weight * f(t, y), rows[-1])
+            return root(lambda z: base + b * known + weight * f(t, z), rows[-1])
 
         weights = trapezoid(g, h, n)
         if method == "toufik-atangana":

@@ -118,7 +118,7 @@ def test_interventions_conserve_people_and_methods_agree(operator):
     solution = ff.run(model, operator, order=0.9, t_end=60, t_eval=[5, 20, 40, 60])
     assert relative_error(solution.y.sum(axis=0), 1000) < 1e-9
     if operator != "conformable-caputo":  # whose steps are not even in t
-        fixed = ff.run(model, operator, **{"order": 0.9, "t_end": 60}, method="pece", step=0.002)
+        fixed = ff.run(model, operator, order=0.9, t_end=60, method="pece", step=0.002)
         assert relative_error(fixed(solution.t), solution.y) < 1e-4
 
 

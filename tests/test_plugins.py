@@ -56,7 +56,8 @@ metadata.entry_points = lambda group: [
 ]
 sys.modules["fracframe_plugins"] = None
 import fracframe as ff
-print(*ff.list_models(), *ff.list_operators(), ff.run("seir", "atangana-baleanu", order=0.9).y[2, -1])
+print(*ff.list_models(), *ff.list_operators())
+print(ff.run("seir", "atangana-baleanu", order=0.9).y[2, -1])
 """
     *names, value = with_site("-c", code).stdout.split()
     assert names == ["seir", "atangana-baleanu"]

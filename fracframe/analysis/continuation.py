@@ -222,7 +222,7 @@ class _Curve:
             step = np.linalg.lstsq(
                 np.vstack([matrix, normal]), np.append(residual, 0), rcond=1e-15
             )[0]
-            z = z - step
+            z = np.asarray(z - step)
             if not np.abs(step).max() < 2:
                 return None
             if np.abs(step).max() < 1e-8:

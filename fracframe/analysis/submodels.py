@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def submodel(model: ModelLike, zero: Sequence[str]) -> Model:
     for key in ("flows", "noise"):
         data[key] = {k: v for k, v in data.get(key, {}).items() if _apart(structure, k, held)}
     groups = {name: kept(states) for name, states in structure.populations.items()}
-    changes = {
+    changes: dict[str, Any] = {
         "name": f"{subject.model.name} without {listing(held)}",
         "definitions": {**held, **data.get("definitions", {})},
         "infected": kept(structure.infected),

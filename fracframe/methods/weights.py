@@ -46,7 +46,7 @@ class Weights(NamedTuple):
     """For a predictor and a corrector, as ext/fixed.pxi reads them."""
 
     near: Floats
-    loss: Floats
+    kept: Floats
     far: Floats
     start: Floats
     cumulative: bool
@@ -102,9 +102,8 @@ def convolution_weights(
         out[:, :alive], out[:, alive] = values[:, :alive], values[:, alive:].sum(axis=1)
         return out
 
-    loss = np.ones(room)
-    loss[:alive] = -np.expm1(-z[:alive])
-    return Weights(near, loss, merged(far), merged(start), cumulative, slow)
+    kept = np.pad(kept[:alive], (0, room - alive))
+    return Weights(near, kept, merged(far), merged(start), cumulative, slow)
 
 
 def _with_proxies(weights: Floats, z: Floats) -> tuple[Floats, Floats, Slow | None]:
@@ -127,7 +126,7 @@ def _with_proxies(weights: Floats, z: Floats) -> tuple[Floats, Floats, Slow | No
     rows = (0, -count % 4)  # the core takes four at a time
     slow = Slow(
         _SPELL,
-        np.exp(-nodes),
+        np.exp(-nodes / _SPELL) ** _SPELL,  # with the rounding that the steps have
         np.pad(-np.expm1(-x), rows),
         np.pad(lagrange, (rows, (0, 0))).T,
         np.pad(lagrange * mass[:, None] / shares, (rows, (0, -_PROXIES % 4))),

@@ -101,9 +101,8 @@ def _saltelli(values: Floats) -> Floats:
     """Saltelli's (2010) estimators. SciPy's refuse a sample from which failed runs were dropped."""
     first, second, *_ = centred = values - values[:2].mean()
     spread, mixed = centred[:2].var() or np.nan, centred[2:]
-    return (
-        np.array([(second * (mixed - first)).mean(1), ((first - mixed) ** 2).mean(1) / 2]) / spread
-    )
+    variances = [(second * (mixed - first)).mean(1), ((first - mixed) ** 2).mean(1) / 2]
+    return np.asarray(np.divide(variances, spread))
 
 
 def _partial_correlation(ranks: Floats, index: int) -> float:

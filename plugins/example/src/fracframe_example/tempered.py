@@ -18,7 +18,7 @@ class TemperedKernel(ff.Kernel):
 
     def __call__(self, u: ArrayLike) -> NDArray[np.float64]:
         lags = np.asarray(u, dtype=float)
-        return ff.PowerKernel(self.order)(lags) * np.exp(-self.tempering * lags)
+        return np.asarray(ff.PowerKernel(self.order)(lags) * np.exp(-self.tempering * lags))
 
     def exponentials(self, shortest: float, longest: float, tolerance: float) -> ff.ExponentialSum:
         power = ff.PowerKernel(self.order).exponentials(shortest, longest, tolerance)
