@@ -54,7 +54,7 @@ class PowerKernel(Kernel):
             raise InputError(f"order must be above 0 and below 2, not {self.order:g}.")
 
     def __call__(self, u: ArrayLike) -> Floats:
-        return np.asarray(u, dtype=float) ** (self.order - 1) / math.gamma(self.order)
+        return np.asarray(np.asarray(u, dtype=float) ** (self.order - 1) / math.gamma(self.order))
 
     def exponentials(self, shortest: float, longest: float, tolerance: float) -> ExponentialSum:
         """The trapezoid rule on k(u) = sin(pi g)/pi * integral of r**-g exp(-r u) dr.
