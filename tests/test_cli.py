@@ -14,7 +14,7 @@ import fracframe as ff
 def test_the_main_job(cli):
     job = "run malaria-covid --operator atangana-baleanu --order 1,0.9 --set gamma_1=1 --set I_c=5"
     out = cli(f"{job} --csv a.csv --plot a.svg").out
-    table = pd.read_csv("a.csv", float_precision="round_trip")
+    table = pd.read_csv("a.csv", dtype=str).astype(float)
     solution = ff.run(
         "malaria-covid",
         "atangana-baleanu",

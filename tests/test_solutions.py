@@ -40,7 +40,7 @@ def test_the_peak_is_found_between_times():
 def test_csv_and_pandas_hold_every_digit():
     solution = ff.run("seir", "caputo", order=0.9)
     solution.to_csv("run.csv")
-    written = pd.read_csv("run.csv", index_col="t", float_precision="round_trip")
+    written = pd.read_csv("run.csv", dtype=str).astype(float).set_index("t")
     pd.testing.assert_frame_equal(written, solution.to_pandas(), check_exact=True)
 
 

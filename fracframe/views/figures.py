@@ -111,7 +111,8 @@ def panels(
     for index, name in enumerate(names):
         found[name] = axes = tidy(figure.add_subplot(grid[divmod(index, columns)]))
         axes.set_xlabel(time_label, fontsize=9)
-        axes.set_ylabel(symbol(name), fontsize=11)
+        upright = {"rotation": 0, "ha": "right"} if len(name) == 1 else {}  # a turned I is a dash
+        axes.set_ylabel(symbol(name), {"fontsize": 11, **upright})
         axes.ticklabel_format(axis="y", scilimits=(-3, 5), useOffset=False)
         axes.margins(x=0)
         axes.locator_params(nbins=5)

@@ -132,7 +132,7 @@ def _across_operators(found: Overview) -> dict[str, Any]:
             continue
         fresh = other.form() not in forms and kind is not operator_class(found.operator)
         if fresh and len(operators) < _MOST_OPERATORS:
-            operators[name] = other
+            operators[name + "".join(f", {key} = {order:g}" for key in required[:1])] = other
             forms.append(other.form())
     return operators
 
