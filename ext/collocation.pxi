@@ -49,6 +49,13 @@ cdef inline double dot_row(const double* a, const double* b) noexcept nogil:
     )
 
 
+cdef inline double row_size(const double* a) noexcept nogil:
+    return (
+        ((fabs(a[0]) + fabs(a[4])) + (fabs(a[2]) + fabs(a[6])))
+        + ((fabs(a[1]) + fabs(a[5])) + (fabs(a[3]) + fabs(a[7])))
+    )
+
+
 @cython.final
 cdef class Tableau:
     """The method's constants. Matrices act on stage rows from the right."""
@@ -72,6 +79,8 @@ cdef class Collocation:
     cdef index_t n, group_count, iterations
     cdef double rtol, newton_tolerance, due
     cdef double noise  # the relative rounding error allowed for in the terms of f
+    cdef bint fresh  # the Jacobian is this step's own
+    cdef bint leans  # on the Jacobian, to put a residual down to rounding
     cdef double[STAGES] times, elapsed
     # A number for each state.
     cdef double* y
@@ -84,6 +93,8 @@ cdef class Collocation:
     cdef double* stiffness
     cdef double* leverage  # of an error in K on y
     cdef double* rounding
+    cdef double* imbalance  # the size of Newton's residual
+    cdef double* old_imbalance
     cdef double* argument
     cdef double* value
     # A stage row for each state.
@@ -113,6 +124,7 @@ cdef class Collocation:
         self.precision, self.rounding = arena.doubles(n), arena.doubles(n)
         self.terms, self.stiffness = arena.doubles(n), arena.doubles(n)
         self.leverage = arena.doubles(n)
+        self.imbalance, self.old_imbalance = arena.doubles(n), arena.doubles(n)
         self.argument, self.value = arena.doubles(n), arena.doubles(n)
         self.gains, self.response = arena.doubles(8 * n), arena.doubles(8 * n)
         self.drift, self.change = arena.doubles(8 * n), arena.doubles(8 * n)
@@ -206,8 +218,11 @@ cdef class Collocation:
 
     cdef double improve(self) noexcept nogil:
         """Solve for the right-hand side in `correction`, apply it, and return its size."""
-        cdef index_t i, j
+        cdef index_t i
         cdef double size = 0, most, total = 0
+        self.imbalance, self.old_imbalance = self.old_imbalance, self.imbalance
+        for i in range(self.n):
+            self.imbalance[i] = row_size(self.correction + 8 * i)
         clear(self.correction + 8 * self.n, 8 * (self.layout.size - self.n))
         substitute_stages(self.layout, self.lu, self.correction, self.work)
         transform(self.n, self.tableau.backward, self.correction, self.residual)
@@ -216,21 +231,37 @@ cdef class Collocation:
             self.change[i] += self.residual[i]
         self.set_precision()
         for i in range(self.n):
-            most = 0
-            for j in range(8 * i, 8 * i + 8):
-                most += fabs(self.residual[j])
+            most = row_size(self.residual + 8 * i)
             total += most
             size = max(size, most * self.precision[i])
         return size / 4 if isfinite(total) else INFINITY
+
+    cdef bint is_stuck(self) noexcept nogil:
+        """Whether a correction is small only because the Jacobian is far too large."""
+        cdef index_t i
+        cdef double size, floor
+        for i in range(self.n):
+            size = self.imbalance[i]
+            if size * self.precision[i] < 0.03 or size < 0.7 * self.old_imbalance[i]:
+                continue
+            if size > 8 * row_size(self.correction + 8 * i):
+                floor = 100 * self.noise * row_size(self.response + 8 * i) * (
+                    self.gains[8 * i + 4] * self.terms[i] + fabs(self.rate[i])
+                )
+                if size > floor or not self.fresh:
+                    return True
+                self.leans = True
+        return False
 
     cdef bint solve(self) except -1 nogil:
         """Simplified Newton iterations, from the step of the linearised problem."""
         cdef index_t i, j, n = self.n
         cdef double size, previous = INFINITY, ratio
+        cdef int doubts = 0
         clear(self.transformed, 8 * n)
         clear(self.change, 8 * n)
         assign(self.correction, self.drift, 8 * n)
-        self.iterations = 0
+        self.iterations, self.leans = 0, False
         if self.improve() == INFINITY:
             return False
         while self.iterations < 25:
@@ -244,19 +275,21 @@ cdef class Collocation:
             transform(n, self.tableau.forward, self.residual, self.correction)
             combine(n, self.response, self.drift, self.transformed, self.correction)
             size = self.improve()
-            if size <= self.newton_tolerance:
-                return True
             if size == INFINITY:
                 return False
-            if self.iterations > 1:
-                ratio = size / previous
-                if ratio < 1 and size * ratio <= self.newton_tolerance * (1 - ratio):
+            ratio, previous = size / previous, size
+            if (
+                size <= self.newton_tolerance
+                or (0 < ratio < 1 and size * ratio <= self.newton_tolerance * (1 - ratio))
+                or (ratio > 0.5 and size < 0.1)  # rounding
+            ):
+                if not self.is_stuck():
                     return True
-                if ratio > 0.5 and size < 0.1:  # rounding
-                    return True
-                if ratio > (0.7 if self.iterations > 3 else 4):
+                doubts += 1
+                if doubts == 3:
                     return False
-            previous = size
+            elif ratio > (0.7 if self.iterations > 3 else 4):
+                return False
         return False
 
     cdef double error(self, double caution) noexcept nogil:
@@ -277,6 +310,25 @@ cdef class Collocation:
                 of_rate *= 0.7 * self.leverage[i]
                 size = max(size, (fabs(of_y) + fabs(of_rate)) * self.precision[i])
         return caution * size
+
+    cdef bint leaps_over_zero(self) except -1 nogil:
+        """Whether a state turns negative although its rate at 0 would hold it there.
+
+        A rate that saturates, as y/(1 + y) does, looks the same on the far side.
+        """
+        cdef index_t i, k
+        cdef int j
+        for i in range(self.n):
+            if self.y[i] > 0 and (self.y[i] + self.change[8 * i + 7]) * self.precision[i] < -1:
+                j = 0
+                while self.y[i] + self.change[8 * i + j] >= 0:
+                    j += 1
+                for k in range(self.n):
+                    self.argument[k] = 0 if k == i else self.y[k] + self.change[8 * k + j]
+                self.system.evaluate(self.times[j], self.argument, self.value)
+                if self.value[i] >= 0:
+                    return True
+        return False
 
     cdef void accept(self) noexcept nogil:
         cdef index_t g, i, j

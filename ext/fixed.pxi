@@ -54,7 +54,8 @@ cdef class Stepper:
     cdef double* first_rate
     cdef double* gain
     cdef double* direct
-    cdef double* newest
+    cdef double* newest  # the weight of f at the new node
+    cdef double* latest  # and at the one before
     cdef double* predictor
     cdef double* corrector
     cdef double* predictor_sum
@@ -80,6 +81,7 @@ cdef class Stepper:
         self.predictor_sum, self.corrector_sum = arena.doubles(n), arena.doubles(n)
         self.predicted, self.known = arena.doubles(n), arena.doubles(n)
         self.rise, self.old_rise = arena.doubles(n), arena.doubles(n)
+        self.latest = arena.doubles(n)
         self.scratch, self.path = arena.doubles(n), arena.doubles(3 * n)
         for i in range(3):
             self.rates[i] = arena.doubles(n)
@@ -97,6 +99,9 @@ cdef class Stepper:
     def sound_steps(self):
         """How many steps came before an instability set in."""
         return max(self.watchdog.since, 0)
+
+    def swells(self):
+        return self.watchdog is not None and self.watchdog.swelling
 
     def begin(self, double t, const double[::1] gains, const double[::1] guide=None):
         """Take in the first node. With a `guide`, f is evaluated there and not at y."""
@@ -181,7 +186,10 @@ cdef class Stepper:
             for i in range(self.groups[g].first, self.groups[g].first + self.groups[g].count):
                 self.gain[i] = gains[g]
                 self.direct[i] = gains[g] * self.groups[g].direct
-                self.newest[i] = 0 if near == NULL else gains[g] * near[8 * g + 4]
+                if near != NULL:
+                    self.newest[i] = gains[g] * near[8 * g + 4]
+                    self.latest[i] = gains[g] * max(near[8 * g + 1], near[8 * g + 5])
+                    self.latest[i] += self.direct[i] * self.lagged
 
     cdef int add_noise(self, const double* normals, const double* amplitudes) except -1 nogil:
         cdef index_t g, i
@@ -289,7 +297,20 @@ cdef class Stepper:
                 return UNSTABLE
         return DONE
 
-    cdef inline int keep(self, double* out) noexcept nogil:
+    cdef bint swings_by_itself(self, double t) except -1 nogil:
+        """Whether a state zigzags, and not because f does: each swing drives the next."""
+        cdef index_t i
+        cdef double width
+        for i in range(self.n):
+            if self.rise[i] * self.old_rise[i] < 0:
+                width = max(fabs(self.rise[i]), fabs(self.old_rise[i]))
+                if self.watchdog.zigzags(self.steps + 1, i, width, self.y):
+                    self.system.evaluate(t, self.old_y, self.scratch)
+                    if not self.latest[i] * fabs(self.f[i] - self.scratch[i]) < 0.7 * width:
+                        return True
+        return False
+
+    cdef inline int keep(self, double t, double* out) except -1 nogil:
         """Store the new node, and return the outcome of a look at it."""
         self.rates[0], self.rates[1], self.rates[2] = self.rates[2], self.rates[0], self.rates[1]
         self.rise, self.old_rise = self.old_rise, self.rise
@@ -298,9 +319,8 @@ cdef class Stepper:
         if flags & NOT_FINITE:
             return UNDEFINED
         self.went_negative |= flags & NEGATIVE != 0
-        if flags & TURNED and self.watchdog is not None:
-            if self.watchdog.zigzags(self.steps + 1, self.old_rise, self.rise, self.y):
-                return UNSTABLE
+        if flags & TURNED and self.watchdog is not None and self.swings_by_itself(t):
+            return UNSTABLE
         return DONE
 
     cdef int run_block(self, const block_t* block) except -1 nogil:
@@ -339,7 +359,7 @@ cdef class Stepper:
                 for i in range(n):
                     self.y[i] = self.corrector[i] + (self.direct[i] + self.newest[i]) * self.f[i]
             if outcome == DONE:
-                outcome = self.keep(block.out + row * n)
+                outcome = self.keep(t, block.out + row * n)
             if outcome != DONE:
                 assign(self.y, self.old_y, n)
                 return outcome

@@ -25,7 +25,7 @@ cdef class Radau:
     cdef readonly index_t rejected, crossed
     cdef double start, max_step, shortest, h, elapsed, due
     cdef double jacobian_cost, factor_cost, debt  # in Newton iterations
-    cdef bint needs_time, watching, fresh, factored
+    cdef bint needs_time, watching, factored
     cdef int sign, outcome
     cdef readonly double reached
     cdef readonly bint went_negative
@@ -192,7 +192,7 @@ cdef class Radau:
 
     cdef void note_jacobian(self) noexcept nogil:
         self.step.measure_terms()
-        self.fresh, self.factored, self.debt = True, False, 0
+        self.step.fresh, self.factored, self.debt = True, False, 0
 
     cdef bint stays_regular(self) except -1 nogil:
         """Whether the determinant of I - aJ has its old sign at the end of the step."""
@@ -218,6 +218,8 @@ cdef class Radau:
             self.step.times[j] = min(
                 max(self.start + elapsed, self.after[segment]), self.before[segment + 1]
             )
+        if local == 0 and self.needs_time:  # at the bound itself the Jacobian may be infinite
+            self.linearise(self.step.times[STAGES // 2], self.step.y)
         self.step.prepare(h)
         if not self.factored or self.factor_cost < 2:
             self.step.factor()
@@ -242,8 +244,8 @@ cdef class Radau:
     cdef int renew_jacobian(self) except -1 nogil:
         """Renew it once the iterations lost to an old one would have paid for that."""
         cdef double cost = self.jacobian_cost + (self.factor_cost if self.factor_cost >= 2 else 0)
-        self.fresh = False
-        self.debt += max(self.step.iterations - 2, 0)
+        self.step.fresh = False
+        self.debt += INFINITY if self.step.leans else max(self.step.iterations - 2, 0)
         if self.watching and (cost < 2 or self.debt >= cost):
             assign(self.step.jacobian, self.implicit.jacobian, self.implicit.slots)
             self.note_jacobian()
@@ -258,6 +260,20 @@ cdef class Radau:
         if self.elapsed + self.max_step >= self.timing.span:
             return INFINITY
         return clock_at(self.timing, self.elapsed + self.max_step) - clock
+
+    cdef bint meets_pole(self) except -1 nogil:
+        """Whether f rises towards this time as to a pole, which its rounding would let us pass."""
+        cdef index_t i
+        cdef double t = self.step.times[STAGES - 1], since = t - self.start
+        if not self.needs_time:
+            return False
+        self.system.evaluate(t, self.step.y, self.step.value)
+        self.system.evaluate(t - 1e-9 * since, self.step.y, self.base)
+        self.system.evaluate(t - 1e-6 * since, self.step.y, self.shift)
+        for i in range(self.n):
+            if fabs(self.step.value[i]) > 30 * fabs(self.base[i]) > 900 * fabs(self.shift[i]):
+                return True
+        return False
 
     cdef int advance(self, index_t segment) except -1 nogil:
         # The time is local + lost: at a low order a step may be far below its rounding.
@@ -278,6 +294,8 @@ cdef class Radau:
             last = h == remaining
             solved = self.attempt(segment, local, h)
             error = self.step.error(0.1 if local else 0.5) if solved else INFINITY
+            if error <= 1 and not self.mesh_size and self.step.leaps_over_zero():
+                error = 100
             floor = max(min(1e-3 * self.shortest, 1e-16 * local), 1e-30 * local, 1e-290)
             if self.watching:  # near a singular I - aJ rounding grows, and no step size cures it
                 factor = 1.5 if error > 0.1 and h < old_h else 0.9
@@ -308,12 +326,12 @@ cdef class Radau:
                     local, lost = total, (h + lost) - (total - local)
                     self.reached = self.clock[segment] + local
                     stalled = stalled + 1 if h < 1e-12 * local else 0
-                    if stalled > MAX_STALLED:
+                    if stalled > MAX_STALLED or (h < 1e-12 * self.reached and self.meets_pole()):
                         return COLLAPSED
                     continue
             self.rejected += 1
             troubled = True
-            if not solved and not self.fresh:
+            if not solved and not self.step.fresh:
                 self.linearise(max(self.start + self.elapsed, self.after[segment]), self.step.y)
             elif h <= floor or self.mesh_size:
                 return COLLAPSED if regular else SINGULAR

@@ -11,6 +11,8 @@ ctypedef struct swing_t:
     index_t count
     index_t first
     index_t latest
+    double record  # of its size at a turn, however slow
+    int doublings  # of that record
 
 
 @cython.final
@@ -19,23 +21,18 @@ cdef class Watchdog:
     cdef index_t n, overshoots
     cdef index_t since  # the last step that the trouble has not touched
     cdef swing_t* swings
+    cdef bint swelling  # an oscillation keeps growing, which may be the model's own doing
 
     def __init__(self, index_t n):
         self.arena, self.n = Arena(), n
         self.swings = <swing_t*> self.arena.take(n * sizeof(swing_t))
 
-    cdef bint zigzags(self, index_t step, const double* old_rise, const double* rise,
-                      const double* y) noexcept nogil:
-        """Whether a state turns round every few steps, in swings that do not die down."""
-        cdef index_t i
-        for i in range(self.n):
-            if rise[i] * old_rise[i] < 0:
-                if self.reverses(step, i, max(fabs(rise[i]), fabs(old_rise[i])), y):
-                    return True
-        return False
-
-    cdef bint reverses(self, index_t step, index_t i, double width, const double* y) noexcept nogil:
+    cdef bint zigzags(self, index_t step, index_t i, double width, const double* y) noexcept nogil:
+        """Note a turn. Whether the state has one every few steps, and they do not die down."""
         cdef swing_t* swing = self.swings + i
+        if fabs(y[i]) > 2 * swing.record:
+            swing.record, swing.doublings = fabs(y[i]), swing.doublings + 1
+            self.swelling |= swing.doublings > 3
         if width < 1e-3 * fabs(y[i]) + 1e-10 * largest(y, self.n):
             return False
         if swing.count == 0 or step - swing.latest > 5:

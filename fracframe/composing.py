@@ -17,7 +17,7 @@ from fracframe.methods.problem import Problem
 from fracframe.modeling.model import Bound
 from fracframe.modeling.nodes import TIME
 from fracframe.options import build, option_defaults, options_of
-from fracframe.validation import Floats, finite, finite_vector
+from fracframe.validation import Floats, by_name, finite, finite_vector
 
 RUN_KEYWORDS = (
     *("t_start", "t_end", "t_eval", "parameters", "initial", "method", "time_scale"),
@@ -114,10 +114,10 @@ def initial_slopes(given: Any, groups: Sequence[Group], states: Sequence[str]) -
     ]
     if given is None and not needed:
         return None
-    if given is None:
-        given = {}
-    elif not isinstance(given, Mapping):
-        values = np.atleast_1d(np.array(given, dtype=object))
+    given = {} if given is None else by_name(given)
+    if not isinstance(given, Mapping):
+        values = np.array(given, dtype=object)
+        values = values if values.ndim else np.full(len(states), values)
         if values.shape != (len(states),):
             raise InputError(
                 f"initial_slope must have a value for each of the {len(states)} states, or be a "

@@ -9,12 +9,14 @@ import numpy as np
 
 from fracframe.errors import InputError, shorten
 from fracframe.methods.dense import Dense
-from fracframe.modeling.nodes import Call, Node, call, difference, negative
+from fracframe.modeling.nodes import Call, Node, call, difference, names_in, negative
 from fracframe.modeling.parser import parse_condition
+from fracframe.modeling.switches import SAMPLES
 from fracframe.search import changes, turning_points
 from fracframe.validation import Floats
 
 Evaluate = Callable[[Node, Floats, Floats], Any]
+_FUNCTION_SAMPLES = 2001
 
 
 class Event(NamedTuple):
@@ -46,8 +48,8 @@ def parse_events(given: Any, names: Collection[str], what: str) -> list[Event]:
     return events
 
 
-def occurrences(event: Event, dense: Dense, evaluate: Evaluate) -> Floats:
-    """The times at which an event occurs."""
+def occurrences(event: Event, dense: Dense, evaluate: Evaluate, timed: Collection[str]) -> Floats:
+    """The times at which an event occurs. The names in `timed` vary with t, not only through y."""
     test = event.test
 
     def along(node: Node | Callable[..., float], times: Floats) -> Any:
@@ -60,6 +62,9 @@ def occurrences(event: Event, dense: Dense, evaluate: Evaluate) -> Floats:
     # A threshold that is only grazed is passed between samples, at a turning point of the margin.
     margin = test if callable(test) else _margin(test)
     grid = dense.samples()
+    if callable(test) or not names_in(test).isdisjoint(timed):  # the steps follow y alone
+        count = _FUNCTION_SAMPLES if callable(test) else SAMPLES
+        grid = np.union1d(grid, np.linspace(dense.start, dense.end, count))
     grid = np.union1d(grid, turning_points(lambda times: along(margin, times), grid))
     if callable(test):
         grid = grid[1:] if along(test, grid[:1])[0] == 0 else grid

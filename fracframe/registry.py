@@ -136,6 +136,10 @@ def _kind_of(item: object) -> str:
         raise InputError(f"{shorten(item)} is not a Model, or a subclass of Operator or Method.")
     if not isinstance(getattr(item, "name", None), str):
         raise InputError(f'{item.__name__} needs a name, such as name = "my-name".')
+    hints = inspect.get_annotations(item)
+    options = {name for name in hints if name != "name" and "ClassVar" not in str(hints[name])}
+    if options and "__dataclass_fields__" not in vars(item):
+        raise InputError(f"{item.__name__} has options, so it needs @dataclass(frozen=True).")
     if inspect.isabstract(item):
         raise InputError(f"{item.__name__} must define {', '.join(item.__abstractmethods__)}.")
     return "operator" if issubclass(item, Operator) else "method"

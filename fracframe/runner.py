@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -18,6 +19,7 @@ from fracframe.events import Event, occurrences, parse_events
 from fracframe.files import PathLike
 from fracframe.methods.base import Integration, Method
 from fracframe.methods.problem import Problem
+from fracframe.methods.radau import Radau
 from fracframe.modeling.callbacks import callback_system
 from fracframe.modeling.model import Bound, Model, bind
 from fracframe.modeling.nodes import TIME
@@ -29,6 +31,7 @@ from fracframe.validation import Floats, finite, finite_vector, positive, requir
 ModelLike: TypeAlias = Model | PathLike
 OperatorLike: TypeAlias = Operator | type[Operator] | str
 MethodLike: TypeAlias = Method | type[Method] | str
+_STEP_BUDGETS = (200, 2000, 20_000)
 
 
 def run(
@@ -112,6 +115,12 @@ class Job:
     stops: list[Event] = field(default_factory=list)
 
     def execute(self) -> Solution:
+        if self.stops and isinstance(self.method, Radau):
+            # A stop is found afterwards, so short attempts spare most of the way past it.
+            for budget in (n for n in _STEP_BUDGETS if n < self.method.max_steps):
+                with suppress(SolverError):
+                    brief = replace(self.method, max_steps=budget)
+                    return self.solution(brief._integrate(self.problem))
         return self.solution(self.method._integrate(self.problem))
 
     def solution(self, result: Integration) -> Solution:
@@ -164,7 +173,11 @@ class Job:
         model, constants = self.bound[:2] if self.bound else (None, {})
         evaluate = partial(evaluate_on, model, constants, self.problem._states)
         dense, watched = result.dense, (*self.stops, *self.events)
-        found = {event.name: occurrences(event, dense, evaluate) for event in watched}
+        timed = [TIME]
+        if model is not None:
+            structure = model._structure
+            timed += [k for k, v in structure.definitions.items() if TIME in structure.inputs_of(v)]
+        found = {event.name: occurrences(event, dense, evaluate, timed) for event in watched}
         if ends := [found[stop.name][0] for stop in self.stops if len(found[stop.name])]:
             dense.end, result.failure = float(min(ends)), None
         return {name: times[times <= dense.end] for name, times in found.items()}

@@ -14,7 +14,7 @@ from fracframe.calculus.groups import Group, make_groups
 from fracframe.calculus.operator import OrderPerState
 from fracframe.calculus.resolvent import Resolvent
 from fracframe.calculus.timing import make_timing
-from fracframe.errors import InputError
+from fracframe.errors import InputError, warn
 from fracframe.methods.grid import Grid
 from fracframe.methods.problem import Problem
 from fracframe.methods.stepping import Run, Scheme
@@ -60,6 +60,8 @@ def _applied(
     rows = np.ascontiguousarray(samples.reshape(-1, samples.shape[-1]).T)
     span = positive(step, "step") * (len(rows) - 1)
     (group,) = make_groups(made, [""] * rows.shape[1], finite(t_start, "t_start"), span, 1.0)
+    for message in _grid(group, len(rows)).about_clock():
+        warn(message)
     result = apply(rows, group)
     if not np.isfinite(result).all():
         raise InputError("The result is too large to represent. Scale the values down.")
@@ -76,6 +78,7 @@ def _grid(group: Group, nodes: int) -> Grid:
         "",
         (group,),
         lambda _: _core.System(_core.Function(size)),
+        _autonomous=True,
     )
     return Grid(problem, timing.span / (nodes - 1))
 

@@ -12,7 +12,7 @@ from fracframe.validation import Floats
 Curve: TypeAlias = Callable[[Floats], Any]
 _ZOOM = np.linspace(0, 1, 17)
 _FINE = np.linspace(0, 1, 129)
-_MOST_TURNS = 2000
+_MOST_TURNS = 20_000
 
 
 def top_between(curve: Curve, low: float, high: float) -> tuple[float, float]:

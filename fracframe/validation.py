@@ -60,6 +60,8 @@ def finite_array(values: Any, what: str) -> Floats:
         if given.dtype.kind not in "iufO":
             raise TypeError
         array = given.astype(np.float64, copy=False)
+        if hasattr(values, "recordmask"):  # a masked array, whose gaps are no numbers
+            array = np.where(values.mask, np.nan, array)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must hold real numbers, not {shorten(values)}.") from None
     if not np.isfinite(array).all():
@@ -91,6 +93,12 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} would need {size / 1e9:.3g} GB of memory, and this machine has "
             f"{installed / 1e9:.3g} GB in all. {remedy}"
         )
+
+
+def by_name(value: Any) -> Any:
+    """A pandas Series with names in its index as the mapping that it is; anything else as it is."""
+    named = hasattr(value, "items") and all(isinstance(key, str) for key, _ in value.items())
+    return dict(value.items()) if named else value
 
 
 def interval(value: Any, what: str) -> tuple[float, float]:

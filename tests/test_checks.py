@@ -63,6 +63,10 @@ def test_births_deaths_and_split_flows_are_no_mistakes(model):
         (sir(r="gamma*S - mu*R"), "unbalanced", "gamma*S"),
         (sir(r="gamma*I - mu*S"), "negative", "mu*S"),
         (sir(s="mu*N - beta*S*I/N - mu*S - v", v=50), "negative", "S can go negative"),
+        (sir(s="mu*N - beta*S*I/N - mu*S + w*R", w=0.005), "unbalanced", "w*R"),
+        (sir(i="beta*S*I/N - (d + mu)*I", d=0.2), "unbalanced", "R gains gamma*I"),
+        (sir(i="beta*S*I/N + (gamma + mu)*I"), "unbalanced", "gamma*I"),
+        (sir(r="gamma*R - mu*R"), "unbalanced", "gamma*R"),
         (sir(idle=1), "unused", "idle"),
     ],
 )

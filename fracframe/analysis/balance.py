@@ -74,6 +74,10 @@ class Balance:
             np.vstack([gains - losses, self.invariants / self.size]) * y[self.support]
         )
 
+    def isolates(self, x: Floats) -> bool:
+        """Whether a root stands alone, and not in a continuum of them."""
+        return bool(np.linalg.cond(self.jacobian(x)) < 1e13)
+
     def root(self, x: Floats) -> Floats | None:
         """A root by Newton's method from x, or None."""
         floor, ceiling = np.log(self.size) - 80, np.log(self.size) + 60

@@ -9,7 +9,7 @@ import numpy as np
 
 from fracframe.analysis.subject import Subject
 from fracframe.modeling.ledger import grouped, net
-from fracframe.modeling.nodes import TIME, Name, Node, call, product, total
+from fracframe.modeling.nodes import TIME, Call, Name, Node, call, product, total
 from fracframe.modeling.printing import as_text
 from fracframe.modeling.terms import Monomial, Term
 from fracframe.validation import Floats
@@ -29,7 +29,7 @@ class Bound:
     def __str__(self) -> str:
         if self.value is None:
             return f"no bound found: {self.formula}"
-        return f"at most {self.formula} = {self.value:.10g}"
+        return "at most " + " = ".join(dict.fromkeys([self.formula, f"{self.value:.10g}"]))
 
 
 def population_bounds(subject: Subject) -> dict[str, Bound]:
@@ -51,8 +51,13 @@ def _bound(subject: Subject, states: tuple[str, ...]) -> Bound:
     slowest = min(states, key=lambda state: float(f"{rates[state]:.10g}"))
     if rates[slowest] == 0:
         return Bound(states, None, f"it has births, but nothing leaves it from {slowest}")
-    formula = product(_sum(inflow, 1), call("reciprocal", _sum(linear[slowest], -1, slowest)))
-    return Bound(states, net(inflow) / rates[slowest], as_text(formula))
+    above, below = _sum(inflow, 1), _sum(linear[slowest], -1, slowest)
+    factors = list(above.args) if isinstance(above, Call) and above.op == "product" else [above]
+    if below in factors:
+        factors.remove(below)
+    else:
+        factors.append(call("reciprocal", below))
+    return Bound(states, net(inflow) / rates[slowest], as_text(product(*factors)))
 
 
 def _sum(terms: Sequence[Term], sign: int, without: str = "") -> Node:

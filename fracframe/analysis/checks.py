@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fracframe.analysis.bounds import Bound, population_bounds, sample_region
+from fracframe.analysis.imbalances import imbalances
 from fracframe.analysis.subject import Subject
-from fracframe.errors import listing
-from fracframe.modeling.ledger import Ledger, grouped, net, repays
-from fracframe.modeling.nodes import TIME, Node, names_in
+from fracframe.modeling.nodes import TIME, names_in
 from fracframe.modeling.printing import as_text
-from fracframe.modeling.terms import Term, unsigned, written_terms
+from fracframe.modeling.terms import unsigned, written_terms
 from fracframe.registry import get_model
 from fracframe.runner import ModelLike
 
@@ -52,7 +51,7 @@ def check(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> Find
 def findings(subject: Subject) -> Findings:
     found = [
         *(Finding("negative", message) for message in _negative(subject)),
-        *(Finding("unbalanced", message) for message in _unbalanced(subject.ledger)),
+        *(Finding("unbalanced", message) for message in imbalances(subject.ledger)),
         *(Finding("unused", message) for message in _unused(subject)),
     ]
     return Findings(found, population_bounds(subject))
@@ -82,92 +81,6 @@ def _negative(subject: Subject) -> Iterator[str]:
                 f"{name} can go negative: it still loses {' and '.join(drains)} when it is 0. "
                 f"A loss needs {name} as a factor; check the term's state and sign."
             )
-
-
-def _unbalanced(ledger: Ledger) -> Iterator[str]:
-    declared = ledger.structure.populations
-    for source, target, rate in ledger.structure.flows:
-        homes = [{name for name in declared if end in declared[name]} for end in (source, target)]
-        if all(homes) and not homes[0] & homes[1]:
-            yield (
-                f"The flow {source} -> {target} takes {as_text(rate)} from {listing(homes[0])} and "
-                f"gives it to {listing(homes[1])}. Correct the flow, or the populations."
-            )
-    for name, states in ledger.populations.items() if ledger.structure.equations else ():
-        reports: dict[str, None] = {}
-        suspects = list(_suspects(ledger, states))
-        if net(
-            [term for terms, _ in suspects for term in terms]
-        ):  # else they cancel between shapes
-            reports = dict.fromkeys(_described(name, *suspect) for suspect in suspects)
-        yield from reports
-
-
-def _suspects(ledger: Ledger, states: Sequence[str]) -> Iterator[tuple[list[Term], float]]:
-    """The terms of each shape that neither cancel nor are births or deaths, and their sum."""
-    every = ledger.open_terms(states)
-    written = {(term.state, term.origin) for term in ledger.terms}
-    fertile = {
-        (term.state, term.parameters)
-        for term in every
-        if (term.state, term.origin) in ledger.births and term.parameters and term.value > 0
-    }
-
-    def is_birth(term: Term) -> bool:
-        """Or a correction to one: of another class, of vertical transmission, of crowding."""
-        return (term.state, term.origin) in ledger.births or any(
-            rate <= term.parameters and (term.value > 0 or (state == term.state and term.shape > 0))
-            for state, rate in fertile
-        )
-
-    terms = [term for term in every if not is_birth(term)]
-    shapes = grouped(terms, lambda term: term.shape)
-    losers = grouped((term for term in terms if term.value < 0), lambda term: term.parameters)
-    unpaid = [t for t in terms if t.linear_in and t.value > 0 and not repays(t, shapes[t.shape])]
-    broods = grouped(unpaid, lambda term: (term.state, term.parameters))
-    for shape, alike in shapes.items():
-        total, inputs = net(alike), alike[0].inputs - {TIME}
-        if not (shape and total) or not any((t.state, t.origin) in written for t in alike):
-            continue
-        if not inputs & set(states):  # driven from outside, as shedding is
-            suspect = alike if total < 0 else []
-        elif shape < 0:
-            by_state = grouped(alike, lambda term: term.state).values()
-            suspect = [
-                t for own in by_state if net(own) < 0 for t in own if t.state not in t.inputs
-            ]
-            if total > 0 and not suspect:
-                # One rate of gain from several classes is a birth into another class.
-                gains = [t for t in alike if t in unpaid]
-                lone = [t for t in gains if len(broods[t.state, t.parameters]) == 1]
-                suspect = lone if gains else alike
-        else:
-            deaths = inputs <= set(states) and all(
-                term.value < 0
-                and (
-                    inputs == {term.state}
-                    or {other.state for other in losers[term.parameters]} == set(states)
-                )
-                for term in alike
-            )
-            suspect = [] if deaths else alike
-        if suspect:
-            yield suspect, total
-
-
-def _described(population: str, terms: Sequence[Term], total: float) -> str:
-    written: dict[tuple[str, Node], list[Term]] = grouped(terms, lambda t: (t.state, t.origin))
-    clauses = {True: list[str](), False: list[str]()}
-    for (state, origin), part in written.items():
-        gains = net(part) > 0
-        verb = "gains" if gains else "loses"
-        clauses[gains].append(f"{state} {verb} {as_text(unsigned(origin)[1])}")
-    gained, lost = (" and ".join(clauses[side]) for side in (True, False))
-    if gained and lost:
-        fact = f"{lost}, but {gained}"
-    else:
-        fact = f"{gained}, which no state loses" if gained else f"{lost}, which no state gains"
-    return f"People are {'created' if total > 0 else 'lost'} in {population}: {fact}."
 
 
 def _unused(subject: Subject) -> Iterator[str]:

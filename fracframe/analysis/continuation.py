@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Fold:
     r0: float | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Bifurcation:
     """`thresholds` are the values at which infection can first invade, where R0 is 1.
 
@@ -61,8 +61,13 @@ class Bifurcation:
     folds: list[Fold]
     thresholds: list[float]
     backward: bool
-    _infected: tuple[str, ...] = field(repr=False)
-    _logarithmic: bool = field(repr=False)
+    _infected: tuple[str, ...]
+    _logarithmic: bool
+
+    def __repr__(self) -> str:
+        from fracframe.views.analysis_text import describe_bifurcation
+
+        return describe_bifurcation(self)
 
     def plot(self, path: PathLike | None = None, *, state: str | None = None) -> Figure:
         """A state, or all infected, against the parameter. Unstable parts are dashed."""
@@ -210,7 +215,10 @@ class _Curve:
         return residual, np.column_stack([balance.jacobian(x), slope])
 
     def _tangent(self, z: Floats, previous: Floats) -> Floats:
-        tangent = np.linalg.svd(self._linearised(z)[1])[2][-1]
+        matrix = self._linearised(z)[1]
+        if not np.isfinite(matrix).all():  # where a rate, and so a state, vanishes
+            return previous / float(np.linalg.norm(previous))
+        tangent = np.linalg.svd(matrix)[2][-1]
         return np.asarray(tangent if tangent @ previous > 0 else -tangent)
 
     def _corrected(self, z: Floats, normal: Floats) -> Floats | None:

@@ -28,12 +28,15 @@ def disease_free(subject: Subject) -> DiseaseFree:
     subject.require_steady()
     start, free = np.asarray(cured(subject, subject.y0), dtype=float), subject.uninfected
     _require_no_import(subject, start)
-    moving = np.setdiff1d(free, subject.indices(subject.ledger.inert))
+    unheld = moving = np.setdiff1d(free, subject.indices(subject.ledger.inert))
     first = y = relaxed(subject, start, moving)
     total, held = np.abs(start).sum() or 1.0, []
-    susceptible = _susceptible(subject)
+    susceptible, flows = _susceptible(subject), subject.ledger.flows
+    born = {flow.target for flow in flows if flow.source is None}
     for name, states in subject.ledger.populations.items():
         members, exposed = subject.indices(states), subject.indices(set(states) & susceptible)
+        if len(exposed) and born.isdisjoint(states):  # the main class must last, not just any
+            exposed = exposed[[start[exposed].argmax()]]
         if y[members].sum() > 1e-3 * _UNBOUNDED * total or (
             y[exposed].sum() < 1e-9 * start[exposed].sum()
         ):
@@ -41,13 +44,23 @@ def disease_free(subject: Subject) -> DiseaseFree:
             moving = np.setdiff1d(moving, members)
     if held:
         y = relaxed(subject, start, moving)
+        if y.sum() > 1e-3 * _UNBOUNDED * total:  # what is held feeds another without end
+            y, moving = start, moving[:0]
     _require_no_import(subject, y)
     note = (
         f"Without the disease, {listing(held)} settles at no state with susceptibles, so its "
         "initial population stands in."
     )
     bounded = np.abs(first).sum() < 1e-3 * _UNBOUNDED * total
+    if bounded and (sinks := _filled_sinks(subject, start, first)):
+        first = relaxed(subject, start, np.union1d(unheld, subject.indices(sinks)))
     return DiseaseFree(y, moving, first if bounded else None, note if held else "")
+
+
+def _filled_sinks(subject: Subject, start: Floats, rest: Floats) -> list[str]:
+    """The states that nothing depends on, which gain on the way to rest and no longer there."""
+    before, after = subject.by_name(subject.f(start)), subject.by_name(subject.f(rest))
+    return [s for s in subject.states if s in subject.ledger.inert and before[s] and not after[s]]
 
 
 def cured(subject: Subject, y0: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from fracframe.analysis.balance import Balance, gains_and_losses
 from fracframe.analysis.disease_free import cured, disease_free
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError
+from fracframe.errors import InputError, warn
 from fracframe.registry import get_model
 from fracframe.runner import ModelLike
 from fracframe.validation import Floats, Indices
@@ -29,6 +29,7 @@ class Equilibrium:
     kind: str
     infected: tuple[str, ...]  # those that are not 0
     _subject: Subject = field(repr=False, compare=False)
+    _isolated: bool = field(default=True, repr=False)
 
     @property
     def endemic(self) -> bool:
@@ -50,20 +51,26 @@ def equilibria(
     They are the same under every operator. A closed population keeps its initial size. The search
     is from many starts, so it is thorough but proves nothing about what it does not find.
     """
-    return all_equilibria(Subject(get_model(model), parameters, initial))
+    found = all_equilibria(Subject(get_model(model), parameters, initial))
+    if not found:
+        warn("No equilibrium was found. A population that grows without end has none.")
+    if any(not one._isolated for one in found):
+        warn("There is a continuum of equilibria here, of which only one point is given.")
+    return found
 
 
 def all_equilibria(subject: Subject) -> list[Equilibrium]:
     subject.require_steady()
     resting, found = resting_state(subject), []
     faces = supports(subject, resting)
-    for support in faces:
-        smallest = not any(set(other) < set(support) for other in faces)
-        kind = "single-disease" if smallest and len(faces) > 1 else "endemic"
+    diseases = [frozenset(np.intersect1d(face, subject.infected).tolist()) for face in faces]
+    for support, own in zip(faces, diseases, strict=True):
+        smallest = not any(other < own for other in diseases)
+        kind = "single-disease" if smallest and len(set(diseases)) > 1 else "endemic"
         balance = Balance(subject, support)
         for x in roots(balance, resting):
-            infected = subject.names(np.intersect1d(support, subject.infected))
-            found.append(Equilibrium(subject.by_name(balance.state(x)), kind, infected, subject))
+            state, infected = subject.by_name(balance.state(x)), subject.names(sorted(own))
+            found.append(Equilibrium(state, kind, infected, subject, balance.isolates(x)))
     found.sort(key=lambda one: one._y[subject.infected].sum())
     if resting is not None:
         found.insert(0, Equilibrium(subject.by_name(resting), "disease-free", (), subject))
@@ -117,6 +124,12 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
         faces |= {closure(single | face) for face in faces if len(faces) < _MOST_FACES}
     if singles:
         faces.add(closure(frozenset[int]().union(*singles)))
+    # A predator or an immune response lives on the infection, but only once it is there itself.
+    for index in subject.uninfected[(base == 0)[subject.uninfected]].tolist():
+        lacking = [face for face in sorted(faces, key=sorted) if index not in face]
+        for face in lacking if moving[index] and len(faces) < 2 * _MOST_FACES else ():
+            if gains(0, np.isin(np.arange(len(base)), [*face, index]) * level)[index] > 0:
+                faces.add(closure(face | {index}))
     return [np.array(face, dtype=np.intp) for face in sorted(map(sorted, faces))]
 
 
@@ -124,7 +137,8 @@ def roots(balance: Balance, resting: Floats | None) -> list[Floats]:
     found: list[Floats] = []
     for start in _starts(balance, resting):
         x = balance.root(start)
-        if x is not None and not any(np.abs(x - other).max() < 1e-6 for other in found):
+        fresh = x is not None and not any(np.abs(x - other).max() < 1e-6 for other in found)
+        if x is not None and fresh and (balance.isolates(x) or all(map(balance.isolates, found))):
             found.append(x)
     return found
 

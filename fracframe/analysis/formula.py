@@ -38,10 +38,11 @@ class _Algebra:
     def __init__(self, found: NextGeneration) -> None:
         self.found, self.subject = found, found._subject
         subject, structure = self.subject, self.subject.structure
-        self.numbers = {**subject.constants, **{f"{k}*": v for k, v in found.disease_free.items()}}
+        resting = {f"{name}_dfe": value for name, value in found.disease_free.items()}
+        self.numbers = {**subject.constants, **resting}
         self.names = {se.Symbol(f"s{index}"): name for index, name in enumerate(self.numbers)}
         self.point = {symbol: self.numbers[name] for symbol, name in self.names.items()}
-        self.symbols = {name.rstrip("*"): symbol for symbol, name in self.names.items()}
+        self.symbols = dict(zip([*subject.constants, *subject.states], self.names, strict=False))
         self.values = dict(self.symbols)
         for name, node in structure.needed_by([*structure.rhs, *found._rates]).items():
             self.values[name] = _small(self.expression(node), _MOST_WRITTEN_NODES)

@@ -67,10 +67,11 @@ def _inferred(subject: Subject, infected: set[str]) -> list[Flow]:
         and inputs_of(flow.rate) & infected
     ]
 
+    hosts = {ledger.population_of[flow.target or ""] for flow in arriving if flow.source}
+
     def infects(flow: Flow) -> bool:
         """Shedding into water or air makes no new host, so it counts as a transition."""
-        home = ledger.populations[ledger.population_of[flow.target or ""]]
-        return bool(flow.source or set(home) - infected or inputs_of(flow.rate) - infected)
+        among_hosts = ledger.population_of[flow.target or ""] in hosts
+        return bool(among_hosts or inputs_of(flow.rate) - infected or flow[1:] in ledger.fillers)
 
-    # A model may leave its susceptibles out, as N - I.
     return [flow for flow in arriving if infects(flow)] or arriving

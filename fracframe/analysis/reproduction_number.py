@@ -11,6 +11,7 @@ import numpy as np
 
 from fracframe.analysis.disease_free import DiseaseFree, cured, disease_free, pinned_matrix
 from fracframe.analysis.infections import NewInfections, by_target, infection_flows
+from fracframe.analysis.per_capita import per_capita
 from fracframe.analysis.subject import Subject, gradients
 from fracframe.errors import InputError, listing, warn
 from fracframe.modeling.derivative import derivative, with_derivatives
@@ -33,7 +34,7 @@ class Part:
 
     @property
     def formula(self) -> str | None:
-        """R0 in the parameters, and `S*` for a disease-free value; None if none was found."""
+        """R0 in the parameters, and `S_dfe` for a disease-free value; None if none was found."""
         return None if self._tree is None else as_text(self._tree)
 
     @cached_property
@@ -43,16 +44,21 @@ class Part:
         return r0_formula(self._matrices, self.states, self.r0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class NextGeneration:
     """F and V over the `infected` states at the `disease_free` state. `r0` is the top part's."""
 
     infected: tuple[str, ...]
     F: Floats
     V: Floats
-    _subject: Subject = field(repr=False)
-    _free: DiseaseFree = field(repr=False)
-    _rates: list[Node] = field(repr=False)
+    _subject: Subject
+    _free: DiseaseFree
+    _rates: list[Node]
+
+    def __repr__(self) -> str:
+        from fracframe.views.analysis_text import reproduction_number
+
+        return "\n".join(reproduction_number(self))
 
     @property
     def r0(self) -> float:
@@ -153,6 +159,7 @@ def matrices(subject: Subject, new_infections: NewInfections = None) -> NextGene
     gains, moves = np.array(rows[: len(rates)]), np.array(rows[len(rates) :])
     moves[np.abs(moves) <= 1e-14 * np.abs(gains)] = 0  # what rounding leaves of F - (F - V)
     _require_assumptions(subject.names(infected), gains, moves)
+    _require_no_relapse(subject, free.y)
     return NextGeneration(subject.names(infected), gains + 0.0, moves + 0.0, subject, free, rates)
 
 
@@ -165,6 +172,18 @@ def transitions(subject: Subject, rates: list[Node]) -> list[Node]:
             terms.remove(gain) if gain in terms else unmatched.append(gain)
         losses.append(difference(total(*unmatched), total(*terms)))
     return losses
+
+
+def _require_no_relapse(subject: Subject, y: Floats) -> None:
+    structure, infected = subject.structure, set(subject.names(subject.infected))
+    for source, target, rate in subject.ledger.flows:
+        inward = source is not None and source not in infected and target in infected
+        alone = inward and not structure.inputs_of(rate) & infected
+        if alone and structure.evaluate(rate, {**subject.values(y), str(source): 1.0}):
+            raise InputError(
+                f"{source} passes into {target} with no contact, so R0 must count it as infected. "
+                "Add it to infected."
+            )
 
 
 def _require_assumptions(names: tuple[str, ...], gains: Floats, moves: Floats) -> None:
@@ -271,23 +290,17 @@ def effective_r(solution: Solution, *, new_infections: NewInfections = None) -> 
     if not isinstance(solution, Solution) or solution.model is None:
         raise InputError("effective_r takes the Solution of a model, as run returns it.")
     subject = Subject(solution.model, solution.settings.get("parameters"))
-    infected, structure, count = subject.infected, subject.structure, len(solution.t)
+    infected, count = subject.infected, len(solution.t)
     require_memory(48.0 * count * len(infected) ** 2, "This", "Give t_eval with fewer times.")
     rates = by_target(subject, infection_flows(subject, new_infections))
     seeds = {name: seed[None] for name, seed in subject.state_seeds(infected).items()}
 
-    def along(nodes: list[Node], y: Floats, per_capita: bool) -> Floats:
-        states = dict(zip(subject.states, y[:, :, None], strict=True))
+    def along(nodes: list[Node]) -> Floats:
+        states = dict(zip(subject.states, solution.y[:, :, None], strict=True))
         values = {**subject.constants, **states, TIME: solution.t[:, None]}
-        rows = gradients(structure.needed_by(nodes), nodes, values, seeds, per_capita)
-        return np.stack([np.broadcast_to(row, (count, len(infected))) for row in rows], axis=1)
+        return np.stack(per_capita(subject, nodes, values, seeds), axis=1)
 
-    cleared = solution.y.copy()
-    cleared[infected] = 0
-    gains, moves = (
-        along(rates, solution.y, True),
-        along(transitions(subject, rates), cleared, False),
-    )
+    gains, moves = along(rates), along(transitions(subject, rates))
     _require_assumptions(subject.names(infected), np.abs(gains[0]), moves[0])
     if not (np.isfinite(gains + moves).all() and np.linalg.eigvals(moves).real.min() > 0):
         raise InputError("At some times the infected states do not empty, so R has no value there.")

@@ -27,7 +27,7 @@ Complexes: TypeAlias = NDArray[np.complex128]
 _LONGEST_POLYNOMIAL = 30
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Stability:
     """`critical_order` is the nearest at which the verdict changes; None if there is none.
 
@@ -43,6 +43,11 @@ class Stability:
     routh_hurwitz: bool
     notes: tuple[str, ...]
     artefact: bool
+
+    def __repr__(self) -> str:
+        from fracframe.views.analysis_text import stability_details, verdict
+
+        return "\n".join([verdict(self), *stability_details(self)])
 
 
 def stability(
@@ -72,8 +77,8 @@ def located(
     """The model at the right parameters, and a state that is checked to be at rest."""
     subject, state = Subject(get_model(model), parameters), equilibrium
     if isinstance(state, Equilibrium):
-        if parameters is None and state._subject.states == subject.states:
-            subject = state._subject if state._subject.model.name == subject.model.name else subject
+        if parameters is None and state._subject.given == subject.given:
+            subject = state._subject
         state = state.state
     subject.require_steady()
     if not isinstance(state, Mapping):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -26,7 +27,7 @@ class Subject:
         initial: Mapping[str, float] | None = None,
     ) -> None:
         self.model, self.constants, self.y0, self.changed = bind(model, parameters, initial)
-        self.initial = dict(initial or {})
+        self.given, self.initial = model, dict(initial or {})
         self.structure = self.model._structure
         self.states = self.structure.states
         self.index = {name: index for index, name in enumerate(self.states)}
@@ -48,13 +49,35 @@ class Subject:
             )
 
     @cached_property
-    def infected(self) -> Indices:
+    def named_infected(self) -> tuple[str, ...]:
         if not self.structure.infected:
             raise InputError(
                 f"{self.model.name} does not name its infected states, which this analysis needs. "
                 'Add them to the model, as in infected = ["E", "I"].'
             )
-        return self.indices(self.structure.infected)
+        return self.structure.infected
+
+    @cached_property
+    def infected(self) -> Indices:
+        """Those named, and those that are reached only through infection and relapse into it."""
+        named, flows = set(self.named_infected), self.ledger.flows
+        sources = defaultdict(set)
+        for flow in flows:
+            sources[flow.target].add(flow.source)
+        dormant = (set(self.states) & sources.keys()) - named
+        for states in self.ledger.populations.values():  # the largest is the susceptible one
+            dormant -= set(sorted(set(states) - named, key=lambda s: self.y0[self.index[s]])[-1:])
+        while fed := {state for state in dormant if sources[state] - dormant - named}:
+            dormant -= fed
+        spontaneous = [
+            flow
+            for flow in flows
+            if flow.source in dormant and not self.structure.inputs_of(flow.rate) & named
+        ]
+        found = set(named)
+        while more := {str(flow.source) for flow in spontaneous if flow.target in found} - found:
+            found |= more
+        return self.indices([*self.named_infected, *(s for s in self.states if s in found - named)])
 
     @cached_property
     def uninfected(self) -> Indices:
@@ -110,15 +133,11 @@ def gradients(
     nodes: Sequence[Node],
     values: Mapping[str, Any],
     seeds: Mapping[str, Any],
-    per_capita: bool = False,
 ) -> list[Any]:
-    """The exact rate of change of each formula, when named inputs change at these rates.
-
-    With `per_capita`, denominators are held fixed.
-    """
-    program, rates = with_derivatives(definitions, seeds, "rate ", per_capita)
+    """The exact rate of change of each formula, when named inputs change at these rates."""
+    program, rates = with_derivatives(definitions, seeds, "rate ")
     known = {**values, **{f"rate {name}": seed for name, seed in seeds.items()}}
     for name, node in program.items():
         known[name] = evaluate(node, known)
     zero = 0 * sum(np.zeros(np.shape(seed)) for seed in list(seeds.values())[:1])
-    return [zero + evaluate(derivative(node, rates, per_capita), known) for node in nodes]
+    return [zero + evaluate(derivative(node, rates), known) for node in nodes]

@@ -11,10 +11,11 @@ import numpy as np
 from fracframe.analysis.bounds import sample_region
 from fracframe.analysis.equilibria import Equilibrium
 from fracframe.analysis.infections import infection_flows
+from fracframe.analysis.per_capita import per_capita
 from fracframe.analysis.reproduction_number import matrices
 from fracframe.analysis.stability import located
-from fracframe.analysis.subject import Subject, gradients
-from fracframe.errors import InputError
+from fracframe.analysis.subject import Subject
+from fracframe.errors import InputError, listing
 from fracframe.modeling.model import Model
 from fracframe.registry import get_model
 from fracframe.runner import Job, ModelLike, OperatorLike, prepare
@@ -153,8 +154,9 @@ def candidate(subject: Subject, y: Floats | None, samples: int, seed: int = 0) -
     rises = [terms @ c / (np.abs(terms) @ c + 1e-300) for c in trials]
     best = min(range(len(trials)), key=lambda index: np.sum(rises[index] > 1e-7))
     rising = int(np.sum(rises[best] > 1e-7))
-    partial = kind != "linear" and y is not None and not y[subject.infected].all()
-    scope = "global stability" + " while the other infections are absent" * partial
+    absent = subject.names(np.flatnonzero(~points.any(axis=0)))
+    held = [name for name in absent if name not in subject.ledger.inert]
+    scope = "global stability" + f" while {listing(held)} stay at 0" * bool(held)
     verdict = (
         f"rises at {rising:,} of {samples:,} samples: a counter-example to this function, which "
         "says nothing of others"
@@ -186,7 +188,7 @@ def _volterra_weights(subject: Subject, y: Floats) -> list[Floats]:
     present = subject.infected[y[subject.infected] > 0]
     rates = [subject.structure.rhs[index] for index in present]
     seeds = subject.state_seeds(present)
-    rows = gradients(subject.structure.needed_by(rates), rates, subject.values(y), seeds, True)
+    rows = per_capita(subject, rates, subject.values(y), seeds)
     weights = np.zeros(len(y))
     weights[present] = np.abs(np.linalg.svd(np.nan_to_num(rows))[0][:, -1])
     gained, lost = np.zeros((2, len(y)))

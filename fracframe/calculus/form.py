@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from fracframe.calculus.kernels import Kernel
 from fracframe.errors import InputError, shorten, unknown
-from fracframe.modeling.nodes import TIME, Node
+from fracframe.modeling.nodes import SWITCHING, TIME, Call, Node, names_in, walk
 from fracframe.modeling.parser import parse
 from fracframe.validation import finite, positive
 
@@ -67,4 +67,11 @@ class VolterraForm:
 @lru_cache(maxsize=256)
 def time_formula(text: str) -> Node:
     """The tree of a clock or a weight."""
-    return parse(text, (TIME, START_TIME), derivatives=True)
+    formula = parse(text, (TIME, START_TIME), derivatives=True)
+    for node in walk(formula):
+        if isinstance(node, Call) and node.op in SWITCHING and TIME in names_in(node):
+            raise InputError(
+                f"An operator's clock and weight must be smooth, and {shorten(text)} switches in "
+                "time. Put the switch into the model's rates."
+            )
+    return formula

@@ -12,7 +12,7 @@ import numpy as np
 from fracframe.calculus.form import VolterraForm
 from fracframe.errors import InputError, listing, unknown
 from fracframe.options import build, options_of
-from fracframe.validation import finite
+from fracframe.validation import by_name, finite
 
 
 class Operator(ABC):
@@ -70,7 +70,7 @@ def operator_class(operator: Operator) -> type[Operator]:
 
 def make_operator(kind: type[Operator], options: Mapping[str, Any]) -> Operator:
     """An operator with these options; `order` may be a sequence, or a mapping by state."""
-    order = options.get("order")
+    order = by_name(options.get("order"))
     if isinstance(order, Mapping):
         states, orders = tuple(order), list(order.values())
     elif isinstance(order, list | tuple) or (isinstance(order, np.ndarray) and order.ndim):
@@ -96,10 +96,10 @@ def forms_by_state(operator: Operator, states: Sequence[str]) -> tuple[VolterraF
                 f"({listing(states)}). Give one order, or one for each state."
             )
         return tuple(forms[member] for member in operator.members)
-    by_name = dict(zip(operator.states, operator.members, strict=True))
-    for name in by_name:
+    members = dict(zip(operator.states, operator.members, strict=True))
+    for name in members:
         if name not in states:
             raise InputError("In order: " + unknown("state", name, states))
-    if missing := [name for name in states if name not in by_name]:
+    if missing := [name for name in states if name not in members]:
         raise InputError(f"order has no value for {listing(missing)}. Name every state.")
-    return tuple(forms[by_name[name]] for name in states)
+    return tuple(forms[members[name]] for name in states)

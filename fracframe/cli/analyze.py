@@ -58,7 +58,7 @@ def analyze(
     for name, span in ranges.items():
         followed = diagram(found.subject, name, span, found.operator)
         data["bifurcation"] = {k: v for k, v in asdict(followed).items() if not k.startswith("_")}
-        text += "\n" + analysis_text.describe_bifurcation(followed)
+        text += f"\n\n{followed}"
         if plot:
             followed.plot(plot)
             text += f"\nwrote {plot}"

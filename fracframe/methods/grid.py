@@ -36,11 +36,16 @@ class Grid:
                 f"A step of {step:g} makes {timing.span / step:.3g} steps, past the limit of "
                 f"{MAX_STEPS:,} and any memory to hold them. Raise step, or use radau."
             )
+        if (powers := problem._start_powers()) is not None:
+            raise InputError(
+                f"The rate of change of {problem._states[powers.argmin()]} is infinite at t = "
+                f"{problem.t_start:g}, where a fixed-step rule needs it. Use radau, or start later."
+            )
         self.steps = max(math.ceil(timing.span / step - _ON_NODE), 1)
         self.heights = [memoryless_height(group.form.kernel) for group in problem._groups]
         self.in_clock = not timing.plain_clock and None in self.heights
         self.even = timing.plain_clock or self.in_clock  # in the clock
-        self.step = timing.span / self.steps
+        self.asked, self.step = step, timing.span / self.steps
         self.clock_step = timing.total / self.steps
 
     def elapsed(self, nodes: Floats | Indices) -> Floats:
@@ -68,19 +73,36 @@ class Grid:
         problem = self.problem
         times = np.union1d(problem._breaks, problem._transfer_times)
         if not len(times):
-            return {}, []
+            return {}, self.about_clock()
         positions = self.positions(times)
         nodes = np.rint(positions).astype(int)
         missed = np.abs(positions - nodes) > _ON_NODE
         remedy = "Use radau" + ("." if self.in_clock else ", or a step that divides that time.")
+        if not self.in_clock and self.step < self.asked * (1 - 1e-9):
+            remedy += f" It must divide the run too, for which it has shrunk to {self.step:.6g}."
         if len(lost := np.intersect1d(times[missed], problem._transfer_times)):
             raise InputError(f"The transfer at t = {lost[0]:g} falls between two steps. {remedy}")
         warnings = [
             f"A rate switches at t = {time:g}, between two steps, which costs accuracy and may "
             f"miss a short switch altogether. {remedy}"
             for time in times[missed][:1]
-        ]
+        ] + self.about_clock()
         return dict(zip(nodes[~missed].tolist(), times[~missed].tolist(), strict=True)), warnings
+
+    def about_clock(self) -> list[str]:
+        """A warning if equal steps of the clock are, somewhere, long ones in time."""
+        if not self.in_clock:
+            return []
+        nodes = np.rint(np.linspace(0, self.steps - 1, 33))
+        starts = self.elapsed(nodes)
+        widths = self.elapsed(nodes + 1) - starts
+        if widths.max() < max(10 * self.step, 0.01 * self.timing.span):
+            return []
+        return [
+            f"The steps are equal in the operator's clock, so the one from t = "
+            f"{self.timing.start + starts[widths.argmax()]:.4g} is {widths.max():.3g} long, not "
+            f"{self.step:.3g}. Values there are rough; radau has no such limit."
+        ]
 
     def weights(self, group: Group, rules: tuple[Rule, Rule]) -> Weights:
         form = group.form

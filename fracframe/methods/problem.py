@@ -91,6 +91,21 @@ class Problem:
         """The start, on the later side of any switch that is there."""
         return self.t_start + max(4 * math.ulp(self.t_start), 1e-300)
 
+    def _start_powers(self) -> Floats | None:
+        """For each state d, where its rate starts as clock**(d - 1); None if all are finite."""
+        if self._autonomous:
+            return None
+        f, span = self._make_system(False).f, self.t_end - self.t_start
+        nearer = max(self._first_time - self.t_start, 1e-90 * span)
+        times = self.t_start + np.array([nearer, nearer ** (2 / 3) * span ** (1 / 3)])
+        first, second = (np.abs(f(t, self.y0)) for t in times.tolist())
+        if not (steep := (first > 1.2 * second) & (second > 0) & np.isfinite(first)).any():
+            return None
+        early, late = self.clock(times).clip(1e-300)
+        powers = np.ones(len(first))
+        powers[steep] -= np.log(first[steep] / second[steep]) / math.log(late / early)
+        return powers
+
     def _by_state(self, values: ArrayLike) -> Floats:
         """A value for each state, from one for each group."""
         return np.repeat(np.asarray(values, dtype=float), [group.size for group in self._groups])

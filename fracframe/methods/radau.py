@@ -72,8 +72,12 @@ class Radau(BundledMethod):
         bounds, clock, before, after = _bounds(problem)
         mesh = problem._mesh if problem._mesh and problem._mesh.segments == len(bounds) else None
         tolerance = max(rtol / 50, 1e-15)
-        share = mesh.shortest if mesh else _shortest_share(problem, bounds, clock, tolerance)
-        groups = [_memory(group, share * timing.total, tolerance) for group in problem._groups]
+        powers = problem._start_powers()
+        own = problem._groups if powers is None else _singular_groups(problem, powers)
+        share = mesh.shortest if mesh else _shortest_share(problem, own, bounds, clock, tolerance)
+        groups = [_memory(group, share * timing.total, tolerance) for group in own]
+        if powers is not None:
+            after[0] = max(after[0], problem.t_start + max(group.offset for group in groups))
         steady = problem._autonomous and all(group.timing.plain_weight for group in problem._groups)
         zeros, transfer = np.zeros(n), problem._transfer
         step = _core.Collocation(
@@ -151,7 +155,25 @@ def _bounds(problem: Problem) -> Floats:
     return np.hstack([rows[:, :1], middle, rows[:, 1:]])
 
 
-def _shortest_share(problem: Problem, bounds: Floats, clock: Floats, tolerance: float) -> float:
+def _singular_groups(problem: Problem, powers: Floats) -> list[Group]:
+    """A rate that is infinite at the start is resolved as such a weight is."""
+    groups = []
+    for group in problem._groups:
+        own = powers[group.first : group.first + group.size]
+        power, form = group.timing.weight_power + float(own.min()) - 1, group.form
+        if power < 1 and (form.instantaneous or min(form.kernel.order, 1) + power <= 1 + 1e-9):
+            raise InputError(
+                f"The rate of change of {problem._states[group.first + own.argmin()]} is infinite "
+                f"at t = {problem.t_start:g}, so much so for this operator that the solution "
+                "would be too. Start later, or make the rate finite."
+            )
+        groups.append(group._replace(timing=group.timing._replace(weight_power=power)))
+    return groups
+
+
+def _shortest_share(
+    problem: Problem, groups: Sequence[Group], bounds: Floats, clock: Floats, tolerance: float
+) -> float:
     """The shortest lag that the kernel must resolve, as a share of the run.
 
     Memory shorter than a lag e acts at once. That is harmless if it moves y by less than the
@@ -163,7 +185,7 @@ def _shortest_share(problem: Problem, bounds: Floats, clock: Floats, tolerance: 
         lags = (problem.clock(following) - clock[:-1]).tolist()
         first = min([first, *(lag / clock[-1] for lag in lags if lag > 0)])
     digits = 0.0
-    for group in problem._groups:
+    for group in groups:
         order, power = group.form.kernel.order, group.timing.weight_power
         negligible = -math.log10(1e-4 * tolerance) / (min(order, 1) + power - 1)
         brief = -math.log10(tolerance) / power

@@ -13,11 +13,13 @@ from fracframe.methods.dense import Lines, only_start
 from fracframe.methods.failures import explain, feedback_eigenvalues
 from fracframe.methods.grid import Grid
 from fracframe.methods.noise import Noise
+from fracframe.methods.radau import Radau
 from fracframe.methods.weights import RECTANGLE, TRAPEZOID, Rule, Weights
 from fracframe.validation import Floats, Indices, require_memory
 
 _BLOCK_NUMBERS = 2**17
 _ALWAYS_KEPT_NUMBERS = 2**21
+_OUTLINE_NUMBERS = 2**18
 
 
 class Scheme(NamedTuple):
@@ -99,6 +101,8 @@ class Run:
             "evaluations": self.system.evaluations,
         }
         failure = None if outcome == "done" else self._failure(outcome, dense)
+        if failure is None and stepper.swells():
+            failure = self._outgrown(dense)
         return Integration(dense, stats, failure, stepper.went_negative, self.warnings)
 
     def _kept_nodes(self) -> Indices | None:
@@ -108,7 +112,8 @@ class Run:
         if problem._t_eval is None or dense or self.guide is not None:
             return None
         below = self.grid.positions(problem._t_eval).astype(np.intp)
-        nodes = np.concatenate([below, below + 1, [0, 1, steps], list(self.breaks)])
+        outline = np.linspace(0, steps, _OUTLINE_NUMBERS // len(problem.y0))  # for peaks and plots
+        nodes = np.concatenate([below, below + 1, [0, 1, steps], list(self.breaks), outline])
         wanted = np.sort(np.minimum(nodes, steps).astype(np.intp))
         return wanted[np.diff(wanted, prepend=-1) > 0]
 
@@ -193,6 +198,21 @@ class Run:
             np.array([self.limits[node] for node in at]),
             grid.timing if grid.in_clock else None,
             math.inf if self.kept is None else 1.5 * step,
+        )
+
+    def _outgrown(self, dense: Lines) -> str | None:
+        """End a growing oscillation where it leaves the true solution behind, if it does."""
+        truth = Radau(rtol=1e-4)._integrate(self.problem)
+        if truth.failure:
+            return None
+        t, rows = dense.sampled()
+        beyond = (np.abs(rows) > 3 * np.abs(truth.dense.sampled()[1]).max(axis=0) + 1e-8).any(1)
+        if not beyond.any():
+            return None
+        dense.end = float(t[beyond.argmax()])
+        return (
+            f"{self.name} diverges with step {self.grid.step:g}: it swings ever wider, and the "
+            "true solution does not. Use a smaller step, or radau."
         )
 
     def _failure(self, outcome: str, dense: Lines) -> str:

@@ -42,7 +42,7 @@ SMOOTH_FUNCTIONS: dict[str, Callable[[Node], Node]] = {
 
 
 def with_derivatives(
-    definitions: Mapping[str, Node], inputs: Iterable[str], prefix: str, per_capita: bool = False
+    definitions: Mapping[str, Node], inputs: Iterable[str], prefix: str
 ) -> tuple[dict[str, Node], dict[str, Node]]:
     """The definitions followed by their rates of change, and the seeds that name those rates.
 
@@ -51,26 +51,21 @@ def with_derivatives(
     seeds: dict[str, Node] = {name: Name(prefix + name) for name in inputs}
     program = dict(definitions)
     for name, node in definitions.items():
-        if name not in seeds and (rate := derivative(node, seeds, per_capita)) != ZERO:
+        if name not in seeds and (rate := derivative(node, seeds)) != ZERO:
             program[prefix + name], seeds[name] = rate, Name(prefix + name)
     return program, seeds
 
 
-def derivative(node: Node, seeds: Mapping[str, Node], per_capita: bool = False) -> Node:
-    """The rate of change of `node` when each name in `seeds` changes at the rate given there.
-
-    With `per_capita`, denominators are held fixed.
-    """
+def derivative(node: Node, seeds: Mapping[str, Node]) -> Node:
+    """The rate of change of `node` when each name in `seeds` changes at the rate given there."""
     if isinstance(node, Name):
         return seeds.get(node.name, ZERO)
     if isinstance(node, Number) or node.op == "floor":
         return ZERO
     op, args = node
-    if per_capita and op == "reciprocal":
-        return ZERO
     if op == "where":
-        return _choice(args[0], *(derivative(arg, seeds, per_capita) for arg in args[1:]))
-    rates = [derivative(arg, seeds, per_capita) for arg in args]
+        return _choice(args[0], *(derivative(arg, seeds) for arg in args[1:]))
+    rates = [derivative(arg, seeds) for arg in args]
     if all(rate == ZERO for rate in rates):
         return ZERO
     match op:

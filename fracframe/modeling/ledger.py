@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TypeVar
 
-from fracframe.modeling.nodes import Node, negative, total
+from fracframe.modeling.nodes import TIME, Call, Name, Node, negative, total
 from fracframe.modeling.structure import Flow, Structure
 from fracframe.modeling.terms import Expander, Term, unsigned, written_terms
 from fracframe.validation import Floats
@@ -32,11 +32,13 @@ def net(terms: Sequence[Term]) -> float:
 
 def repays(gain: Term, losses: Iterable[Term]) -> bool:
     """Whether a gain is one of these losses, or a share of one, by its parameters."""
-    return any(
-        loss.parameters <= gain.parameters if loss.parameters else gain.value <= -loss.value
-        for loss in losses
-        if loss.value < 0
-    )
+
+    def is_share_of(loss: Term) -> bool:
+        within = gain.value <= -loss.value * (1 + 1e-9)  # else it is a yield, as of virus by a cell
+        same = loss.parameters == gain.parameters and bool(loss.parameters)
+        return same or (loss.parameters <= gain.parameters and within)
+
+    return any(is_share_of(loss) for loss in losses if loss.value < 0)
 
 
 class Ledger:
@@ -60,12 +62,59 @@ class Ledger:
     @cached_property
     def births(self) -> set[tuple[str, Node]]:
         """Written terms by which a state grows with itself, or with a sum that it is part of."""
-        found = set()
+        found = set(self.fillers)
         for (state, origin), terms in grouped(self.terms, lambda t: (t.state, t.origin)).items():
             spans = len({term.direct for term in terms if len(term.direct) == 1}) > 1
-            for term in terms:
-                if term.value > 0 and term.direct == (state,) and (spans or term.linear_in):
-                    found.add((state, origin))
+            own = [term for term in terms if term.direct == (state,)]
+            if spans and unsigned(origin)[0] > 0:
+                grows = any(term.value > 0 for term in own)
+            else:
+                grows = net([term for term in own if term.linear_in]) > 0
+            if grows and self._slips.keys().isdisjoint(own):
+                found.add((state, origin))
+        return found
+
+    @cached_property
+    def fillers(self) -> set[tuple[str, Node]]:
+        """Gains from a class that the model leaves out and writes as what remains: N - S - I."""
+        written = [
+            (state, origin)
+            for state, equation in self.structure.equations.items()
+            for origin in written_terms(equation)
+        ]
+        written += [(flow.target, flow.rate) for flow in self.structure.flows if flow.target]
+        written += [
+            (flow.source, negative(flow.rate)) for flow in self.structure.flows if flow.source
+        ]
+        rests = {origin: set(self._remainders(unsigned(origin)[1])) for _, origin in written}
+        paid = set[Node]().union(*(rests[origin] for origin in rests if unsigned(origin)[0] < 0))
+        return {(state, origin) for state, origin in written if rests[origin] - paid}
+
+    def _remainders(self, node: Node) -> Iterator[Node]:
+        """The factors that are a constant less some states."""
+        if isinstance(node, Name) and node.name in self.structure.definitions:
+            yield from self._remainders(self.structure.definitions[node.name])
+        elif isinstance(node, Call) and node.op == "product":
+            for factor in node.args:
+                yield from self._remainders(factor)
+        elif isinstance(node, Call) and node.op == "sum":
+            inputs_of = self.structure.inputs_of
+            kinds = {(unsigned(t)[0], bool(inputs_of(t) - {TIME})) for t in written_terms(node)}
+            if kinds >= {(1, False), (-1, True)} and (1, True) not in kinds:
+                yield node
+
+    @cached_property
+    def _slips(self) -> dict[Term, Term]:
+        """Gains, each with the other end of its flow, that name the wrong state or sign."""
+        found = {}
+        for terms in grouped(self.terms, lambda term: term.parameters).values():
+            if len(terms) == 2 and terms[0].parameters and terms[0].state != terms[1].state:
+                for gain, other in (terms, terms[::-1]):
+                    if gain.linear_in and other.linear_in and gain.value > 0:
+                        crossed = other.value < 0 and gain.shape != other.shape
+                        twice = gain.value == other.value and gain.linear_in == gain.state
+                        if crossed or (twice and gain.state in self.structure.infected):
+                            found[gain] = other
         return found
 
     @cached_property
@@ -86,6 +135,18 @@ class Ledger:
         loss, state = min((net(terms), state) for state, terms in self._by_shape[shape].items())
         return state if loss < 0 and shape else None
 
+    def feeds(self, term: Term) -> bool:
+        """Whether an uninfected state gains in proportion to itself, as a predator does."""
+        infected = self.structure.infected
+        return bool(infected) and term.state in set(term.direct) - set(infected) and term.value > 0
+
+    def _payer(self, gain: Term) -> str | None:
+        """The state that loses just this; or else the one that loses most in its shape."""
+        for state, terms in self._by_shape[gain.shape].items():
+            if net(terms) < 0 and any(net([gain, t]) == 0 and t.parameters for t in terms):
+                return state
+        return self._source(gain.shape)
+
     def _links(self) -> Iterable[tuple[str, str]]:
         yield from ((f.source, f.target) for f in self.structure.flows if f.source and f.target)
         for shape, by_state in self._by_shape.items():
@@ -101,24 +162,21 @@ class Ledger:
                 if state in self.inert:  # a second gain of what another state has is a tally
                     if not (repaid and overdrawn and len(gains) > 1):
                         yield source, state
-                elif repaid or shape > 0:
+                elif repaid or (shape > 0 and not any(map(self.feeds, gains[state]))):
                     yield source, state
-        yield from self._crossed_links()
+        yield from ((gain.state, other.state) for gain, other in self._slips.items())
+        yield from self._mortal_links()
 
-    def _crossed_links(self) -> Iterable[tuple[str, str]]:
-        """One state loses gamma*I and another gains gamma*S: a flow with a slip in it."""
-        linear = [
-            term
-            for shape, by_state in self._by_shape.items()
-            if shape < 0
-            for terms in by_state.values()
-            for term in terms
-            if term.parameters
-        ]
-        for terms in grouped(linear, lambda term: term.parameters).values():
-            one, other = terms[0], terms[-1]
-            if len(terms) == 2 and one.value * other.value < 0 and one.shape != other.shape:
-                yield one.state, other.state
+    def _mortal_links(self) -> Iterable[tuple[str, str]]:
+        """A state that gains from another, and dies at the same rate, is of its kind."""
+        deaths = defaultdict(set)
+        for term in self.terms:
+            if term.linear_in == term.state and term.value < 0 and term.parameters:
+                deaths[term.state].add(term.parameters)
+        for term in self.terms:
+            gains = term.value > 0 and (term.state, term.origin) not in self.births
+            if gains and term.linear_in and deaths[term.state] & deaths[term.linear_in]:
+                yield term.linear_in, term.state
 
     @cached_property
     def populations(self) -> dict[str, tuple[str, ...]]:
@@ -149,11 +207,12 @@ class Ledger:
     @cached_property
     def flows(self) -> tuple[Flow, ...]:
         """The declared flows, and those that the equations amount to."""
+        written = grouped(self.terms, lambda term: (term.state, term.origin))
         flows = [
             *self.structure.flows,
-            *(Flow(None, *birth) for birth in sorted(self.births, key=str)),
+            *(Flow(None, *birth) for birth in sorted(self.births & written.keys(), key=str)),
         ]
-        for (state, origin), terms in grouped(self.terms, lambda t: (t.state, t.origin)).items():
+        for (state, origin), terms in written.items():
             if (state, origin) in self.births:
                 continue
             ends = grouped(terms, self._ends(terms))
@@ -161,8 +220,8 @@ class Ledger:
                 sign = 1 if target == state else -1
                 rate = total(*(term.monomial.node(sign) for term in part))
                 if len(ends) == 1:
-                    written, size = unsigned(origin)
-                    rate = size if written == sign else negative(size)
+                    shown, size = unsigned(origin)
+                    rate = size if shown == sign else negative(size)
                 if not matched:
                     flows.append(Flow(source, target, rate))
         return tuple(flows)
@@ -174,7 +233,7 @@ class Ledger:
         nets = {shape: net(part) for shape, part in grouped(origin, lambda t: t.shape).items()}
 
         def ends(term: Term) -> tuple[str | None, str | None, bool]:
-            home, source = self.population_of[term.state], self._source(term.shape)
+            home, source = self.population_of[term.state], self._payer(term)
             if nets[term.shape] >= 0:
                 inside = (
                     source not in (None, term.state) and self.population_of[source or ""] == home

@@ -30,6 +30,7 @@ Node: TypeAlias = Number | Name | Call
 ZERO, ONE = Number(0.0), Number(1.0)
 TIME = "t"
 COMPARISONS = ("<", "<=", ">", ">=")
+SWITCHING = (*COMPARISONS, "min", "max", "abs", "floor")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 

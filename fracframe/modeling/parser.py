@@ -137,6 +137,8 @@ class _Parser:
         return self.require(rule(), condition, start)
 
     def require(self, node: Node, condition: bool, token: _Token) -> Node:
+        if condition and self.token.text in ("==", "!=", "="):
+            self.unexpected("a comparison")
         if condition and not is_condition(node):
             self.fail("A condition is needed here, such as t < 30.", token)
         if is_condition(node) and not condition:

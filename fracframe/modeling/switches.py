@@ -11,7 +11,7 @@ import numpy as np
 
 from fracframe.errors import InputError
 from fracframe.modeling.nodes import (
-    COMPARISONS,
+    SWITCHING,
     TIME,
     Call,
     Name,
@@ -26,8 +26,7 @@ from fracframe.search import changes, turning_points
 from fracframe.validation import Floats
 
 MAX_BREAKS = 100_000
-_SAMPLES = 20_001
-_MOST_PULSES = 200  # a rate with more turns than this cannot be overlooked
+SAMPLES = 20_001
 
 
 class Trigger(NamedTuple):
@@ -51,7 +50,8 @@ class Switches:
         # Children come before their parents, so that inner breaks refine the search for outer ones.
         found = (self._trigger(node) for part in parts for node in reversed(list(walk(part))))
         self._triggers = [trigger for trigger in dict.fromkeys(found) if trigger is not None]
-        self._curves = [part for part in parts if self._degree(part) > 1 and not is_condition(part)]
+        curves = dict.fromkeys(one for part in parts for one in (part, *_ingredients(part)))
+        self._curves = [one for one in curves if self._degree(one) > 1 and not is_condition(one)]
         used = set().union(*map(names_in, (*parts, *structure.needed_by(parts).values())))
         self._constants = sorted(used & structure.constants.keys())
         self._find = lru_cache(maxsize=16)(self._search)
@@ -73,13 +73,7 @@ class Switches:
                     yield from self._time_only(argument)
 
     def _trigger(self, node: Node) -> Trigger | None:
-        if not isinstance(node, Call) or node.op not in (
-            *COMPARISONS,
-            "min",
-            "max",
-            "abs",
-            "floor",
-        ):
+        if not isinstance(node, Call) or node.op not in SWITCHING:
             return None
         formula = difference(*node.args) if len(node.args) == 2 else node.args[0]
         if TIME not in self._structure.inputs_of(formula):
@@ -114,15 +108,24 @@ class Switches:
                 found.append(_linear_roots(along(0.0), along(1.0), along(end), end, start, whole))
                 continue
             known = np.concatenate(found)
-            grid = np.concatenate([np.linspace(start, end, _SAMPLES), known - pad, known + pad])
+            grid = np.concatenate([np.linspace(start, end, SAMPLES), known - pad, known + pad])
             grid = np.unique(grid.clip(start, end))
             found.append(_crossings(along, np.union1d(grid, turning_points(along, grid)), whole))
         breaks = np.unique(np.concatenate(found))
-        pulses = [np.empty(0)]
-        for formula in self._curves:
-            turns = turning_points(partial(curve, formula), np.linspace(start, end, _SAMPLES))
-            pulses.append(turns[: len(turns) * (len(turns) <= _MOST_PULSES)])
-        return breaks[(start < breaks) & (breaks < end)], np.unique(np.concatenate(pulses))
+        grid = np.linspace(start, end, SAMPLES)
+        turns = (turning_points(partial(curve, formula), grid) for formula in self._curves)
+        pulses = np.sort(np.concatenate([np.empty(0), *turns]))
+        apart = np.diff(pulses, prepend=-np.inf) > 0.1 * (grid[1] - grid[0])
+        return breaks[(start < breaks) & (breaks < end)], pulses[apart]
+
+
+def _ingredients(node: Node) -> Iterator[Node]:
+    """What a formula adds and multiplies. On a slope, a pulse has a top only on its own."""
+    if isinstance(node, Call) and node.op in ("sum", "negative", "product"):
+        for argument in node.args:
+            yield from _ingredients(argument)
+    elif isinstance(node, Call):
+        yield node
 
 
 def _linear_roots(

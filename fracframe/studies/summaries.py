@@ -61,7 +61,7 @@ def parse_summaries(
         elif argument.strip():
             summaries.append(Summary(label, kind, parse(argument, model._structure.names)))
         else:
-            infected = Subject(model).names(Subject(model).infected)
+            infected = Subject(model).named_infected
             summaries.append(Summary(label, kind, total(*map(Name, infected))))
     return summaries, model
 

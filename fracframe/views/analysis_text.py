@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from fracframe.analysis.continuation import Bifurcation
 from fracframe.analysis.overview import Overview, Rest
 from fracframe.analysis.reproduction_number import NextGeneration
@@ -43,7 +45,7 @@ def describe(overview: Overview) -> str:
     lines += [_paragraph(finding) for finding in overview.findings or ["no findings"]]
     lines += [_paragraph(f"{name}: {bound}") for name, bound in overview.findings.bounds.items()]
     if overview.next_generation:
-        lines += _reproduction_number(overview.next_generation)
+        lines += ["", *reproduction_number(overview.next_generation)]
     if overview.sensitivity:
         ranked = sorted(overview.sensitivity.items(), key=lambda item: -abs(item[1]))
         lines += ["", "Sensitivity indices of R0 (the others are 0)"]
@@ -65,10 +67,18 @@ def describe_bifurcation(diagram: Bifurcation) -> str:
         + ("" if fold.r0 is None else f", where R0 = {fold.r0:.6g}")
         for fold in diagram.folds
     ]
+    known = [*diagram.thresholds, *(fold.value for fold in diagram.folds)]
+    for branch in diagram.branches:
+        for index in np.flatnonzero(np.diff(branch.stable)):
+            low, high = sorted(branch.values[index : index + 2])
+            if not any(
+                low - 1e-4 * abs(low) <= value <= high + 1e-4 * abs(high) for value in known
+            ):
+                lines.append(
+                    f"a branch changes stability between {name} = {low:.5g} and {high:.5g}"
+                )
     lines += ["backward: endemic equilibria exist where R0 < 1"] * diagram.backward
-    return "\n".join(
-        ["", f"Bifurcations in {name}", *map(_paragraph, lines or ["none in this range"])]
-    )
+    return "\n".join([f"Bifurcations in {name}", *map(_paragraph, lines or ["none in this range"])])
 
 
 def _paragraph(text: object) -> str:
@@ -82,8 +92,8 @@ def _paragraph(text: object) -> str:
     )
 
 
-def _reproduction_number(found: NextGeneration) -> Iterator[str]:
-    yield from ("", f"R0 = {found.r0:.11g}")
+def reproduction_number(found: NextGeneration) -> Iterator[str]:
+    yield f"R0 = {found.r0:.11g}"
     for part in found.parts:
         yield _paragraph(
             f"{part.r0:.11g} through {', '.join(part.states)}: {part.formula or NO_FORMULA}"
@@ -96,6 +106,13 @@ def _reproduction_number(found: NextGeneration) -> Iterator[str]:
         yield from (table(matrix_rows(found, name)) for name in "FV")
 
 
+def stability_details(stability: Stability) -> Iterator[str]:
+    yield from map(_paragraph, (*stability.notes, f"eigenvalues: {listed(stability.eigenvalues)}"))
+    if stability.polynomial is not None:
+        yield _paragraph(f"characteristic polynomial: {listed(stability.polynomial)}")
+    yield _paragraph(routh_hurwitz(stability))
+
+
 def _equilibrium(rest: Rest) -> Iterator[str]:
     equilibrium, stability, lyapunov = rest
     yield from (
@@ -104,11 +121,6 @@ def _equilibrium(rest: Rest) -> Iterator[str]:
     )
     yield _paragraph(", ".join(f"{name}={value:.12g}" for name, value in equilibrium.state.items()))
     if stability:
-        yield from map(
-            _paragraph, (*stability.notes, f"eigenvalues: {listed(stability.eigenvalues)}")
-        )
-        if stability.polynomial is not None:
-            yield _paragraph(f"characteristic polynomial: {listed(stability.polynomial)}")
-        yield _paragraph(routh_hurwitz(stability))
+        yield from stability_details(stability)
     if lyapunov:
         yield _paragraph(lyapunov.message)

@@ -115,6 +115,8 @@ def bifurcation_diagram(diagram: Bifurcation, state: str | None, path: PathLike 
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(top) - 6))
         axes.set_ylim(-0.3 * 10 ** np.floor(np.log10(top) - 6), 2 * top)
     axes.set_xscale("log" if diagram._logarithmic else "linear")
+    if not diagram._logarithmic:
+        axes.locator_params(axis="x", nbins=6)
     axes.set_xlabel(figures.symbol(diagram.parameter), fontsize=11)
     axes.set_ylabel(f"{'infected' if state is None else figures.symbol(state)} at equilibrium")
     figures.add_legend(figure, axes)

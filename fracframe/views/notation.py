@@ -37,12 +37,12 @@ def latex_text(text: str) -> str:
     )
 
 
-def _parts(name: str) -> tuple[str, list[str], bool]:
-    """A name's stem, its subscripts, and whether it is starred."""
-    stem, *subscripts = [part for part in name.rstrip("*").split("_") if part] or ["x"]
+def _parts(name: str) -> tuple[str, list[str]]:
+    """A name's stem and its subscripts."""
+    stem, *subscripts = [part for part in name.split("_") if part] or ["x"]
     if match := re.fullmatch(r"(\D+)(\d+)", stem):
         stem, subscripts = match[1], [match[2], *subscripts]
-    return stem, subscripts, name.endswith("*")
+    return stem, subscripts
 
 
 def _digits(value: float) -> tuple[str, str]:
@@ -54,9 +54,9 @@ class Latex(Notation):
     stacks_fractions = True
 
     def name(self, name: str) -> str:
-        stem, subscripts, starred = _parts(name)
+        stem, subscripts = _parts(name)
         below = ",".join(self._word(part, upright=False) for part in subscripts)
-        return self._word(stem, upright=True) + f"_{{{below}}}" * bool(below) + "^{*}" * starred
+        return self._word(stem, upright=True) + f"_{{{below}}}" * bool(below)
 
     def _word(self, word: str, upright: bool) -> str:
         if spelled_out(word) in _GREEK:
@@ -96,13 +96,13 @@ class MathML(Notation):
     stacks_fractions = True
 
     def name(self, name: str) -> str:
-        stem, subscripts, starred = _parts(name)
+        stem, subscripts = _parts(name)
         text = self._word(stem)
         if subscripts:
             text = (
                 f"<msub>{text}<mrow>{'<mo>,</mo>'.join(map(self._word, subscripts))}</mrow></msub>"
             )
-        return f"<msup>{text}<mo>*</mo></msup>" if starred else text
+        return text
 
     def _word(self, word: str) -> str:
         # A lone letter would be mapped to a mathematical italic that many fonts lack.
