@@ -10,6 +10,7 @@ from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset, strcmp
 
 import os
+import threading
 
 import numpy as np
 
@@ -150,6 +151,19 @@ cdef object as_array(const double* values, index_t count):
     return array
 
 
+cdef object worker = threading.local()
+
+
+def serve(abandoned):
+    """Only the main thread gets Ctrl-C. This one shall stop when the event is set."""
+    worker.abandoned = abandoned
+
+
+def stop_if_abandoned():
+    if hasattr(worker, "abandoned") and worker.abandoned.is_set():
+        raise KeyboardInterrupt
+
+
 cdef int allow_interrupt(double* due) except -1 nogil:
     """Let Python handle Ctrl-C, seldom enough that threads do not queue for the GIL."""
     cdef double now = wall_seconds()
@@ -157,5 +171,6 @@ cdef int allow_interrupt(double* due) except -1 nogil:
         if due[0] > 0:
             with gil:
                 PyErr_CheckSignals()
+                stop_if_abandoned()
         due[0] = now + 0.05
     return 0

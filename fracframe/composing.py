@@ -38,7 +38,7 @@ def operator_and_method(
                 f"Both the operator and the method have an option {name}. Pass them as objects."
             )
         if name not in of_operator and name not in of_method:
-            raise InputError(_unknown_option(name, operator_kind, method_kind, model_names))
+            raise InputError(unknown_option(name, operator_kind, method_kind, model_names))
     for_method = {name: value for name, value in options.items() if name in of_method}
     if isinstance(method, Method):
         for_method = options_of(method) | for_method
@@ -46,7 +46,7 @@ def operator_and_method(
     return registry.get_operator(operator, **for_operator), build(method_kind, for_method)
 
 
-def _unknown_option(name: str, operator: Any, method: Any, model_names: Any) -> str:
+def unknown_option(name: str, operator: Any, method: Any, model_names: Any) -> str:
     if name in model_names:
         return f'{name} is no option but a name in the model. Use parameters={{"{name}": ...}}.'
     for kind, used in (("method", method), ("operator", operator)):

@@ -64,6 +64,8 @@ CLEAN = table()
                 *("%Y-%m-%dT18:00:00", "%Y-%m-%d 00:00:00+01:00", "%m/%d/%Y 12:00 AM"),
             )
         ),
+        "year,month,day,cases\n2020,2,27,3\n2020,2,28,1204.5\n2020,3,1,\n2020,3,12,1234567\n",
+        table("Mo., %d.%m.%Y", separator=";"),
         "day,cases\n0,3\n1,1204.5\n3,\n14,1234567\n",
         "Date,cases\n43888,3\n43889,1204.5\n43891,\n43902,1234567\n",
     ],
@@ -90,6 +92,24 @@ def test_frames_and_workbooks():
     with pytest.raises(ff.InputError, match="Choose with sheet"):
         ff.read_data("a.xlsx", "cases")
     assert_clean(ff.read_data("a.xlsx", "cases", sheet="data")["cases"])
+
+
+def test_weeks_months_and_the_times_of_pandas():
+    assert read("year,week,cases\n2021,52,1\n2022,1,2\n").index.tolist() == [0, 7]
+    assert read("year_week,cases\n2020-09,1\n2020-10,2\n").index.tolist() == [0, 7]
+    assert read("month,cases\nJan 2020,1\nFeb 2020,2\n").index.tolist() == [0, 31]
+    for index in ([0, 2], pd.to_timedelta([0, 2], "D"), pd.period_range("2020", periods=3)[::2]):
+        frame = pd.DataFrame({"cases": [5, 20], "deaths": [0, 1]}, index)
+        assert ff.read_data(frame, "cases").index.tolist() == [0, 2]
+
+
+def test_a_formula_that_was_never_computed_is_no_gap():
+    book = openpyxl.Workbook()
+    for row in (["t", "cases"], [0, 1], [1, "=B2*2"]):
+        book.active.append(row)
+    book.save("a.xlsx")
+    with pytest.raises(ff.InputError, match="row 3: cases is '=B2"):
+        ff.read_data("a.xlsx", "cases")
 
 
 def test_the_origin():
@@ -132,6 +152,16 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(content, message, op
         (CLEAN.replace("2020-02-28", ""), "row 3 has no date"),
         (table(numbers=("3,5", "1204.5", "", "1"), separator=";"), "decimals"),
         ("date,cases,Cases \n2020-01-01,1,2\n".replace("cases", "CASES"), "2 columns"),
+        ("cases,deaths\n5,0\n20,1\n", "which column has the times"),
+        ("week,cases\n51,1\n52,2\n1,3\n2,4\n", "row 4: week leaps back"),
+        ("Datum;cases\n30.03;1\n31.03;2\n", "no whole date"),
+        ("date,cases\n30032020,1\n31032020,2\n", "no whole date"),
+        ("date,cases\n31/12/15,1\n31/12/16,2\n31/12/17,2\n", "ambiguous date"),
+        ("t;cases;hour\n0;950;18.00\n1;1.204;18.00\n", "ambiguous"),
+        ("t,cases,note\n0,950,\n1,1,204,\n", "row 3 has 4 cells"),
+        ('t,cases,note\n0,1,\n1,2,"open\n2,3,\n3,4,"shut"\n', "row 3: a quotation mark"),
+        ("t,cases,place\n0,1,Rome\n,3,Rome\n", "row 3 has no t"),
+        (CLEAN + "2020-03-12 18:00,9\n", "rows 5 and 6 repeat"),
         ("date,cases\n", "no rows"),
         ("cases\n1\n2\n", "no column of dates"),
         ("", "no header"),

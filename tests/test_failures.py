@@ -157,15 +157,21 @@ def test_a_negative_compartment_is_a_warning_and_is_not_clipped():
 
 @posix_only
 @pytest.mark.parametrize(
-    "options", ["max_step=1e-7, max_steps=1e7, rtol=1e-12", "method='pece', step=1e-7, t_eval=[1]"]
+    "call",
+    [
+        "run(model, max_step=1e-7, max_steps=1e7)",
+        "run(model, 'caputo', order=0.9, method='pece', step=1e-7, t_eval=[1])",
+        "sweep(model, 'caputo', {'order': [0.9]}, method='pece', step=1e-7, t_eval=[1])",
+    ],
 )
-def test_ctrl_c_stops_a_run_that_would_take_minutes(options):
+def test_ctrl_c_stops_a_run_that_would_take_minutes(call):
     code = (
         "import os, signal, threading, fracframe as ff\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "ff.run('malaria-covid', 'caputo', order=0.9)\n"
+        "model = ff.get_model('malaria-covid')\n"
+        "ff.sweep(model, 'caputo', {'order': [0.9]})\n"
         "threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()\n"
-        f"ff.run('malaria-covid', 'caputo', order=0.9, {options})"
+        f"ff.{call}"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=30)
     assert done.returncode == -signal.SIGINT

@@ -60,13 +60,14 @@ def test_incidence_with_gaps_an_initial_value_and_a_reporting_rate():
     solution = simulated(t=t, initial={"I": 4})
     new, ill = 0.3 * -np.diff(solution["S"], prepend=np.nan), solution["I"].copy()
     new[12], ill[::2] = np.nan, np.nan
-    fit = ff.fit(
-        "sir",
-        "caputo",
-        {"day": t, "new": new, "ill": ill},
-        observe={"new": "share*incidence(S -> I)", "ill": "I"},
-        free=FREE | {"I": (1, 50), "share": (0.05, 1)},
-    )
+    with pytest.warns(ff.FracframeWarning, match="Rows are missing before row 8,"):
+        fit = ff.fit(
+            "sir",
+            "caputo",
+            {"day": t, "new": new, "ill": ill},
+            observe={"new": "share*incidence(S -> I)", "ill": "I"},
+            free=FREE | {"I": (1, 50), "share": (0.05, 1)},
+        )
     assert fit.estimates == pytest.approx(TRUTH | {"I": 4, "share": 0.3}, rel=1e-5)
     assert fit.residuals.isna().sum().tolist() == [2, 20]
 
@@ -163,6 +164,39 @@ def test_a_seed_fixes_the_fit_and_a_forecast_covers_what_follows():
     assert np.mean((ahead["cases_low"] <= later) & (later <= ahead["cases_high"])) > 0.8
     assert (ahead["cases_high"] - ahead["cases_low"] < 6 * np.sqrt(ahead["cases"])).all()
     assert one.plot("a.png", horizon=22).axes[0].collections
+
+
+@may_warn
+def test_a_band_from_before_the_peak_covers_the_outbreak():
+    truth, covered = ff.run("sir", t_eval=range(61))["I"], []
+    keywords = {"free": {"beta": (0.05, 3), "gamma": (0.01, 3)}, "likelihood": "poisson"}
+    for seed in range(15):
+        y = np.random.default_rng(seed).poisson(truth)
+        data = {"t": range(13), "y": y[:13]}
+        ahead = ff.fit("sir", "classical", data, observe={"y": "I"}, starts=1, **keywords).forecast(
+            48
+        )
+        covered.append((ahead["y_low"] <= y[13:]) & (y[13:] <= ahead["y_high"]))
+        assert ahead["y_high"].max() < 1000
+    assert np.mean(covered) > 0.88
+
+
+@pytest.mark.parametrize("default", [0.3, 4e-7])
+def test_a_tiny_rate_in_a_range_from_zero(default):
+    model = ff.get_model("sir").replace(
+        states={"S": 1e6}, parameters={"beta": default}, flows={"S -> I": "beta*S*I"}
+    )
+    truth = {"beta": 4e-7, "gamma": 0.15}
+    data = {"t": T, "y": ff.run(model, parameters=truth, t_eval=T, **TIGHT)["I"]}
+    fit = ff.fit(model, "classical", data, observe={"y": "I"}, free=dict.fromkeys(truth, (0, 1)))
+    assert fit.estimates == pytest.approx(truth, rel=1e-6)
+
+
+def test_a_ranking_with_only_the_order_free():
+    keywords = {"parameters": {"beta": 0.45, "gamma": 0.15}, "free": {"order": (0.5, 1)}}
+    ranking = ff.rank_operators("sir", ["caputo"], noisy(), observe={"cases": "I"}, **keywords)
+    assert ranking.index.tolist() == ["caputo", "classical"]
+    assert "classical" in ranking["fit"]["classical"].summary()
 
 
 def test_an_incidence_that_turns_negative_is_a_warning():

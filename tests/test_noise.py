@@ -81,6 +81,19 @@ def test_noise_without_an_integral_is_refused(operator, order):
         ff.ensemble(WHITE, operator, order=order, step=0.1)
 
 
+@may_warn
+def test_a_final_size_counts_the_noise_and_the_transfers_of_its_flow():
+    model = ff.get_model("sir").replace(
+        noise={"R": 0.1, "S -> I": "0.1*S*I/N"},
+        transfers=[{"time": 5, "flow": "S -> I", "amount": "0.1*S"}],
+    )
+    keywords = {"order": 0.9, "paths": 5, "seed": 1, "step": 0.05, "t_end": 20, "t_eval": [20]}
+    found = ff.ensemble(model, "caputo", summaries=["final_size", "final_size(S -> I)"], **keywords)
+    left = ff.ensemble(model, "caputo", **keywords)["S"][:, 0]
+    for name in ("final_size", "final_size(S -> I)"):
+        np.testing.assert_allclose(found[name], 990 - left)
+
+
 def test_negative_paths_are_counted_also_between_the_times_kept():
     model = ff.Model(states={"S": 1}, flows={"S ->": "0.1*S"}, noise={"S": 0.5}, t_end=4)
     keywords = {"paths": 50, "seed": 1, "step": 0.02}

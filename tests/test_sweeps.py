@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +66,24 @@ def test_a_table_of_samples_with_summaries_alone():
         assert row["peak_time(I)"] == pytest.approx(alone.peak("I")[0], rel=1e-5)
 
 
+def test_a_function_sees_the_whole_solution():
+    summaries = {"top": lambda one: one["I"].max(), "large": lambda one: one["I"].max() > 200}
+    result = ff.sweep("sir", "classical", {"beta": [0.2, 0.3]}, summaries=summaries)
+    assert result["top"].values == pytest.approx([158.5, 303.8], rel=1e-3)
+    assert result["large"].values.tolist() == [0, 1]
+
+
+def test_a_store_tells_functions_apart_by_what_they_use():
+    def sweep(day, settings):
+        summaries = {"x": partial(lambda one, day: one(day)[settings["state"]], day=day)}
+        return ff.sweep("sir", "classical", {"beta": [0.2]}, summaries=summaries, store="kept")
+
+    xr.testing.assert_identical(sweep(10, {"state": 1}), sweep(10, {"state": 1}))
+    for other in ((50, {"state": 1}), (10, {"state": 0})):
+        with pytest.raises(ff.InputError, match="differs in summaries"):
+            sweep(*other)
+
+
 def test_operators_compared():
     result = ff.sweep("sir", ["classical", "caputo"], {}, order=0.8, t_eval=[30])
     assert result["I"].sel(operator="classical") == ff.run("sir", t_eval=[30])["I"]
@@ -98,6 +117,7 @@ def test_a_failed_run_is_marked_and_loses_no_other():
         ({"beta": [np.nan]}, {}, "NaN"),
         ({"beta": [1]}, {"rtoll": 1}, "Did you mean 'rtol'"),
         ({"beta": [1]}, {"summaries": "peek(I)"}, "Did you mean 'peak'"),
+        ({"beta": [1]}, {"summaries": "r0", "paramters": {}}, "Did you mean 'parameters'"),
         ({"beta": [1]}, {"workers": 0}, "workers"),
         ({"beta": [1]}, {"executor": "dask"}, "Dask client"),
         (dict.fromkeys(["beta", "gamma", "S"], range(1000)), {}, "limit"),
@@ -132,6 +152,8 @@ def test_threads_and_processes_give_the_same_numbers():
     xr.testing.assert_equal(both_studies(workers=3), alone)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         xr.testing.assert_equal(both_studies(executor=pool), alone)
+        with pytest.raises(ff.InputError, match="cannot be sent"):
+            ff.sweep(OWN, "caputo", GRID, summaries=lambda _: 0, executor=pool)
 
 
 @posix_only

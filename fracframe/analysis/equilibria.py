@@ -128,7 +128,9 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
     for index in subject.uninfected[(base == 0)[subject.uninfected]].tolist():
         lacking = [face for face in sorted(faces, key=sorted) if index not in face]
         for face in lacking if moving[index] and len(faces) < 2 * _MOST_FACES else ():
-            if gains(0, np.isin(np.arange(len(base)), [*face, index]) * level)[index] > 0:
+            y = np.zeros(len(base))
+            y[[*face, index]] = level
+            if gains(0, y)[index] > 0:
                 faces.add(closure(face | {index}))
     return [np.array(face, dtype=np.intp) for face in sorted(map(sorted, faces))]
 

@@ -78,7 +78,7 @@ def sweep(
     first, *others = common.split(common.default_operator(operator, has_order))
     if modes and (others or orders[1:]):
         raise InputError(f"--{next(iter(modes))} takes a single operator and order.")
-    with _executor(scheduler) as keywords["executor"]:
+    with _executor(scheduler) as keywords["executor"], _resumable(keywords.get("store")):
         if prcc is not None or sobol is not None:
             study = ff.prcc if sobol is None else ff.sobol
             keywords.setdefault("summaries", None)
@@ -132,6 +132,16 @@ def _executor(address: str | None) -> Iterator[Any]:
         raise InputError(f"No Dask scheduler answers at {address} ({error}). Check it.") from None
     with client:
         yield client
+
+
+@contextmanager
+def _resumable(store: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if store:
+            say(f"\nFinished batches are in {store}. The same command resumes.", error=True)
+        raise
 
 
 def _present(result: Any, csv: Path | None, plot: Path | None) -> None:

@@ -219,5 +219,5 @@ class EulerMaruyama(BundledMethod):
 def chosen_seed(seed: int | None) -> int:
     """The seed, or a fresh one that can be recorded, so that the numbers can be had again."""
     if seed is None:
-        return int(np.random.default_rng().integers(2**53))
+        return int(np.random.default_rng().integers(2**31))
     return count(seed, "seed", least=0)

@@ -36,7 +36,11 @@ class Noise:
 
     def draw(self, first: int, stop: int) -> tuple[Floats, Floats]:
         """Normal numbers by step and channel, and their factors by step and group."""
-        normals = self.generator.standard_normal((stop - first, self.channels[0].outputs))
+        repeated = self.grid.problem._repeated_noises
+        own = self.channels[0].outputs - len(repeated)
+        normals = self.generator.standard_normal((stop - first, own))
+        if repeated:
+            normals = normals.take([*range(own), *repeated], axis=1)
         return normals, self._amplitudes(first, stop)
 
     def excess(self, group: Group, mean_weight: float) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -52,6 +52,7 @@ class Problem:
     _transfer_times: Floats = field(default_factory=lambda: NO_TIMES)
     _transfer: Callable[[float, Floats], Floats | None] | None = None
     _make_noise: Callable[[], tuple[_core.Function, Indices, Indices]] | None = None
+    _repeated_noises: Sequence[int] = ()  # the last noises take the numbers of these
     _mesh: Mesh | None = None
     _dense_wanted: bool | None = None  # between the times of t_eval; None: if it costs little
 

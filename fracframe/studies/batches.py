@@ -36,6 +36,7 @@ class Plan:
     summaries: Sequence[Summary]
     times: Floats | None  # at which trajectories are kept
     noisy: bool
+    repeated_noises: Sequence[int]
 
     @property
     def solves(self) -> bool:
@@ -54,6 +55,7 @@ class Plan:
     def job(self, keywords: Mapping[str, Any]) -> Job:
         job = prepare(self.counted, **keywords)
         job.problem._dense_wanted = bool(job.problem._dense_wanted or self.summaries)
+        job.problem._repeated_noises = self.repeated_noises
         return job
 
 
@@ -104,6 +106,7 @@ def solve_batch(batch: Batch) -> Results:
         pending = [_begun(plan, own, solvers) for own in keywords]
         _core.run_together(solvers)
         for row, own, finish in zip(rows, keywords, pending, strict=True):
+            _core.stop_if_abandoned()
             reasons = list(_fill(plan, own, finish, results, row))
             results.failure[row] = reasons[0] if reasons else ""
     return results

@@ -95,10 +95,10 @@ def _decimal_mark(
         raise InputError(f"row {row}: {name} is {cell!r}, but other rows mark decimals otherwise.")
     if len(fitting) == 1 or not marked:
         return max(fitting)
-    if len(elsewhere) == 1:
-        return max(elsewhere)
     # Each mark has three digits after it. Beside whole numbers, those look like thousands.
     dotted, whole = "." in marked[0][1], len(marked) < sum(cell is not None for cell in cells)
+    if len(elsewhere) == 1 and not (dotted and whole and separator == ";" and "." in elsewhere):
+        return max(elsewhere)
     if separator == "," and dotted != whole:
         return "."
     row, cell = marked[0]

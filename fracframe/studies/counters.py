@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from fracframe.analysis.infections import flows_called, infection_flows
 from fracframe.analysis.subject import Subject
@@ -15,23 +15,36 @@ from fracframe.modeling.printing import as_text
 from fracframe.modeling.spelling import plain
 
 
-def with_counter(model: Model, what: str, keywords: Mapping[str, Any]) -> tuple[Model, str]:
-    """The model with a counter, and its name.
+class Counted(NamedTuple):
+    """A model with one more state, whose noises must repeat these earlier ones."""
 
-    `what` is a flow such as "S -> I", a rate's formula, or "" for all new infections.
-    """
+    model: Model
+    name: str
+    noises: list[int]
+
+
+def with_counter(model: Model, what: str, keywords: Mapping[str, Any]) -> Counted:
+    """`what` is a flow such as "S -> I", a rate's formula, or "" for all new infections."""
     subject = Subject(model, keywords.get("parameters"))
     if isinstance(keywords.get("order"), Mapping | list | tuple):
         raise InputError("A flow is accumulated under one order, not one for each state. Give one.")
     if what.strip() and "->" not in plain(what):
-        rate = parse(what, model._structure.names)
+        rate, ends = parse(what, model._structure.names), set()
     else:
         flows = flows_called(subject, what) if what.strip() else infection_flows(subject)
-        rate = total(*(flow.rate for flow in flows))
+        rate, ends = total(*(flow.rate for flow in flows)), {flow[:2] for flow in flows}
     name = f"accumulated_{len(model.states)}"
     while name in model._structure.names:
         name += "_"
-    return model.replace(states={name: 0}, equations={name: as_text(rate)}), name
+    structure, transfers = model._structure, []
+    for item in model._data.get("transfers", []):
+        counted = structure.ends(item["flow"]) in ends
+        transfers += [{**item, "flow": f"-> {name}"}] * counted + [item]
+    noise = [as_text(flow.rate) for flow in structure.noise if flow[:2] in ends]
+    changes: dict[str, Any] = {"states": {name: 0}, "equations": {name: as_text(rate)}}
+    changes |= {"transfers": transfers, "noise": noise and {name: noise}}
+    shared = [index for index, flow in enumerate(structure.noise) if flow[:2] in ends]
+    return Counted(model.replace(**{k: v for k, v in changes.items() if v}), name, shared)
 
 
 def padded_for_counters(

@@ -3,39 +3,26 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fracframe.errors import InputError, listing, shorten, unknown
+from fracframe.errors import InputError, listing, unknown
 from fracframe.studies.cells import column_numbers, is_comment, is_number, marks_that_fit, tidy
-from fracframe.studies.dates import as_datetime, column_dates, looks_like_date
+from fracframe.studies.dates import looks_like_date
 from fracframe.studies.sheets import Sheet, naming, sheets_of
+from fracframe.studies.times import Column, header_key, time_column, times_of
 from fracframe.validation import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
 READING_OPTIONS = ("time", "origin", "dayfirst", "date_format", "decimal", "sheet", "encoding")
-_DATE_NAMES = ("date", "dates", "data", "datum", "fecha", "datetime", "timestamp")
-_TIME_NAMES = (
-    *_DATE_NAMES,
-    "t",
-    "time",
-    "day",
-    "days",
-    "week",
-    "weeks",
-    "tag",
-    "jour",
-    "dia",
-    "giorno",
-)
-_EXCEL_EPOCH = datetime(1899, 12, 30)
+_TOTALS = re.compile(r"(?i)\W*(grand |sub-?)?(tot|sum|som|gesamt|insgesamt|mean|average|all\b)")
 _HEADER_ROWS = 200
 
 
@@ -100,12 +87,6 @@ def observations(
     return Observations(t[order], series, [table.rows[index] for index in order], start)
 
 
-def _key(name: Any) -> str:
-    """What is left of a header when letter case, accents' encoding and spacing are ignored."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold()
-    return re.sub(r"[\s_\u200b\ufeff]+", " ", text).strip(" #'\"")
-
-
 def _with_header(sheets: Iterable[Sheet], columns: Sequence[str], time: str | None) -> Sheet:
     """The view of the source that has the wanted headers, from the row that holds them."""
     wanted, found, seen = [*columns, *([time] if time else [])], [], list[list[str]]()
@@ -113,7 +94,7 @@ def _with_header(sheets: Iterable[Sheet], columns: Sequence[str], time: str | No
         for index, (_, row) in enumerate(sheet.rows[:_HEADER_ROWS]):
             names = [str(cell).strip() for cell in row if tidy(cell) is not None]
             beside_another = len(names) > 1 or (len(row) > 1 and tidy(row[0]) is None)
-            if beside_another and set(map(_key, wanted)) <= set(map(_key, names)):
+            if beside_another and set(map(header_key, wanted)) <= set(map(header_key, names)):
                 found.append(sheet._replace(rows=sheet.rows[index:]))
                 break
             if not any(is_number(name) or looks_like_date(name) for name in names):
@@ -128,10 +109,11 @@ def _with_header(sheets: Iterable[Sheet], columns: Sequence[str], time: str | No
     header = max(seen, key=len, default=[])
     if not header:
         raise InputError("there is no header. Put the columns' names above their values.")
-    missing = [name for name in wanted if _key(name) not in map(_key, header)]
+    missing = [name for name in wanted if header_key(name) not in map(header_key, header)]
     if not missing:
         raise InputError("there is no column of dates or times beside the values. Add one.")
-    raise InputError(unknown("column", missing[0], header))
+    hint = "" if "".join(header).isascii() else " If those letters look wrong, give encoding."
+    raise InputError(unknown("column", missing[0], header) + hint)
 
 
 class _Table:
@@ -146,7 +128,8 @@ class _Table:
         body = [(number, row) for number, row in body if any(cell is not None for cell in row)]
         self.rows, self.body = [number for number, _ in body], [row for _, row in body]
         values = [self.place(name) for name in columns]
-        self.time = self.place(time) if time else self._time_column(values)
+        free = {p: (name, self.cells(p)) for p, name in enumerate(self.header) if p not in values}
+        self.time = self.place(time) if time else time_column(free)
         while self.body and self._is_footer(self.body[-1], values):
             self.body.pop()
             self.rows.pop()
@@ -156,36 +139,15 @@ class _Table:
 
     def place(self, name: str) -> int:
         exact = [i for i, header in enumerate(self.header) if header == name]
-        places = exact or [i for i, header in enumerate(self.header) if _key(header) == _key(name)]
+        places = exact or [
+            i for i, header in enumerate(self.header) if header_key(header) == header_key(name)
+        ]
         if len(places) > 1:
             raise InputError(f"{len(places)} columns are called {name!r}. Rename all but one.")
         return places[0]
 
     def cells(self, place: int) -> list[Any]:
         return [row[place] if place < len(row) else None for row in self.body]
-
-    def _time_column(self, taken: Sequence[int]) -> int:
-        free = [place for place in range(len(self.header)) if place not in taken]
-        named = [place for place in free if _key(self.header[place]) in _TIME_NAMES]
-        dated = [place for place in free if any(map(looks_like_date, self.cells(place)[:3]))]
-        hinted = [
-            p for p in free if set(re.findall(r"\w+", _key(self.header[p]))) & set(_TIME_NAMES)
-        ]
-        for candidates in (
-            [place for place in named if place in dated],
-            dated,
-            named,
-            hinted,
-            free,
-        ):
-            if len({tuple(self.cells(place)) for place in candidates}) == 1:
-                return candidates[0]
-            if candidates and candidates is not dated:
-                break
-        raise InputError(
-            "it is not clear which column has the times. Name it with time (--time), from: "
-            f"{listing(self.header[place] for place in free)}."
-        )
 
     def _is_footer(self, row: Sequence[Any], values: Sequence[int]) -> bool:
         """A total or a remark: text in the place of a time, or nothing in the place of values."""
@@ -194,15 +156,21 @@ class _Table:
             return False
         blank = all(place >= len(row) or not is_number(row[place]) for place in values)
         words = [cell for cell in row if isinstance(cell, str) and not re.search(r"\d", cell)]
-        return blank or (moment in words if moment is not None else bool(words))
+        return blank or (moment in words if moment is not None else any(map(_TOTALS.match, words)))
 
     def _require_alignment(self, last_needed: int) -> None:
         width = max(place for place, name in enumerate(self.header) if name) + 1
+        shortest = min(map(len, self.body))
         for number, row in zip(self.rows, self.body, strict=True):
             extra = self.separator and any(
                 cell is not None for cell in row[max(width, last_needed + 1) :]
             )
-            if extra or (self.separator == " " and len(row) != len(self.header)):
+            spilt = self.separator == "," and len(row) > max(shortest, width)
+            if (
+                extra
+                or (spilt and str(row[width - 1]).isdigit())
+                or (self.separator == " " and len(row) != len(self.header))
+            ):
                 raise InputError(
                     f"row {number} has {len(row)} cells, and the header {width}. A number with a "
                     "comma or a space in it needs quotes, or another separator."
@@ -217,31 +185,7 @@ class _Table:
     def times(
         self, origin: Any, dayfirst: bool | None, date_format: str | None, decimal: str | None
     ) -> tuple[Floats, datetime | None]:
-        cells, name = self.cells(self.time), self.header[self.time]
-        if None in cells:
-            raise InputError(
-                f"row {self.rows[cells.index(None)]} has no {name or 'time'}. Give one."
-            )
-        numeric = sum(map(is_number, cells)) > len(cells) / 2 and date_format is None
-        if numeric and not all(map(looks_like_date, cells)):
-            values = np.array(self.numbers(self.time, decimal))
-            if not (_key(name) in _DATE_NAMES and 10_000 < values.min() <= values.max() < 80_000):
-                if origin is not None:
-                    raise InputError(f"origin is for dates, and {name} holds numbers. Use t_start.")
-                return values, None
-            cells = [_EXCEL_EPOCH + timedelta(days=value) for value in values.tolist()]
-        dates = column_dates(cells, self.rows, dayfirst, date_format)
-        days = [as_datetime(moment.date()) for moment in dates]
-        if len(set(days)) > 0.9 * len(days):  # daily reports, whose hour means nothing
-            dates = days
-        start = min(dates) if origin is None else _origin(origin, dayfirst)
-        return np.array([(moment - start) / timedelta(days=1) for moment in dates]), start
-
-
-def _origin(origin: Any, dayfirst: bool | None) -> datetime:
-    try:
-        return column_dates([origin], [0], dayfirst, None)[0]
-    except InputError:
-        raise InputError(
-            f"origin must be a date such as 2020-03-04, not {shorten(origin)}."
-        ) from None
+        columns = {header_key(name): self.cells(place) for place, name in enumerate(self.header)}
+        column = Column(self.header[self.time], self.cells(self.time), self.rows, columns)
+        numbers = partial(self.numbers, self.time, decimal)
+        return times_of(column, numbers, origin, dayfirst, date_format)

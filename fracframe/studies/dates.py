@@ -19,7 +19,7 @@ _MONTHS = (
 _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$"
 )
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|^[a-z]+\.?,? (?=\d+\W+\w+\W+\d+$)")
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b")
 _ORDERS = ("ymd", "dmy", "mdy")
 
@@ -69,7 +69,7 @@ def _only_reading(
     if texts:  # with two-digit years, a reading that takes the days for years spans decades
         spans = {order: max(dates) - min(dates) for order, dates in whole.items()}
         limit = 100 * min(spans.values()) + timedelta(days=400)
-        whole = {order: dates for order, dates in whole.items() if spans[order] <= limit}
+        whole = {o: dates for o, dates in whole.items() if o != "ymd" or spans[o] <= limit}
     first, *others = whole.values()
     for other in others:
         for (row, text), one, two in zip(texts, first, other, strict=True):
@@ -101,12 +101,14 @@ def _parsed(text: str, order: str, barred: str = "") -> datetime | None:
             return datetime.fromisoformat(text.upper()) + offset
         if re.fullmatch(r"\d{4}-\d\d", text):
             text += "-01"
+        if re.fullmatch(r"[a-z]+\.? \d{4}", text):
+            text = f"1 {text}"
         parts = re.findall(r"\d+|[a-z]+", _FILLER.sub("", _WEEKDAY.sub("", text)))
         fields = dict(zip(order, parts, strict=True))
         year, month, day = (fields[key] for key in "ymd")
         if len(year) not in (2, 4) or len(day) > 2:
             return None
-        if month.isdigit() and barred and (order == barred or (order == "ymd" and len(year) == 2)):
+        if barred and ((order == barred and month.isdigit()) or (order, len(year)) == ("ymd", 2)):
             return None
         number = int(month) if month.isdigit() else _month(month)
         century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracframe.errors import warn
+from fracframe.errors import listing, warn
 from fracframe.files import PathLike
 from fracframe.runner import prepare
 from fracframe.solution import Solution
 from fracframe.studies import uncertainty
+from fracframe.studies.bands import bands
 from fracframe.studies.objective import Objective, Point
 from fracframe.studies.parallel import in_order
 from fracframe.validation import Floats, positive, require_memory
@@ -22,8 +23,6 @@ from fracframe.validation import Floats, positive, require_memory
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-_DRAWS = 2000
 
 
 class Fit:
@@ -79,14 +78,22 @@ class Fit:
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """95% profile-likelihood intervals. An end that the data do not reach is the bound."""
-        spread, size = uncertainty.covariance(self._design), len(self.estimates)
-        ends = in_order(
+        ends = np.reshape([end for end, _ in self._profiles], (2, len(self.estimates)))
+        if free := [
+            name for name, *own in zip(self.estimates, *ends, strict=True) if own == [0, 1]
+        ]:
+            warn(f"The data do not fix {listing(free)}: the interval is the whole range given.")
+        low, high = (self._predictor.values(row).tolist() for row in ends)
+        return dict(zip(self.estimates, zip(low, high, strict=True), strict=True))
+
+    @cached_property
+    def _profiles(self) -> list[tuple[float, list[Floats]]]:
+        spread = uncertainty.covariance(self._design)
+        return in_order(
             lambda task: uncertainty.profile_end(self._objective, self._best, spread, *task),
-            [(index, side) for side in (-1, 1) for index in range(size)],
+            [(index, side) for side in (-1, 1) for index in range(len(self.estimates))],
             self._workers,
         )
-        low, high = (self._predictor.values(row).tolist() for row in np.reshape(ends, (2, size)))
-        return dict(zip(self.estimates, zip(low, high, strict=True), strict=True))
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -142,46 +149,32 @@ class Fit:
         """
         import pandas as pd
 
-        t, bands = self._bands(positive(horizon, "horizon"))
+        t, edges = self._bands(positive(horizon, "horizon"))
         ahead = slice(len(self._objective.t) - 1, None)
         columns: dict[str, Any] = {}
         if self._origin is not None:
             columns["date"] = pd.Timestamp(self._origin) + pd.to_timedelta(
                 t[ahead] * self._days, "D"
             )
-        for name, band in zip(self._predictor.series, bands, strict=True):
+        for name, band in zip(self._predictor.series, edges, strict=True):
             columns |= {
                 name + end: row[ahead] for end, row in zip(("", "_low", "_high"), band, strict=True)
             }
         return pd.DataFrame(columns, pd.Index(t[ahead], name="t"))
 
-    def _bands(self, horizon: float) -> tuple[Floats, list[Floats]]:
+    def _bands(self, horizon: float) -> tuple[Floats, Floats]:
         """The times, and for each series three rows: the fit, and the band's two edges."""
-        objective, best, law = self._objective, self._best, self._objective.likelihood
+        objective = self._objective
         spacing = float(np.median(np.diff(objective.t[1:])))
         steps = math.ceil(horizon / spacing - 1e-9)
-        require_memory(40.0 * _DRAWS * (steps + len(objective.t)), "This forecast", "Shorten it.")
+        require_memory(1e3 * steps * len(self.solution.states), "This forecast", "Shorten it.")
         t = np.append(objective.t, objective.t[-1] + spacing * np.arange(1, steps + 1))
-        means, mesh = self._predictor.predict(best.shares, t)
-        for message in self._about_signs(t[len(objective.t) :], means[:, len(objective.t) - 1 :]):
+        plausible = [shares for _, visited in self._profiles for shares in visited]
+        spread, first = uncertainty.covariance(self._design), len(objective.t)
+        means = self._predictor.predict(self._best.shares, t)[0]
+        for message in self._about_signs(t[first:], means[:, first - 1 :]):
             warn(message)
-        generator = np.random.default_rng(self._seed)
-        inside = (best.shares > 0) & (best.shares < 1)  # an estimate on its bound is held there
-        values, vectors = np.linalg.eigh(
-            uncertainty.covariance(self._design * inside) * np.outer(inside, inside)
-        )
-        shifts = (
-            vectors * np.sqrt(values.clip(0)) @ generator.standard_normal((len(inside), _DRAWS))
-        )
-        bands, tails = [], [(1 - uncertainty.LEVEL) / 2, (1 + uncertainty.LEVEL) / 2]
-        slopes = self._predictor.slopes(best.shares, t, mesh)
-        for mean, slope, scatter in zip(law.valid(means), slopes, best.scatters, strict=True):
-            centre, change = mean[:, None], slope @ shifts
-            if law.counts:  # linear in the logarithm, which keeps the means positive
-                change = centre * np.expm1((change / centre).clip(-30, 30))
-            observed = law.draw(generator, centre + change, scatter)
-            bands.append(np.vstack([mean, np.quantile(observed, tails, axis=1)]))
-        return t[1:], bands
+        return t[1:], bands(objective, self._best, spread, plausible, t)
 
     def plot(self, path: PathLike | None = None, *, horizon: float = 0) -> Figure:
         """The data, the fit with its band and any forecast, and the residuals."""

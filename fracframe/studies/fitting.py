@@ -46,7 +46,7 @@ def fit(
     keywords are those of `read_data` and of `run`.
     """
     found = registry.get_model(model)
-    series, law = read_observations(found, data, observe, likelihood, keywords)
+    series, law = read_observations(found, data, observe, free, likelihood, keywords)
     result = fitted(found, operator, series, observe, free, law, starts, seed, workers, keywords)
     for message in result.warnings:
         warn(message)
@@ -54,7 +54,12 @@ def fit(
 
 
 def read_observations(
-    model: Model, data: Any, observe: Mapping[str, str], likelihood: str, keywords: dict[str, Any]
+    model: Model,
+    data: Any,
+    observe: Mapping[str, str],
+    free: Mapping[str, Any],
+    likelihood: str,
+    keywords: dict[str, Any],
 ) -> tuple[Observations, Likelihood]:
     """The data in the model's time, checked. Its options are taken out of `keywords`."""
     law = LIKELIHOODS.get(re.sub("[ _]", "-", str(likelihood).lower()))
@@ -62,12 +67,21 @@ def read_observations(
         raise InputError(unknown("likelihood", likelihood, LIKELIHOODS))
     if not isinstance(observe, Mapping) or not observe:
         raise InputError(f'observe must be like {{"cases": "I"}}, not {shorten(observe)}.')
+    if not isinstance(free, Mapping) or not free:
+        raise InputError(f'free must be like {{"beta": (0.1, 5)}}, not {shorten(free)}.')
     if barred := keywords.keys() & {"t_eval", "t_end", "stop"}:
         raise InputError(f"A fit takes its times from the data. Leave out {listing(barred)}.")
     reading = {name: keywords.pop(name) for name in READING_OPTIONS if name in keywords}
     found = observations(data, list(observe), **reading)
+    rows, lengths = np.array(found.rows), np.diff(found.t)
+    long = lengths > 1.5 * np.median(lengths) if len(lengths) else np.zeros(0, dtype=bool)
     for name, values in found.series.items():
-        rows = np.array(found.rows)
+        late = rows[1:][long & np.isfinite(values[1:])]
+        if len(late) and re.search(r"incidence|->", str(observe[name])):
+            warn(
+                f"Rows are missing before row {listing(map(str, late))}, so {name} there is taken "
+                "as all cases since the row before. If it is not, add the rows with blank cells."
+            )
         if (values < 0).any():
             message = f"{name} is negative in row {listing(map(str, rows[values < 0]))}."
             if law.counts:
@@ -109,6 +123,8 @@ def fitted(
     _require_valid_bounds(predictor, objective.t)
     seed, moving = chosen_seed(seed), np.ones(len(free), dtype=bool)
     points = _starting_points(objective, int(starts), seed)
+    if predictor.magnify(max(points, key=lambda point: point.log_likelihood).shares):
+        points = _starting_points(objective, int(starts), seed)
     rough = in_order(lambda point: objective.climb(point, moving, 1e-4), points, workers)
     best = objective.polish(max(rough, key=lambda point: point.log_likelihood), moving, 1e-11)
     return Fit(objective, best, data.origin, days_in_unit(model), seed, workers)
@@ -149,16 +165,21 @@ def _require_valid_bounds(predictor: Predictor, t: Floats) -> None:
 
 def _starting_points(objective: Objective, starts: int, seed: int) -> list[Point]:
     """The model's own values, and the best of a Latin hypercube."""
-    guess, generator = objective.predictor.guess(), np.random.default_rng(seed)
+    predictor, generator = objective.predictor, np.random.default_rng(seed)
+    guess = predictor.guess()
     size = _TRIALS_A_START * starts
     strata = generator.permuted(np.tile(np.arange(size), (len(guess), 1)), axis=1).T
-    trials = filter(None, map(objective.point, (strata + generator.random(strata.shape)) / size))
+    shares = (strata + generator.random(strata.shape)) / size
+    if (from_zero := (predictor.bounds[:, 0] == 0) & np.isinf(predictor.offsets)).any():
+        own = from_zero & (generator.random(shares.shape) < 0.5)  # its size may be anything
+        shares = np.vstack([shares, np.where(own, 1e-10**shares, shares)])
+    trials = filter(None, map(objective.point, shares))
     ranked = sorted(trials, key=lambda point: -point.log_likelihood)
     points = [*filter(None, [objective.point(guess)]), *ranked][:starts]
     if not points:
         reason = "The likelihood is not finite."
         try:
-            objective.predictor.predict(guess, objective.t)
+            predictor.predict(guess, objective.t)
         except SolverError as error:
             reason = str(error)
         raise SolverError(f"The model could not be solved anywhere within the bounds. {reason}")

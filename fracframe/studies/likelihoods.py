@@ -33,7 +33,8 @@ class Likelihood(ABC):
     def deviances(self, y: Floats, mean: Floats, scatter: float) -> Floats: ...
 
     @abstractmethod
-    def draw(self, generator: np.random.Generator, mean: Floats, scatter: float) -> Floats: ...
+    def quantile(self, mean: Floats, scatter: float, z: float) -> Floats:
+        """Of an observation, at the level at which the standard normal law has z."""
 
     def valid(self, mean: Floats) -> Floats:
         return np.maximum(mean, _TINY) if self.counts else mean
@@ -66,8 +67,8 @@ class Normal(Likelihood):
     def deviances(self, y: Floats, mean: Floats, scatter: float) -> Floats:
         return ((y - mean) / scatter) ** 2
 
-    def draw(self, generator: np.random.Generator, mean: Floats, scatter: float) -> Floats:
-        return generator.normal(mean, scatter)
+    def quantile(self, mean: Floats, scatter: float, z: float) -> Floats:
+        return mean + z * scatter
 
 
 class Poisson(Likelihood):
@@ -83,8 +84,11 @@ class Poisson(Likelihood):
     def deviances(self, y: Floats, mean: Floats, scatter: float) -> Floats:
         return 2 * (special.xlogy(y, y / mean) - (y - mean))
 
-    def draw(self, generator: np.random.Generator, mean: Floats, scatter: float) -> Floats:
-        return generator.poisson(np.minimum(mean, 1e17)).astype(float)
+    def quantile(self, mean: Floats, scatter: float, z: float) -> Floats:
+        from scipy.stats import nbinom
+
+        size = 1e8 * (1 + mean) if self.scatter_name is None else scatter  # Poisson's is its limit
+        return np.asarray(nbinom.ppf(special.ndtr(z), size, size / (size + mean)), dtype=float)
 
 
 class NegativeBinomial(Poisson):
@@ -109,9 +113,6 @@ class NegativeBinomial(Poisson):
     def deviances(self, y: Floats, mean: Floats, scatter: float) -> Floats:
         pooled = (y + scatter) * np.log1p(np.maximum((y - mean) / (mean + scatter), 1e-16 - 1))
         return 2 * (special.xlogy(y, y / mean) - pooled)
-
-    def draw(self, generator: np.random.Generator, mean: Floats, scatter: float) -> Floats:
-        return super().draw(generator, generator.gamma(scatter, mean / scatter), scatter)
 
 
 LIKELIHOODS = {"normal": Normal(), "poisson": Poisson(), "negative-binomial": NegativeBinomial()}

@@ -5,11 +5,13 @@ from __future__ import annotations
 import itertools
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
+from fracframe import _core
 from fracframe.errors import InputError, shorten
 from fracframe.validation import count
 
@@ -33,8 +35,10 @@ def completed(
     with ExitStack() as stack:
         window = _QUEUED_ON_AN_EXECUTOR
         if executor is None:
-            threads = thread_count(workers)
-            executor, window = stack.enter_context(ThreadPoolExecutor(threads)), 2 * threads
+            threads, abandoned = thread_count(workers), threading.Event()
+            pool = ThreadPoolExecutor(threads, initializer=_core.serve, initargs=(abandoned,))
+            executor, window = stack.enter_context(pool), 2 * threads
+            stack.callback(abandoned.set)
         elif workers is not None:
             raise InputError("workers counts threads, and an executor has its own. Give only one.")
         elif hasattr(executor, "get_executor"):  # a Dask client

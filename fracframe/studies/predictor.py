@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fracframe import registry
+from fracframe import _core, registry
 from fracframe.errors import FracframeError, InputError, SolverError, shorten
 from fracframe.methods.problem import Mesh
 from fracframe.modeling.model import Model
@@ -21,6 +21,7 @@ from fracframe.studies.inputs import applied, resolve_inputs
 from fracframe.validation import Floats, interval
 
 _SHIFT = 1e-5  # of a range, for differences
+_DEEP = 0.01
 _ROUGH_ORDER = 0.99  # the steps for order 1 would not resolve the start at any order below it
 
 
@@ -35,13 +36,12 @@ class Predictor:
         free: Mapping[str, Any],
         keywords: Mapping[str, Any],
     ) -> None:
-        if not isinstance(free, Mapping) or not free:
-            raise InputError(f'free must be like {{"beta": (0.1, 5)}}, not {shorten(free)}.')
         self.operator, self.names, self.series = operator, list(free), list(observe)
-        self.bounds = np.array([interval(v, f"The bounds of {k}") for k, v in free.items()])
-        self.logarithmic = (20 * self.bounds[:, 0] > 0) & (
-            20 * self.bounds[:, 0] <= self.bounds[:, 1]
-        )
+        ranges = [interval(ends, f"The bounds of {name}") for name, ends in free.items()]
+        self.bounds = np.reshape(ranges, (len(free), 2))
+        low, high = self.bounds.T
+        # A share is even in log(value + offset); with an infinite offset, in the value itself.
+        self.offsets = np.where((low > 0) & (20 * low <= high), 0.0, np.inf)
         kind: type = registry.find_operator(operator)
         words = {word for text in observe.values() for word in re.findall(r"\w+", str(text))}
         fresh = (words & free.keys()) - {*model._structure.names, *option_defaults(kind)}
@@ -65,21 +65,28 @@ class Predictor:
             if not (depths < 0).any():
                 raise InputError(f"A bracket is never closed in {shorten(text)}.")
             end = match.end() + int(np.argmax(depths < 0))
-            self.model, name = with_counter(self.model, text[match.end() : end], keywords)
+            self.model, name, _ = with_counter(self.model, text[match.end() : end], keywords)
             self.counters.append(name)
             text = text[: match.start()] + name + text[end + 1 :]
         return text
 
     def values(self, shares: Floats) -> Floats:
         low, high = self.bounds.T
-        ratio = np.where(self.logarithmic, high, 1) / np.where(self.logarithmic, low, 1)
-        values = np.where(self.logarithmic, low * ratio**shares, low + (high - low) * shares)
-        return np.asarray(np.where(shares >= 1, high, values))
+        bend = np.log1p((high - low) / (low + self.offsets))
+        part = np.divide(np.expm1(bend * shares), np.expm1(bend), out=shares + 0.0, where=bend > 0)
+        return np.asarray(np.where(shares >= 1, high, low + (high - low) * part))
 
     def shares(self, values: Floats) -> Floats:
-        ends = np.column_stack([self.bounds, np.clip(values, *self.bounds.T)])
-        ends[self.logarithmic] = np.log(ends[self.logarithmic])
-        return np.asarray((ends[:, 2] - ends[:, 0]) / (ends[:, 1] - ends[:, 0]))
+        low, high = self.bounds.T
+        above = np.clip(values, low, high) - low
+        own, bend = np.log1p(np.array([above, high - low]) / (low + self.offsets))
+        return np.asarray(np.divide(own, bend, out=above / (high - low), where=bend > 0))
+
+    def magnify(self, shares: Floats) -> bool:
+        """Resolve the values that lie deep in a range from 0, such as beta*S*I needs. Any?"""
+        deep = (self.bounds[:, 0] == 0) & (shares > 0) & (shares < _DEEP)
+        self.offsets = np.where(deep, self.values(shares) / 10, self.offsets)
+        return bool(deep.any())
 
     def guess(self) -> Floats:
         """The model's own values, or the middle of a range for which it has none."""
@@ -93,7 +100,8 @@ class Predictor:
         values = [
             v if isinstance(v, int | float) else m for v, m in zip(given, middles, strict=True)
         ]
-        return self.shares(np.array(values)).clip(0.02, 0.98)
+        shares = self.shares(np.array(values, dtype=float))
+        return np.asarray(np.where((shares > 0) & (shares < 1), shares, shares.clip(0.02, 0.98)))
 
     def settings(self, shares: Floats) -> dict[str, Any]:
         return applied(self.keywords, self.inputs, self.values(shares).tolist())
@@ -107,6 +115,7 @@ class Predictor:
         self, shares: Floats, t: Floats, mesh: Mesh | None = None
     ) -> tuple[Floats, Mesh | None]:
         """A row for each series, and the steps taken. `t[0]` only opens the first interval."""
+        _core.stop_if_abandoned()
         job = self.job(shares, t)
         job.problem._mesh = mesh
         solution = job.execute()
@@ -134,7 +143,8 @@ class Predictor:
         except FracframeError:
             pass
         chosen = np.arange(len(shares)) if moving is None else np.flatnonzero(moving)
-        return np.stack([self._slope(shares, t, mesh, index) for index in chosen.tolist()], axis=-1)
+        slopes = [self._slope(shares, t, mesh, index) for index in chosen.tolist()]
+        return np.reshape(slopes, (len(chosen), len(self.series), len(t) - 1)).transpose(1, 2, 0)
 
     def _slope(self, shares: Floats, t: Floats, mesh: Mesh | None, index: int) -> Floats:
         """Central differences or, beside a bound or a failure, one-sided ones of the same order."""

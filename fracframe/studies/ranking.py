@@ -45,7 +45,7 @@ def rank_operators(
     import pandas as pd
 
     found = registry.get_model(model)
-    series, law = read_observations(found, data, observe, likelihood, keywords)
+    series, law = read_observations(found, data, observe, free, likelihood, keywords)
     kept = len(series.t) - round(finite(holdout, "holdout") * len(series.t))
     if not 2 <= kept < len(series.t):
         raise InputError("holdout is the share of the rows to hold back: some, and not nearly all.")

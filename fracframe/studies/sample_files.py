@@ -40,8 +40,9 @@ def _from_header(sheet: Sheet) -> Sheet | None:
     for first, (_, header) in enumerate(rows[:-1]):
         if any(map(is_number, header)):
             break
+        skip = int(header[0] is None)  # the index, as pandas writes it
         width = max(place for place, cell in enumerate(header) if cell is not None) + 1
-        named = all(re.fullmatch(r"[\w.]+", str(cell or "")) for cell in header[:width])
+        named = all(re.fullmatch(r"[\w.]+", str(cell or "")) for cell in header[skip:width])
         if named and all(len(r) >= width and set(r[width:]) <= {None} for _, r in rows[first:]):
-            return sheet._replace(rows=[(number, row[:width]) for number, row in rows[first:]])
+            return sheet._replace(rows=[(number, row[skip:width]) for number, row in rows[first:]])
     return None

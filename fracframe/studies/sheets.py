@@ -9,6 +9,7 @@ import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from fracframe.errors import InputError, shorten, unknown
@@ -76,7 +77,7 @@ def _from_text(text: str) -> Iterator[Sheet]:
         rows, first = [], 1
         try:
             for row in reader:
-                if reader.line_num > first and row and row[-1].endswith("\n\n"):
+                if reader.line_num > first and _swallows_rows(row, separator):
                     raise csv.Error("a quotation mark is never closed")
                 rows.append((first, row))
                 first = reader.line_num + 1
@@ -90,6 +91,14 @@ def _from_text(text: str) -> Iterator[Sheet]:
         yield Sheet(rows, separator)
 
 
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Whether a cell of several lines runs to the file's end, or holds what looks like a row."""
+    inner = [line for cell in row for line in cell.split("\n")[1:]]
+    return row[-1].endswith("\n\n") or any(
+        line[:1].isdigit() and line.count(separator) >= max(len(row) - 2, 1) for line in inner
+    )
+
+
 def _from_workbook(content: bytes, wanted: str | None) -> Iterator[Sheet]:
     import openpyxl
 
@@ -97,15 +106,21 @@ def _from_workbook(content: bytes, wanted: str | None) -> Iterator[Sheet]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > 8 * MAX_FILE_SIZE:
                 raise InputError(f"unpacked, it passes the limit of {MAX_FILE_SIZE // 2**17} MiB.")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        book, formulas = (
+            openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
+            for computed in (True, False)
+        )
         if wanted is not None and wanted not in book.sheetnames:
             raise InputError(unknown("sheet", wanted, book.sheetnames))
         sheets, cells = [], 0
         for sheet in book.worksheets if wanted is None else [book[wanted]]:
-            sheet.reset_dimensions()  # some writers state them wrongly
+            views = (sheet, formulas[sheet.title])
+            for view in views:
+                view.reset_dimensions()  # some writers state them wrongly
             sheets.append(Sheet([], name=sheet.title))
-            for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-                sheets[-1].rows.append((number, list(row)))
+            pairs = zip(sheet.iter_rows(), views[1].iter_rows(values_only=True), strict=True)
+            for number, (row, written) in enumerate(pairs, start=1):
+                sheets[-1].rows.append((number, list(map(_value, row, written))))
                 if (cells := cells + len(row) + 1) > MAX_CELLS:
                     raise InputError(f"it has more than the limit of {MAX_CELLS:,} cells.")
     except InputError:
@@ -113,6 +128,11 @@ def _from_workbook(content: bytes, wanted: str | None) -> Iterator[Sheet]:
     except Exception as error:  # openpyxl raises whatever its parsers do
         raise InputError(f"it is no readable .xlsx workbook ({error}). Save it again.") from None
     yield from sheets
+
+
+def _value(cell: Any, written: Any) -> Any:
+    """A formula that no spreadsheet has computed yet is no gap, and stays as its text."""
+    return written if cell.value is None and cell.data_type == "n" else cell.value
 
 
 def _from_frame(source: Any) -> Sheet:
@@ -126,9 +146,15 @@ def _from_frame(source: Any) -> Sheet:
         raise InputError(
             f"data must be a file or a table of columns, not {shorten(source)}."
         ) from None
+
+    def plainly(cell: Any) -> Any:
+        if isinstance(cell, pd.Period):
+            return cell.to_timestamp()
+        return cell / timedelta(days=1) if isinstance(cell, timedelta) else cell
+
     header, rows = list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist()
-    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
-    if index.name is not None or not pd.api.types.is_integer_dtype(index):
-        header.append(str(index.name or "index"))
-        rows = [[*row, label] for row, label in zip(rows, index, strict=True)]
-    return Sheet(list(enumerate([header, *rows])))
+    index = frame.index
+    if index.name is not None or not index.equals(pd.RangeIndex(len(index))):
+        header.insert(0, str(index.name or "index"))
+        rows = [[label, *row] for row, label in zip(rows, index, strict=True)]
+    return Sheet(list(enumerate([header, *(list(map(plainly, row)) for row in rows)])))

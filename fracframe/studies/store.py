@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import inspect
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from fracframe.studies.batches import Results
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
+_DEPTH = 12  # to which the things that a user's function refers to are compared
 
 
 class Store:
@@ -81,32 +82,49 @@ class Store:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(
-        json.dumps(value, default=_described, sort_keys=True).encode()
-    ).hexdigest()
+    return hashlib.sha256(json.dumps(_described(value, _DEPTH)).encode()).hexdigest()
 
 
-def _described(value: Any) -> Any:
-    """What makes an input that is not plain data the same one in another process."""
+def _described(value: Any, depth: int) -> Any:
+    """Plain data that is the same for the same input, in another process too."""
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        plain = value.dtype != object
+        return (
+            [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+            if plain
+            else _described(value.tolist(), depth)
+        )
+    if value is None or isinstance(value, int | float | str):
+        return value
     if isinstance(value, Model):
         return value._json
-    if isinstance(value, type):
-        return getattr(value, "name", value.__qualname__)
-    if dataclasses.is_dataclass(value):
-        return [type(value), vars(value)]
+    if isinstance(value, type | ModuleType) or depth == 0:
+        return str(getattr(value, "name", None) or getattr(value, "__name__", ""))
+    parts = _parts(value)
+    return (
+        repr(value).partition(" at 0x")[0]
+        if parts is None
+        else [_described(part, depth - 1) for part in parts]
+    )
+
+
+def _parts(value: Any) -> Iterable[Any] | None:
+    if isinstance(value, list | tuple | range):
+        return value
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if hasattr(value, "items"):
+        return sorted(value.items(), key=lambda item: repr(item[0]))
     if isinstance(value, CodeType):
         return [value.co_code.hex(), value.co_consts, value.co_names]
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
     if inspect.isfunction(value):
         outer = inspect.getclosurevars(value)
-        plain = (int, float, str, tuple, list, np.ndarray)
-        used = {
-            k: v for k, v in {**outer.globals, **outer.nonlocals}.items() if isinstance(v, plain)
-        }
-        return [value.__code__, value.__defaults__, used]
-    if hasattr(value, "items"):
-        return [[key, item] for key, item in value.items()]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    return repr(value).partition(" at 0x")[0]
+        used = {**outer.globals, **outer.nonlocals}
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, used]
+    if hasattr(value, "__dict__"):
+        return [type(value), {k: v for k, v in vars(value).items() if not k.startswith("_")}]
+    return None

@@ -31,8 +31,8 @@ class Summary(NamedTuple):
 
 def parse_summaries(
     given: Summaries, model: Model, keywords: Mapping[str, Any]
-) -> tuple[list[Summary], Model]:
-    """The summaries, and the model with any counters that they need."""
+) -> tuple[list[Summary], Model, list[int]]:
+    """The summaries, the model with the counters that they need, and the noises those repeat."""
     if not isinstance(given, Mapping):
         items = [given] if isinstance(given, str) or callable(given) else list(given)
         labels = [
@@ -41,7 +41,7 @@ def parse_summaries(
         if len(set(labels)) < len(labels):
             raise InputError("Two summaries have one name. Give them as a mapping by name.")
         given = dict(zip(labels, items, strict=True))
-    summaries = []
+    summaries, repeated = [], []
     for label, item in given.items():
         if callable(item):
             summaries.append(Summary(label, "function", item))
@@ -56,14 +56,15 @@ def parse_summaries(
                 raise InputError(f"r0 takes no argument, as {shorten(item)} gives it.")
             summaries.append(Summary(label, kind, None))
         elif kind == "final_size":
-            model, counter = with_counter(model, argument, keywords)
+            model, counter, noises = with_counter(model, argument, keywords)
+            repeated += noises
             summaries.append(Summary(label, "final", Name(counter)))
         elif argument.strip():
             summaries.append(Summary(label, kind, parse(argument, model._structure.names)))
         else:
             infected = Subject(model).named_infected
             summaries.append(Summary(label, kind, total(*map(Name, infected))))
-    return summaries, model
+    return summaries, model, repeated
 
 
 def summarise(summary: Summary, solution: Solution, peaks: dict[Any, tuple[float, float]]) -> float:
@@ -71,7 +72,9 @@ def summarise(summary: Summary, solution: Solution, peaks: dict[Any, tuple[float
     _, kind, of = summary
     assert of is not None
     if callable(of):
-        return finite(of(solution), f"The summary {summary.label}")
+        value = of(solution)
+        value = int(value) if isinstance(value, bool | np.bool_) else value
+        return finite(value, f"The summary {summary.label}")
     if kind == "final":
         end = np.array([solution._dense.end])
         value = float(solution._evaluate(of, end, solution._dense(end).T)[0])

@@ -79,6 +79,8 @@ def ensemble(
     Path k is `run(..., method="euler-maruyama", seed=seed, path=k)`, on any workers.
     """
     design = within_limit(Design({}, "path", (count(paths, "paths"),)))
+    if "path" in keywords:
+        raise InputError("An ensemble numbers its own paths. For one of them, give path to run.")
     keywords = {"method": "euler-maruyama", **keywords, "step": step, "seed": seed}
     study = _Study(model, operator, design, summaries, keywords, store)
     return study.dataset(study.execute(workers, executor, progress), "ensemble")
@@ -109,15 +111,20 @@ class _Study:
         }
         kinds = [method_kind, *map(registry.find_operator, operators.values())]
         inputs = resolve_inputs(model, kinds, design.values)
+        known = [*composing.RUN_KEYWORDS, *(k for kind in kinds for k in option_defaults(kind))]
+        for name in keywords.keys() - known:
+            raise InputError(composing.unknown_option(name, kinds[1], kinds[0], model.parameters))
         noisy = {"seed", "path"} <= option_defaults(method_kind).keys()
         if noisy and keywords.get("seed") is None:
             recorded = self.store.manifest.get("seed") if self.store else None
             keywords["seed"] = chosen_seed(getattr(method, "seed", recorded))
-        parsed, counted = parse_summaries([] if summaries is None else summaries, model, keywords)
+        wanted = [] if summaries is None else summaries
+        parsed, counted, repeated = parse_summaries(wanted, model, keywords)
         keywords = padded_for_counters(keywords, model, counted)
         times = composing.output_times(keywords.get("t_eval"))
         end = keywords.get("t_end", None) or model.t_end
-        if times is None and end is not None:
+        reads_output = any(summary.kind == "function" for summary in parsed)
+        if times is None and end is not None and not reads_output:
             start = finite(keywords.get("t_start", 0.0), "t_start")
             keywords["t_eval"] = np.linspace(
                 start, finite(end, "t_end"), 2 if parsed else _DEFAULT_TIMES
@@ -125,7 +132,9 @@ class _Study:
             times = None if parsed else keywords["t_eval"]
         if times is None and not parsed:
             raise InputError(f"{model.name} does not say when to end. Give t_end.")
-        self.plan = Plan(model, counted, operators, keywords, inputs, parsed, times, noisy)
+        self.plan = Plan(
+            model, counted, operators, keywords, inputs, parsed, times, noisy, repeated
+        )
         self.labels = [f"initial_{i.name}" if i.section == "initial" else i.label for i in inputs]
         self._require_distinct_names()
         self._require_sound_inputs()
@@ -195,6 +204,11 @@ class _Study:
                 try:
                     part = future.result()
                 except (Exception, CancelledError) as error:  # not stored, so a resume tries again
+                    if "pickle" in batches.reason(error).lower():
+                        raise InputError(
+                            f"The runs cannot be sent to this executor ({error}). Define "
+                            "functions and classes at the top of a module, or use threads."
+                        ) from None
                     lost = f"The worker was lost: {batches.reason(error)}"
                     part = batches.blank_results(plan, len(batch.rows), lost)
                 else:
@@ -238,8 +252,8 @@ class _Study:
         for name, verb in (("failure", "failed and are NaN"), ("warning", "have a warning")):
             if len(marked := np.flatnonzero(marks[name])):
                 warn(
-                    f"{len(marked):,} of {design.size:,} runs {verb}; the result's {name!r} has "
-                    f"each reason. The first: {marks[name][marked[0]]}"
+                    f"{len(marked):,} of {design.size:,} runs {verb}; a sweep's coordinate "
+                    f"{name!r} has each reason. The first: {marks[name][marked[0]]}"
                 )
         return xr.Dataset(variables, coords, attrs)
 

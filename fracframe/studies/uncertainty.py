@@ -32,8 +32,13 @@ def covariance(design: Floats) -> Floats:
     return np.asarray(np.linalg.pinv(design.T @ design + 12 * np.eye(design.shape[1]), rcond=1e-15))
 
 
-def profile_end(objective: Objective, best: Point, spread: Floats, index: int, side: int) -> float:
-    """The share at which the profile of one quantity falls to the threshold, or its bound."""
+def profile_end(
+    objective: Objective, best: Point, spread: Floats, index: int, side: int
+) -> tuple[float, list[Floats]]:
+    """The share at which one quantity's profile falls to the threshold, or else its bound.
+
+    With it come the shares of points on the way there.
+    """
     goal, centre = math.sqrt(threshold(objective)), float(best.shares[index])
     others, visited = np.arange(len(best.shares)) != index, {centre: best}
     gaps = {centre: -goal}
@@ -52,13 +57,14 @@ def profile_end(objective: Objective, best: Point, spread: Floats, index: int, s
                 )
         return 0.0 if abs(gaps[share]) < 2e-3 else gaps[share]
 
-    inner, stride = centre, goal * math.sqrt(spread[index, index]) + 1e-12
-    while inner != (side > 0):
+    end, stride = centre, goal * math.sqrt(spread[index, index]) + 1e-12
+    while end != (side > 0):
         outer = min(max(centre + side * stride, 0.0), 1.0)
         if gap(outer) >= 0:
-            return optimize.brentq(gap, inner, outer, xtol=1e-4 * abs(outer - inner))
-        inner, stride = outer, stride * min(1.1 * goal / max(gap(outer) + goal, 1e-9), 3)
-    return inner
+            end = optimize.brentq(gap, end, outer, xtol=1e-4 * abs(outer - end))
+            break
+        end, stride = outer, stride * min(1.1 * goal / max(gap(outer) + goal, 1e-9), 3)
+    return end, [point.shares for share, point in visited.items() if gaps[share] < 0.05]
 
 
 def about_estimates(objective: Objective, best: Point, design: Floats) -> Iterator[str]:
@@ -72,7 +78,7 @@ def about_estimates(objective: Objective, best: Point, design: Floats) -> Iterat
                 "the data would take it further, and its interval is one-sided."
             )
     sizes = np.linalg.norm(design, axis=0)
-    idle = sizes <= 1e-7 * sizes.max()
+    idle = sizes <= 1e-7 * sizes.max(initial=0)
     if idle.any():
         yield f"The data say nothing of {listing(names[idle])}: it moves nothing observed."
     if (~idle).sum() > 1:

@@ -16,7 +16,7 @@ from fracframe.views.charts import bars
 from fracframe.views.text import cell
 
 _SAMPLE_PATHS = 8
-_MOST_LINES = 12
+_MOST_LINES = 30
 
 
 def plot_dataset(
@@ -57,8 +57,18 @@ def _labels(values: Any, dims: Sequence[str]) -> list[str]:
     return [figures.plain(", ".join(parts)) for parts in itertools.product(*choices)]
 
 
+def _scale(values: Any) -> str:
+    """Logarithmic for increasing values that are spread as a geometric series is."""
+    wide = len(values) > 2 and 0 < 20 * values[0] <= values[-1]
+    gaps = np.diff(values)
+    return "log" if wide and gaps[-1] > 5 * gaps[0] else "linear"
+
+
 def _lines(axes: Any, rows: Any) -> None:
     """A line along the last dimension, for each combination of the others."""
+    if rows[rows.dims[-1]].dtype.kind in "if":
+        rows = rows.sortby(rows.dims[-1])
+        axes.set_xscale("linear" if "t" in rows.dims else _scale(rows[rows.dims[-1]].values))
     x, labels = rows[rows.dims[-1]].values, _labels(rows, rows.dims[:-1])
     for index, (label, row) in enumerate(zip(labels, rows.values.reshape(-1, len(x)), strict=True)):
         marker = "o" if len(x) < 15 else None
@@ -118,9 +128,12 @@ def _heat_map(axes: Any, values: Any, limits: tuple[float, float]) -> None:
     places = []
     for axis, dim in zip((axes.yaxis, axes.xaxis), values.dims, strict=True):
         coordinates = values[dim].values
-        places.append(coordinates if dim in numeric else np.arange(len(coordinates)))
-        if dim not in numeric or len(coordinates) <= 6:
-            axis.set_ticks(places[-1], [figures.plain(cell(value)) for value in coordinates])
+        linear = dim in numeric and _scale(coordinates) == "linear"
+        places.append(coordinates if linear else np.arange(len(coordinates)))
+        if not linear or len(coordinates) <= 6:
+            shown = slice(None, None, len(coordinates) // 7 + 1 if dim in numeric else 1)
+            labels = [f"{v:.3g}" if dim in numeric else figures.plain(v) for v in coordinates]
+            axis.set_ticks(places[-1][shown], labels[shown])
         axis.set_label_text(figures.symbol(dim))
     axes.set_facecolor("#dddddd")  # shows through where a run failed
     mesh = axes.pcolormesh(*places[::-1], values.values, shading="nearest", rasterized=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from fracframe.files import PathLike
@@ -13,6 +14,8 @@ from fracframe.views.text import solution_title
 def plot_fit(fit: Fit, horizon: float, path: PathLike | None) -> Figure:
     objective, predictor = fit._objective, fit._predictor
     t, bands = fit._bands(horizon)
+    fine = np.append(t[0], np.linspace(t[0], t[-1], 400))
+    smooth = predictor.predict(fit._best.shares, fine)[0]
     observed, count = objective.t[1:], len(bands)
     figure = figures.new_figure(max(4.8 * count, 6.4), 5, path)
     grid = figure.subplots(2, count, sharex=True, squeeze=False, height_ratios=[3, 1])
@@ -24,7 +27,8 @@ def plot_fit(fit: Fit, horizon: float, path: PathLike | None) -> Figure:
         top.fill_between(
             t[shown], low, high, color=figures.BLUE, alpha=0.18, lw=0, label="95% band"
         )
-        top.plot(t[shown], mean, color=figures.BLUE, linewidth=1.5, label="fit")
+        curve = (t[shown], mean) if predictor.differenced[index] else (fine[1:], smooth[index])
+        top.plot(*curve, color=figures.BLUE, linewidth=1.5, label="fit")
         top.plot(observed, objective.data[index], "o", color="black", markersize=2.8, label="data")
         if horizon:
             top.axvline(observed[-1], color=figures.GREY, linestyle=":", label="forecast from here")
