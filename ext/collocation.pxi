@@ -318,8 +318,10 @@ cdef class Collocation:
         """
         cdef index_t i, k
         cdef int j
+        cdef double below
         for i in range(self.n):
-            if self.y[i] > 0 and (self.y[i] + self.change[8 * i + 7]) * self.precision[i] < -1:
+            below = -(self.y[i] + self.change[8 * i + 7])
+            if self.y[i] > 0 and below > self.atol[i] + self.rounding[i] + 1e-12 * self.y[i]:
                 j = 0
                 while self.y[i] + self.change[8 * i + j] >= 0:
                     j += 1

@@ -294,8 +294,8 @@ cdef class Radau:
             last = h == remaining
             solved = self.attempt(segment, local, h)
             error = self.step.error(0.1 if local else 0.5) if solved else INFINITY
-            if error <= 1 and not self.mesh_size and self.step.leaps_over_zero():
-                error = 100
+            if error <= 1 and h > 1e-10 * local and not (self.mesh_size or self.watching):
+                error = 100 if self.step.leaps_over_zero() else error
             floor = max(min(1e-3 * self.shortest, 1e-16 * local), 1e-30 * local, 1e-290)
             if self.watching:  # near a singular I - aJ rounding grows, and no step size cures it
                 factor = 1.5 if error > 0.1 and h < old_h else 0.9

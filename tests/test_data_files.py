@@ -153,6 +153,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(content, message, op
         (table(numbers=("3,5", "1204.5", "", "1"), separator=";"), "decimals"),
         ("date,cases,Cases \n2020-01-01,1,2\n".replace("cases", "CASES"), "2 columns"),
         ("cases,deaths\n5,0\n20,1\n", "which column has the times"),
+        ("day,cases,updated\n0,1,2020-05-01\n1,2,2020-05-09\n", "which column has the times"),
         ("week,cases\n51,1\n52,2\n1,3\n2,4\n", "row 4: week leaps back"),
         ("Datum;cases\n30.03;1\n31.03;2\n", "no whole date"),
         ("date,cases\n30032020,1\n31032020,2\n", "no whole date"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -68,7 +69,7 @@ class VolterraForm:
 def time_formula(text: str) -> Node:
     """The tree of a clock or a weight."""
     formula = parse(text, (TIME, START_TIME), derivatives=True)
-    for node in walk(formula):
+    for node in walk(parse(re.sub(r"\bdiff\b", "", text), (TIME, START_TIME))):
         if isinstance(node, Call) and node.op in SWITCHING and TIME in names_in(node):
             raise InputError(
                 f"An operator's clock and weight must be smooth, and {shorten(text)} switches in "

@@ -17,7 +17,7 @@ from fracframe.modeling.nodes import ONE, TIME, Call, Name, Node, Number, total
 
 _ELAPSED = "elapsed time"
 _MOST_LITERALS = 30
-_SAMPLES = np.linspace(0, 1, 257)
+_SAMPLES = np.linspace(0, 1, 257) ** 1.1  # uneven, so that no period hides between them
 
 
 class Timing(NamedTuple):

@@ -112,7 +112,8 @@ class Run:
         if problem._t_eval is None or dense or self.guide is not None:
             return None
         below = self.grid.positions(problem._t_eval).astype(np.intp)
-        outline = np.linspace(0, steps, _OUTLINE_NUMBERS // len(problem.y0))  # for peaks and plots
+        shown = _OUTLINE_NUMBERS // len(problem.y0) if problem._dense_wanted is None else 0
+        outline = np.linspace(0, steps, shown)  # for peaks and plots
         nodes = np.concatenate([below, below + 1, [0, 1, steps], list(self.breaks), outline])
         wanted = np.sort(np.minimum(nodes, steps).astype(np.intp))
         return wanted[np.diff(wanted, prepend=-1) > 0]

@@ -50,10 +50,13 @@ def time_column(free: Mapping[int, tuple[str, list[Any]]]) -> int:
     dated = [place for place, (_, cells) in free.items() if any(map(looks_like_date, cells[:3]))]
     hinted = [place for place, (name, _) in free.items() if _words(name) & _TIME_NAMES]
     alone = [0] if 0 in free and (len(free) == 1 or free[0][0] == "index") else []
-    for candidates in ([place for place in named if place in dated], dated, named, hinted, alone):
+    # Beside a column of day numbers, dates of another name may be those of something else.
+    counted = [place for place in named if any(map(is_number, free[place][1][:3]))]
+    either = [place for place in hinted if place in dated] or dated + counted
+    for candidates in ([p for p in named if p in dated], either, named, hinted, alone):
         if len({tuple(free[place][1]) for place in candidates}) == 1:
             return candidates[0]
-        if candidates and candidates is not dated:
+        if candidates:
             break
     raise InputError(
         "it is not clear which column has the times. Name it with time (--time), from: "
@@ -84,9 +87,9 @@ def times_of(
         cells = [_EXCEL_EPOCH + timedelta(days=value) for value in values.tolist()]
     dates = column_dates(cells, rows, dayfirst, date_format)
     days = [as_datetime(moment.date()) for moment in dates]
-    if len(set(days)) > 0.6 * len(days):  # daily reports, whose hour means nothing
-        dates = days
     start = min(dates) if origin is None else _origin(origin, dayfirst)
+    if len(set(days)) > 0.6 * len(days):  # daily reports, whose hour means nothing
+        dates, start = days, as_datetime(start.date())
     t = np.array([(moment - start) / timedelta(days=1) for moment in dates])
     if not all(isinstance(cell, date) or re.search(r"\d{4}", str(cell)) for cell in cells):
         _require_no_wrap(column, t)
