@@ -85,6 +85,7 @@ def save_solution(solution: Solution, path: PathLike) -> None:
         "end": dense.end,
         "clock": timing and [timing.clock, timing.start, timing.span, timing.unit],
         "widest": None if widest == math.inf else widest,
+        "rough": getattr(dense, "rough", False),
     }
     encoded = json.dumps(header, default=plain_data).encode()
     with whole_file(path) as stream:
@@ -173,6 +174,7 @@ def _dense(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Dense:
         arrays["limits"],
         timing,
         header["widest"] or math.inf,
+        bool(header["rough"]),
     )
     dense.end = header["end"]
     return dense

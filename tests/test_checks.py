@@ -64,6 +64,8 @@ def test_births_deaths_and_split_flows_are_no_mistakes(model):
         (sir(r="gamma*I - mu*S"), "negative", "mu*S"),
         (sir(s="mu*N - beta*S*I/N - mu*S - v", v=50), "negative", "S can go negative"),
         (sir(s="mu*N - beta*S*I/N - mu*S + w*R", w=0.005), "unbalanced", "w*R"),
+        (sir(s="mu*N - beta*S*I/N - mu*S + w*R", w=0.01), "unbalanced", "w*R"),
+        (sir(s="10 - mu*S + w*R", i="-(gamma + mu)*I", w=0.01), "unbalanced", "w*R"),
         (sir(i="beta*S*I/N - (d + mu)*I", d=0.2), "unbalanced", "R gains gamma*I"),
         (sir(i="beta*S*I/N + (gamma + mu)*I"), "unbalanced", "gamma*I"),
         (sir(r="gamma*R - mu*R"), "unbalanced", "gamma*R"),
@@ -89,6 +91,35 @@ def test_the_published_errata(name, errata):
 def test_shedding_into_water_is_no_mistake():
     water = {"states": {"W": 0}, "parameters": {"xi": 0.2}, "equations": {"W": "xi*(I - W)"}}
     assert ff.check(sir().replace(**water)) == []
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        sir(i="I*(beta*S - (gamma + mu)*N)/N"),
+        sir(i="I*(beta*S - gamma*S - gamma*I - gamma*R - mu*(S + I + R))/(S + I + R)"),
+        sir(s="(mu*N*N - beta*S*I - mu*S*N)/N"),
+        sir(i="2*beta*S*I/N - beta*S*I/N - (gamma + mu)*I"),
+        sir(
+            s="mu*N - b*S*I/N + (b - beta)*S*I/N - mu*S",
+            i="b*S*I/N - b*S*I/N + beta*S*I/N - (gamma + mu)*I",
+            b=0.5,
+        ),
+    ],
+)
+def test_spelling_changes_neither_the_findings_nor_r0(model):
+    assert ff.check(model) == []
+    assert ff.r0(model) == pytest.approx(0.3 / 0.11, rel=1e-10)
+
+
+def test_a_host_that_does_not_lose_those_whom_a_vector_infects():
+    model = ff.Model(
+        states={"S": 99, "I": 1, "U": 99, "V": 1},
+        equations={"S": "1 - S/50", "I": "S*V/90 - I", "U": "9 - U*I/80 - U", "V": "U*I/80 - V"},
+        infected=["I", "V"],
+    )
+    (finding,) = ff.check(model)
+    assert "I gains S*V/90, which no state loses" in finding.message
 
 
 def test_invariant_bounds():

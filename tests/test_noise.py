@@ -34,6 +34,15 @@ def test_variances_are_exact_from_the_first_step(operator, options, variance):
     assert (np.abs(y.mean(axis=0)) < 4 * y.std(axis=0) / math.sqrt(PATHS)).all()
 
 
+def test_times_between_steps_keep_the_variance():
+    keywords = {"order": 0.6, "seed": 1, "step": 0.1}
+    y = ff.ensemble(WHITE, "caputo", paths=1000, t_eval=[1.05], **keywords)["y"]
+    assert y.var() == pytest.approx(0.25 * power_variance(0.6, 1.05), rel=4 * math.sqrt(2 / 1000))
+    assert ff.ensemble(WHITE, "caputo", paths=1, **keywords).t.values == pytest.approx(
+        np.arange(21) / 10
+    )
+
+
 @pytest.mark.parametrize("order", [0.6, 0.9])
 def test_the_mean_of_a_linear_model_is_the_noiseless_solution(order):
     model = DECAY.replace(noise={"y": "0.2*y"}, t_end=1)

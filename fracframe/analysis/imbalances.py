@@ -57,6 +57,8 @@ class _Audit:
         written = {(term.state, term.origin) for term in self.ledger.terms}
         for shape, alike in self.shapes.items():
             total = net(alike)
+            if shape < 0 and not total and all(map(self.is_common, alike)):
+                total = -1.0  # a gain that happens to equal the death rate is not that death
             if not (shape and total) or written.isdisjoint((t.state, t.origin) for t in alike):
                 continue
             if not alike[0].inputs & self.states:  # driven from outside, as shedding is
@@ -76,6 +78,10 @@ class _Audit:
         if gains or total < 0:  # one rate of gain from several classes is a birth into another
             return [term for term in gains if len(self.broods[term.state, term.parameters]) == 1]
         return alike
+
+    def is_common(self, term: Term) -> bool:
+        """Whether it is a gain, or a loss at a rate that other states die at too."""
+        return term.value > 0 or len({one.state for one in self.losers[term.parameters]}) > 1
 
     def sign(self, term: Term) -> float:
         """Of its shape in the whole written term, of which -p*k*E in (1 - p)*k*E is a part."""

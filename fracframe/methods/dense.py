@@ -95,7 +95,8 @@ class Lines(Dense):
     """Straight lines between nodes, in `timing`'s clock if there is one.
 
     `limits` has y just after the first node, and just before each other node in `limits_at`.
-    Nodes more than `widest` apart have had those between them dropped.
+    Nodes more than `widest` apart have had those between them dropped. A `rough` path takes the
+    nearest node's value, since a straight line would average its noise away.
     """
 
     times: Floats
@@ -104,6 +105,7 @@ class Lines(Dense):
     limits: Floats
     timing: Timing | None = None
     widest: float = math.inf
+    rough: bool = False
 
     def __post_init__(self) -> None:
         self.start, self.end = float(self.times[0]), float(self.times[-1])
@@ -134,7 +136,8 @@ class Lines(Dense):
         limit = self.limits_at[:-1].searchsorted(cell + 1)
         at_break = self.limits_at[limit] == cell + 1
         high[at_break] = self.limits[limit[at_break]]
-        return np.asarray(low + (offset / width)[:, None] * (high - low))
+        shares = np.rint(offset / width) if self.rough else offset / width
+        return np.asarray(low + shares[:, None] * (high - low))
 
     def _position(self, t: Floats) -> Floats:
         return t if self.timing is None else self.timing.native.clock(t - self.start)

@@ -25,6 +25,10 @@ MAX_STEPS = 2_000_000_000
 _ON_NODE = 1e-6  # of a step
 
 
+def step_count(span: float, step: float) -> int:
+    return max(math.ceil(span / step - _ON_NODE), 1)
+
+
 class Grid:
     """Equal steps in t or, where a memory runs on another clock, as many equal steps of that."""
 
@@ -41,7 +45,7 @@ class Grid:
                 f"The rate of change of {problem._states[powers.argmin()]} is infinite at t = "
                 f"{problem.t_start:g}, where a fixed-step rule needs it. Use radau, or start later."
             )
-        self.steps = max(math.ceil(timing.span / step - _ON_NODE), 1)
+        self.steps = step_count(timing.span, step)
         self.heights = [memoryless_height(group.form.kernel) for group in problem._groups]
         self.in_clock = not timing.plain_clock and None in self.heights
         self.even = timing.plain_clock or self.in_clock  # in the clock

@@ -31,7 +31,7 @@ class Noise:
             raise InputError(
                 f"Noise does not exist under this {problem._operator_name} operator: the square of "
                 "the clock's rate times the weight has no integral from the start, so the variance "
-                "is infinite. Use an order above 1/2."
+                "is infinite. Use an order, and any dimension, above 1/2."
             )
 
     def draw(self, first: int, stop: int) -> tuple[Floats, Floats]:

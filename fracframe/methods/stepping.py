@@ -199,6 +199,7 @@ class Run:
             np.array([self.limits[node] for node in at]),
             grid.timing if grid.in_clock else None,
             math.inf if self.kept is None else 1.5 * step,
+            self.noise is not None,
         )
 
     def _outgrown(self, dense: Lines) -> str | None:

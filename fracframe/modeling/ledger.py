@@ -135,6 +135,19 @@ class Ledger:
         loss, state = min((net(terms), state) for state, terms in self._by_shape[shape].items())
         return state if loss < 0 and shape else None
 
+    def _corrects(self, loss: Term) -> bool:
+        """Whether it only lessens a gain, as the second term of b*S*I - e*b*S*I does."""
+        by_state = self._by_shape[loss.shape]
+        own = by_state[loss.state]
+        if loss.shape <= 0 or net(own) <= 0:
+            return False
+        mirrored = any(
+            net(terms) < 0 and net([loss, term]) == 0
+            for terms in by_state.values()
+            for term in terms
+        )
+        return mirrored or any(t.value > 0 and t.parameters <= loss.parameters for t in own)
+
     def feeds(self, term: Term) -> bool:
         """Whether an uninfected state gains in proportion to itself, as a predator does."""
         infected = self.structure.infected
@@ -152,6 +165,7 @@ class Ledger:
         for shape, by_state in self._by_shape.items():
             source = self._source(shape)
             if source is None:
+                yield from self._contact_links(by_state) if shape > 0 else ()
                 continue
             gains = {state: terms for state, terms in by_state.items() if net(terms) > 0}
             left = -net(by_state[source])
@@ -166,6 +180,15 @@ class Ledger:
                     yield source, state
         yield from ((gain.state, other.state) for gain, other in self._slips.items())
         yield from self._mortal_links()
+
+    def _contact_links(self, by_state: Mapping[str, list[Term]]) -> Iterable[tuple[str, str]]:
+        """Those who are infected at b*S*I come from S, even if its loss is forgotten."""
+        infected = set(self.structure.infected)
+        for state in by_state.keys() & infected:
+            for term in by_state[state]:
+                others = set(term.direct) - infected
+                if term.value > 0 and len(others) == 1 and term.inputs & infected:
+                    yield others.pop(), state
 
     def _mortal_links(self) -> Iterable[tuple[str, str]]:
         """A state that gains from another, and dies at the same rate, is of its kind."""
@@ -234,7 +257,7 @@ class Ledger:
 
         def ends(term: Term) -> tuple[str | None, str | None, bool]:
             home, source = self.population_of[term.state], self._payer(term)
-            if nets[term.shape] >= 0:
+            if nets[term.shape] >= 0 or self._corrects(term):
                 inside = (
                     source not in (None, term.state) and self.population_of[source or ""] == home
                 )

@@ -20,11 +20,13 @@ from fracframe.modeling.nodes import (
     names_in,
     negative,
     product,
+    total,
 )
 from fracframe.modeling.structure import Structure
 from fracframe.validation import Floats
 
 _MOST_MONOMIALS = 6000  # a product with more stays whole
+_MOST_CANCELLED = 60  # states in a denominator
 
 
 class Monomial(NamedTuple):
@@ -126,7 +128,7 @@ class Expander:
             self._shape(first / second, -index)
 
     def terms(self, state: str, origin: Node) -> Iterator[Term]:
-        for monomial in monomials(origin, self._expanded):
+        for monomial in self._reduced(monomials(origin, self._expanded)):
             value, ratio, inputs = monomial.coefficient, 1.0, frozenset[str]()
             parameters, direct = set[str](), []
             for factor in monomial.factors:
@@ -143,6 +145,41 @@ class Expander:
                 yield Term(
                     state, origin, monomial, value, shape, frozenset(parameters), inputs, names
                 )
+
+    def _reduced(self, expanded: list[Monomial]) -> Iterator[Monomial]:
+        """With a common denominator cancelled, as g*I*(S + I + R)/N is g*I."""
+        groups: dict[tuple[Node, ...], list[Monomial]] = {}
+        for monomial in expanded:
+            rate = (one for one in monomial.factors if not self._factor(one)[2] - {TIME})
+            groups.setdefault(tuple(sorted(rate, key=repr)), []).append(monomial)
+        for rate, group in groups.items():
+            parts = [tuple(f for f in one.factors if f not in rate) for one in group]
+            divides = all(any(getattr(f, "op", "") == "reciprocal" for f in part) for part in parts)
+            line = None
+            if divides and len(group) > 1:
+                pairs = zip(group, parts, strict=True)
+                line = self._line(total(*(Monomial(one[0], part).node() for one, part in pairs)))
+            yield from group if line is None else (Monomial(k, (*rate, *x)) for k, x in line)
+
+    def _line(self, node: Node) -> list[Monomial] | None:
+        """The formula as a constant and multiples of states, if it is that."""
+        inputs = self._structure.inputs_of(node)
+        if TIME in inputs or len(inputs) > _MOST_CANCELLED:
+            return None
+        names = sorted(inputs)
+        points = np.random.default_rng(0).uniform(0.5, 1.5, (len(names) + 1, len(names) + 3))
+        points[0] = 1
+        values = {**self._values, **dict(zip(names, points[1:], strict=True))}
+        sizes = self._structure.evaluate(node, values)
+        if not np.isfinite(sizes).all():
+            return None
+        slopes = np.linalg.lstsq(points.T, sizes, rcond=None)[0]
+        if np.abs(slopes @ points - sizes).max() > 1e-13 * np.abs(sizes).max():
+            return None
+        factors = [(), *((Name(name),) for name in names)]
+        pairs = zip(slopes.tolist(), factors, strict=True)
+        least = 1e-9 * np.abs(slopes).max()
+        return [Monomial(float(f"{k:.11g}"), x) for k, x in pairs if abs(k) > least]
 
     def _expand(self, name: str, node: Node) -> None:
         expanded = monomials(node, self._expanded)

@@ -15,7 +15,7 @@ from fracframe.errors import InputError, listing, unknown
 from fracframe.studies.cells import column_numbers, is_comment, is_number, marks_that_fit, tidy
 from fracframe.studies.dates import looks_like_date
 from fracframe.studies.sheets import Sheet, naming, sheets_of
-from fracframe.studies.times import Column, header_key, time_column, times_of
+from fracframe.studies.times import Column, header_key, names_weeks, time_column, times_of
 from fracframe.validation import Floats
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 READING_OPTIONS = ("time", "origin", "dayfirst", "date_format", "decimal", "sheet", "encoding")
 _TOTALS = re.compile(r"(?i)\W*(grand |sub-?)?(tot|sum|som|gesamt|insgesamt|mean|average|all\b)")
+_SPILT = re.compile(r"\d{1,3},\d{3}(\.\d+)?")
 _HEADER_ROWS = 200
 
 
@@ -33,6 +34,7 @@ class Observations(NamedTuple):
     series: dict[str, Floats]
     rows: list[int]
     origin: datetime | None
+    in_weeks: bool = False  # numbers, under a header that says so
 
 
 def read_data(source: Any, columns: Sequence[str] | str, **options: Any) -> pd.DataFrame:
@@ -84,7 +86,8 @@ def observations(
         series = {
             name: np.array(table.numbers(table.place(name), decimal))[order] for name in columns
         }
-    return Observations(t[order], series, [table.rows[index] for index in order], start)
+    in_weeks = start is None and names_weeks(table.header[table.time])
+    return Observations(t[order], series, [table.rows[index] for index in order], start, in_weeks)
 
 
 def _with_header(sheets: Iterable[Sheet], columns: Sequence[str], time: str | None) -> Sheet:
@@ -156,7 +159,7 @@ class _Table:
             return False
         blank = all(place >= len(row) or not is_number(row[place]) for place in values)
         words = [cell for cell in row if isinstance(cell, str) and not re.search(r"\d", cell)]
-        return blank or (moment in words if moment is not None else any(map(_TOTALS.match, words)))
+        return blank or any(map(_TOTALS.match, words))
 
     def _require_alignment(self, last_needed: int) -> None:
         width = max(place for place, name in enumerate(self.header) if name) + 1
@@ -165,15 +168,13 @@ class _Table:
             extra = self.separator and any(
                 cell is not None for cell in row[max(width, last_needed + 1) :]
             )
-            spilt = self.separator == "," and len(row) > max(shortest, width)
-            if (
-                extra
-                or (spilt and str(row[width - 1]).isdigit())
-                or (self.separator == " " and len(row) != len(self.header))
-            ):
+            seam = min(width - 2, shortest - 1)
+            pair = ",".join(map(str, row[seam : seam + 2]))
+            spilt = self.separator == "," and len(row) > shortest and _SPILT.fullmatch(pair)
+            if extra or spilt or (self.separator == " " and len(row) != len(self.header)):
                 raise InputError(
                     f"row {number} has {len(row)} cells, and the header {width}. A number with a "
-                    "comma or a space in it needs quotes, or another separator."
+                    "comma or a space in it needs quotes; and give all rows as many cells."
                 )
 
     def numbers(self, place: int, decimal: str | None) -> list[float]:

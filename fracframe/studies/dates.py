@@ -38,6 +38,8 @@ def column_dates(
     ]
     if date_format is not None:
         readings = {date_format: [_by_format(text, date_format) for _, text in texts]}
+        if not all(readings[date_format]) and "%y" not in date_format.lower():  # a leap day
+            readings["leap"] = [_by_format(f"{x} 2000", f"{date_format} %Y") for _, x in texts]
     else:
         barred = {None: "", True: "mdy", False: "dmy"}[dayfirst]
         readings = {o: [_parsed(text, o, barred) for _, text in texts] for o in _ORDERS}

@@ -73,6 +73,11 @@ def read_observations(
         raise InputError(f"A fit takes its times from the data. Leave out {listing(barred)}.")
     reading = {name: keywords.pop(name) for name in READING_OPTIONS if name in keywords}
     found = observations(data, list(observe), **reading)
+    unit = model._data.get("time_unit", "")
+    if found.in_weeks and unit and days_in_unit(model) != _DAYS_IN["week"]:
+        warn(f"The times seem to be weeks, but are taken as they are, as the model's {unit}.")
+    if not found.origin and found.t[0] - keywords.get("t_start", 0) > 10 * np.ptp(found.t) > 0:
+        warn(f"The data begin at t = {found.t[0]:g}, long after the run does. See t_start.")
     rows, lengths = np.array(found.rows), np.diff(found.t)
     long = lengths > 1.5 * np.median(lengths) if len(lengths) else np.zeros(0, dtype=bool)
     for name, values in found.series.items():

@@ -14,6 +14,7 @@ from fracframe.errors import InputError, listing, warn
 from fracframe.files import PathLike
 from fracframe.methods.base import Method
 from fracframe.methods.fixed import chosen_seed
+from fracframe.methods.grid import step_count
 from fracframe.options import option_defaults
 from fracframe.runner import ModelLike, OperatorLike
 from fracframe.studies import batches
@@ -24,7 +25,7 @@ from fracframe.studies.inputs import resolve_inputs
 from fracframe.studies.parallel import completed, progress_bar
 from fracframe.studies.store import Store
 from fracframe.studies.summaries import Summaries, parse_summaries, r0_of
-from fracframe.validation import count, finite, require_memory
+from fracframe.validation import Floats, count, finite, positive, require_memory
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -126,9 +127,9 @@ class _Study:
         reads_output = any(summary.kind == "function" for summary in parsed)
         if times is None and end is not None and not reads_output:
             start = finite(keywords.get("t_start", 0.0), "t_start")
-            keywords["t_eval"] = np.linspace(
-                start, finite(end, "t_end"), 2 if parsed else _DEFAULT_TIMES
-            )
+            step = keywords.get("step") if noisy else None
+            ends = np.array([start, finite(end, "t_end")])
+            keywords["t_eval"] = ends if parsed else _default_times(*ends, step)
             times = None if parsed else keywords["t_eval"]
         if times is None and not parsed:
             raise InputError(f"{model.name} does not say when to end. Give t_end.")
@@ -256,6 +257,15 @@ class _Study:
                     f"{name!r} has each reason. The first: {marks[name][marked[0]]}"
                 )
         return xr.Dataset(variables, coords, attrs)
+
+
+def _default_times(start: float, end: float, step: float | None) -> Floats:
+    """Even times or, for noisy paths, the steps nearest to them."""
+    if step is None or not end > start:
+        return np.linspace(start, end, _DEFAULT_TIMES)
+    steps = step_count(end - start, positive(step, "step"))
+    nodes = np.unique(np.rint(np.linspace(0, steps, _DEFAULT_TIMES)))
+    return np.asarray(np.append(start + nodes[:-1] * (end - start) / steps, end))
 
 
 def _shown(value: Any) -> str:

@@ -16,7 +16,7 @@ from fracframe.studies.dates import as_datetime, column_dates, looks_like_date
 from fracframe.validation import Floats
 
 _DATE_NAMES = {"date", "dates", "data", "datum", "fecha", "datetime", "timestamp"}
-_WEEK_NAMES = {"week", "weeks", "woche", "semaine", "semana", "settimana"}
+_WEEK_NAMES = {"week", "weeks", "yearweek", "epiweek", "woche", "semaine", "semana", "settimana"}
 _TIME_NAMES = (
     _DATE_NAMES | _WEEK_NAMES | {"t", "time", "day", "days", "tag", "jour", "dia", "giorno"}
 )
@@ -44,12 +44,23 @@ def _words(name: str) -> set[str]:
     return set(re.findall(r"\w+", header_key(name)))
 
 
+def names_weeks(name: str) -> bool:
+    return bool(_words(name) & _WEEK_NAMES)
+
+
+def _counts_on(cells: Sequence[Any]) -> bool:
+    """Whether cells could be times by their order alone. Those that are no plain numbers pass."""
+    plain = [float(cell) for cell in cells if re.fullmatch(r"-?\d+(\.\d+)?", str(cell))]
+    return plain in (sorted(plain), sorted(plain, reverse=True))
+
+
 def time_column(free: Mapping[int, tuple[str, list[Any]]]) -> int:
     """Among the columns that are not observed, by place, the one that has the times."""
     named = [place for place, (name, _) in free.items() if header_key(name) in _TIME_NAMES]
     dated = [place for place, (_, cells) in free.items() if any(map(looks_like_date, cells[:3]))]
     hinted = [place for place, (name, _) in free.items() if _words(name) & _TIME_NAMES]
     alone = [0] if 0 in free and (len(free) == 1 or free[0][0] == "index") else []
+    alone = alone if alone and _counts_on(free[0][1]) else []
     # Beside a column of day numbers, dates of another name may be those of something else.
     counted = [place for place in named if any(map(is_number, free[place][1][:3]))]
     either = [place for place in hinted if place in dated] or dated + counted
@@ -93,6 +104,7 @@ def times_of(
     t = np.array([(moment - start) / timedelta(days=1) for moment in dates])
     if not all(isinstance(cell, date) or re.search(r"\d{4}", str(cell)) for cell in cells):
         _require_no_wrap(column, t)
+    _require_no_stray(column, t)
     return t, start
 
 
@@ -107,9 +119,12 @@ def _whole_dates(column: Column) -> list[Any]:
             return cells
         return [form.format(*(int(match[1]) for match in row if match)) for row in whole]
 
+    months = [re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])", str(cell)) for cell in cells]
+    if _words(name) & {"month", "yearmonth"} and all(months):
+        return [f"{month[1]}-{month[2]}" for month in months if month]
     if header_key(name) == "day" and table.keys() >= {"year", "month"}:
         return joined("{}-{:02}-{:02}", "year", "month")
-    if _words(name) & _WEEK_NAMES:
+    if names_weeks(name):
         weeks = [re.fullmatch(r"((?:19|20)\d\d)[-/ ]?(\d\d)", str(cell)) for cell in cells]
         if all(weeks):
             return [f"{week[1]}-W{week[2]}" for week in weeks if week]
@@ -138,6 +153,18 @@ def _require_no_wrap(column: Column, t: Floats) -> None:
             f"row {column.rows[place]}: {column.name} leaps back to {column.cells[place]}, as at a "
             f"new month or year. Sort the rows if it is right. {_ONE_COLUMN}"
         )
+
+
+def _require_no_stray(column: Column, t: Floats) -> None:
+    """A date that is out of order, and far from all the others, is mistyped."""
+    steps, gaps = np.diff(t), np.diff(np.sort(t))
+    in_order = (steps >= 0).all() or (steps <= 0).all()
+    for end, gap in ((t.argmin(), gaps[:1]), (t.argmax(), gaps[-1:])):
+        if not in_order and gap[0] > max(300, 20 * np.median(gaps)):
+            raise InputError(
+                f"row {column.rows[end]}: {column.cells[end]} is {gap[0]:.0f} days from any other "
+                "date. Correct it, or sort the rows if it is right."
+            )
 
 
 def _origin(origin: Any, dayfirst: bool | None) -> datetime:
