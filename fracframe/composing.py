@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from fracframe import registry
 from fracframe.calculus.groups import Group
 from fracframe.calculus.operator import Operator
-from fracframe.errors import InputError, listing, shorten, unknown
+from fracframe.errors import FracframeError, InputError, blaming, listing, shorten, unknown
 from fracframe.methods.base import Method
 from fracframe.methods.problem import Problem
 from fracframe.modeling.model import Bound
@@ -65,12 +66,15 @@ def unknown_option(name: str, operator: Any, method: Any, model_names: Any) -> s
 
 
 def require_fit(method: Method, groups: Sequence[Group], operator: Operator) -> None:
-    if not all(method.accepts(group.form) for group in groups):
-        fitting = [
-            name
-            for name, offers in sorted(registry.registry().offers["method"].items())
-            if all(offers[0].item.accepts(group.form) for group in groups)
-        ]
+    def fits(kind: Any) -> bool:
+        with blaming(f"The method {kind.name}"):
+            return all(kind.accepts(group.form) for group in groups)
+
+    if not fits(method):
+        fitting = []
+        for name, offers in sorted(registry.registry().offers["method"].items()):
+            with suppress(FracframeError):
+                fitting += [name] * fits(offers[0].item)
         raise InputError(
             f"The method {method.name} does not fit this {operator.name} operator. "
             f"These do: {listing(fitting)}."

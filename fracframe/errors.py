@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -48,6 +49,17 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FracframeWarning, stacklevel=level)
+
+
+@contextmanager
+def blaming(what: str) -> Iterator[None]:
+    """Name a plugin's code as the cause of any error of its own."""
+    try:
+        yield
+    except (FracframeError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        raise PluginError(f"{what} is broken: {type(error).__name__}: {error}") from error
 
 
 def shorten(value: object, width: int = 60) -> str:

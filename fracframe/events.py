@@ -73,6 +73,11 @@ def occurrences(event: Event, dense: Dense, evaluate: Evaluate, timed: Collectio
     return np.asarray(times[along(test, times)]) if len(times) else times
 
 
+def holds_at_start(event: Event, dense: Dense, evaluate: Evaluate) -> bool:
+    start = np.array([dense.start])
+    return not callable(event.test) and bool(np.all(evaluate(event.test, start, dense(start).T)))
+
+
 def _margin(condition: Node) -> Node:
     """A formula that is positive where the condition holds."""
     assert isinstance(condition, Call)

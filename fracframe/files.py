@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from fracframe.errors import InputError
+from fracframe.errors import InputError, shorten
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -55,11 +55,14 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 
 def require_writable(path: PathLike) -> None:
     """Refuse a destination before the work that would be written to it."""
-    target = Path(path)
-    if target.is_dir():
+    if not isinstance(path, str | os.PathLike) or str(path) == "-":
+        raise InputError(f"Cannot write to {shorten(path)}. Give the path of a file.")
+    if os.path.isdir(path):
         raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {target.parent}. Create it.")
+    if not os.path.isdir(folder := os.path.dirname(path) or os.curdir):
+        raise InputError(f"Cannot write {path}: there is no folder {folder}. Create it.")
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is read-only. Name another file.")
 
 
 @contextmanager
@@ -69,8 +72,9 @@ def whole_file(path: PathLike) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device is not replaced
-            with open(path, "wb") as stream:
+        inherited = os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
+        if inherited or (os.path.exists(path) and not os.path.isfile(path)):  # a stream, no file
+            with open(path, "ab") as stream:
                 yield stream
             return
         with open(draft, "xb") as stream:

@@ -6,6 +6,7 @@ import inspect
 import os
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -49,10 +50,8 @@ class Registry:
     broken: list[BrokenPlugin] = field(default_factory=list)
 
     def load_installed(self) -> None:
-        from importlib.metadata import entry_points
-
         origins: dict[Any, str] = {}
-        for point in entry_points(group=hookspecs.PROJECT):
+        for point in self._entry_points():
             if point.dist not in origins:  # reading a distribution's name parses its metadata
                 origins[point.dist] = point.dist.name if point.dist else point.value
             origin = origins[point.dist]
@@ -64,6 +63,19 @@ class Registry:
                 continue
             for kind, item in items:
                 self.offers[kind].setdefault(item.name, []).append(Offer(item, origin))
+
+    def _entry_points(self) -> Iterable[Any]:
+        from importlib import metadata
+
+        with suppress(TypeError, ValueError):
+            return metadata.entry_points(group=hookspecs.PROJECT)
+        points: list[Any] = []  # one distribution's list is malformed, so each is read alone
+        for name in dict.fromkeys(one.name for one in metadata.distributions()):
+            try:
+                points += metadata.distribution(name).entry_points.select(group=hookspecs.PROJECT)
+            except (TypeError, ValueError):
+                self.broken.append(BrokenPlugin(name, name, "its entry points cannot be read"))
+        return points
 
     def names(self, kind: str) -> list[str]:
         return sorted(self.offers[kind])

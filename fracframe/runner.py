@@ -15,7 +15,7 @@ from fracframe import cautions, composing
 from fracframe.calculus.groups import make_groups
 from fracframe.calculus.operator import Operator, operator_options
 from fracframe.errors import InputError, SolverError, shorten, warn
-from fracframe.events import Event, occurrences, parse_events
+from fracframe.events import Event, holds_at_start, occurrences, parse_events
 from fracframe.files import PathLike
 from fracframe.methods.base import Integration, Method
 from fracframe.methods.problem import Problem
@@ -178,6 +178,11 @@ class Job:
             structure = model._structure
             timed += [k for k, v in structure.definitions.items() if TIME in structure.inputs_of(v)]
         found = {event.name: occurrences(event, dense, evaluate, timed) for event in watched}
+        result.warnings += [
+            f"{event.name} holds from the start, and never turns true after it."
+            for event in watched
+            if not len(found[event.name]) and holds_at_start(event, dense, evaluate)
+        ]
         if ends := [found[stop.name][0] for stop in self.stops if len(found[stop.name])]:
             dense.end, result.failure = float(min(ends)), None
         return {name: times[times <= dense.end] for name, times in found.items()}

@@ -61,7 +61,7 @@ class Solution:
 
     def __getitem__(self, name: str) -> Floats:
         if name in self.states:
-            return np.asarray(self.y[self.states.index(name)])
+            return np.array(self.y[self.states.index(name)])
         return self._evaluate(self._formula(name), self.t, self.y)
 
     def __call__(self, t: ArrayLike) -> Floats:
@@ -89,7 +89,9 @@ class Solution:
 
         t, rows = dense.sampled()
         values = self._evaluate(formula, t, rows.T)
-        best = int(values.argmax())
+        if np.isnan(values).all():
+            raise InputError("This formula has no value at any time. Look for a division 0/0.")
+        best = int(np.nanargmax(values))
         if dense.curved and 0 < best < len(t) - 1:
             time, value = top_between(along, t[best - 1], t[best + 1])
             if value > values[best]:

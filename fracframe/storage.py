@@ -33,6 +33,8 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any
     def written(cell: Any) -> Any:
         return spreadsheet_text(cell) if isinstance(cell, str) else cell if cell == cell else ""
 
+    if str(path).lower().endswith((".xlsx", ".xls", ".ods")):
+        raise InputError(f"{path} would hold CSV text, which spreadsheets open. End it in .csv.")
     with whole_file(path) as stream:
         # Spreadsheets read a file as UTF-8 only if it says so.
         encoding = "utf-8" if all(name.isascii() for name in header) else "utf-8-sig"

@@ -162,3 +162,5 @@ def test_a_stop_that_holds_at_the_start_waits_until_it_turns_true():
     solution = ff.run("sir", stop="I < 20")
     assert solution["I"][-1] == pytest.approx(20)
     assert solution.t[-1] > solution.peak("I")[0]
+    with pytest.warns(ff.FracframeWarning, match="holds from the start"):
+        ff.run("sir", stop="I > 1")

@@ -79,6 +79,9 @@ def of_x(formula):
         ("where(t > 5 or x < 0, log(-x), 2*x)", 1.4),
         ("3 × x − x² · 2 + 1 ÷ 4", 2.1 - 0.98 + 0.25),
         ("𝑥 ∗ 10⁻²", 0.007),
+        ("2.5 × 10−3·x + 1/(70·365)", 0.00175 + 1 / 25550),
+        ("2ˣ⁻¹ + exp[-x]", 2**-0.3 + math.exp(-0.7)),
+        ("floor(49*t/147) + floor(log10(1000*t/3))", 4),
     ],
 )
 def test_a_formula_and_its_exact_slope(formula, value):
@@ -141,6 +144,14 @@ def test_derived_parameters_and_initial_values_follow():
     assert model.parameters == {"b": 3, "a": 1}
 
 
+def test_replace_knows_other_spellings():
+    sir = ff.get_model("sir")
+    assert sir.replace(parameters={"β": 0.9}).parameters == {"beta": 0.9, "gamma": 0.1}
+    assert list(sir.replace(flows={"I→R": None}).to_dict()["flows"]) == ["S -> I"]
+    with pytest.raises(ff.InputError, match="Nothing to remove"):
+        sir.replace(flows={"R -> S": None})
+
+
 def test_a_model_travels_as_plain_data():
     model = ff.get_model("covid-comorbidity")
     assert ff.Model(**model.to_dict()) == model == pickle.loads(pickle.dumps(model))
@@ -186,6 +197,11 @@ def test_files_as_editors_save_them_and_formulas_from_a_pdf(content):
         ("sigma*E", "sigma E", r"Write \* for a product"),
         ("sigma*E", "sigma*(E", r"'\)' should follow"),
         ("sigma*E", "sigma(E)", "not a function"),
+        ("sigma*E", "0·2*E", "ambiguous"),
+        ("sigma*E", "2 × 103*E", "ambiguous"),
+        ("sigma*E", "p_i*E", "Unknown symbol 'p_i'"),
+        ("sigma*E", "mod(" * 30 + "E" + ",7)" * 30, "limit of 64"),
+        ("beta = 0.4", "a" + ".a" * 20_000 + " = 1", "limit of 32"),
         ("sigma*E", "t < 3", r"Write where\("),
         ("[flows]", "[flow]", "Did you mean 'flows'"),
         ('name = "seir"', "format = 2", "Upgrade fracframe"),

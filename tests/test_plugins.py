@@ -78,6 +78,9 @@ def test_broken_and_clashing_plugins_harm_no_other():
     }
     for name, (code, _) in broken.items():
         distribution(name, code)
+    distribution("garbled", "")
+    Path("site/garbled-1.dist-info/entry_points.txt").write_text("[fracframe]\nno equals sign\n")
+    broken["garbled"] = ("", "cannot be read")
     distribution("rival", OFFER + "[ff.Model('seir', states={'y': 1}, equations={'y': 'y'})]")
     rows = with_site("-m", "fracframe", "list").stdout.splitlines()
     for name, (_, error) in broken.items():
@@ -147,6 +150,8 @@ def test_a_declared_fault_must_be_there():
     [
         (lambda terms: terms._replace(weights=1.00001 * terms.weights), "miss it by"),
         (lambda terms: terms._replace(instantaneous=0), "area"),
+        (lambda terms: terms._replace(rates=terms.rates + 1j), "complex"),
+        (lambda terms: None, "is broken"),
         (lambda terms: terms._replace(rates=-terms.rates), "none negative"),
     ],
 )

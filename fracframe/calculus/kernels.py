@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracframe.errors import InputError, PluginError
+from fracframe.errors import InputError, PluginError, blaming
 from fracframe.validation import Floats, finite
 
 
@@ -91,10 +91,10 @@ def checked_exponentials(
     kernel: Kernel, shortest: float, longest: float, tolerance: float
 ) -> ExponentialSum:
     """A kernel's exponentials, refused if the core could not use them."""
-    weights, rates, instantaneous = ExponentialSum(
-        *kernel.exponentials(shortest, longest, tolerance)
-    )
-    weights, rates = (np.ascontiguousarray(part, dtype=float) for part in (weights, rates))
+    with blaming(f"The kernel {kernel!r}"):
+        given = ExponentialSum(*kernel.exponentials(shortest, longest, tolerance))
+        weights, rates = (np.array(p, ndmin=1).astype(float, casting="safe") for p in given[:2])
+        instantaneous = float(given.instantaneous)
     if not (
         weights.ndim == 1
         and weights.size > 0
@@ -105,4 +105,4 @@ def checked_exponentials(
         raise PluginError(
             f"{kernel!r}.exponentials must give as many finite weights as rates, none negative."
         )
-    return ExponentialSum(weights, rates, float(instantaneous))
+    return ExponentialSum(weights, rates, instantaneous)

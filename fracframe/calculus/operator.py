@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fracframe.calculus.form import VolterraForm
-from fracframe.errors import InputError, listing, unknown
+from fracframe.errors import InputError, blaming, listing, unknown
 from fracframe.options import build, options_of
 from fracframe.validation import by_name, finite
 
@@ -34,7 +34,9 @@ class Operator(ABC):
                 f"The order of {self.name} must be above 0 and at most {self.max_order:g}, "
                 f"not {self.order:g}."
             )
-        self.form()
+        with blaming(f"The operator {self.name}"):
+            if not isinstance(self.form(), VolterraForm):
+                raise TypeError("form must return a VolterraForm")
 
     @abstractmethod
     def form(self) -> VolterraForm:

@@ -36,6 +36,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.showwarning = show_warning
         try:
             _root(arguments, prog_name="fracframe")
-        except (FracframeError, MemoryError) as error:
+        except (FracframeError, MemoryError, OSError) as error:
             say(f"error: {str(error) or 'There is not enough memory for this.'}", error=True)
             sys.exit(1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable
@@ -59,9 +60,11 @@ METHOD = together(
 
 def say(text: str, error: bool = False) -> None:
     """Print, with nothing in a user's text left to steer the terminal."""
-    stream = sys.stderr if error else sys.stdout
+    if (stream := sys.stderr if error else sys.stdout) is None:
+        return
     encoding = stream.encoding or "utf-8"
     print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream)
+    stream.flush()
 
 
 def given(**values: Any) -> dict[str, Any]:
@@ -138,6 +141,8 @@ def keywords(
             value = value_of(text)
             parameters[name] = value if isinstance(value, float | int) else text
     other = {k.replace("-", "_"): value_of(v) for k, v in pairs(options, "--option").items()}
+    if len(other) < len(list(options or ())):
+        raise InputError("--option names one option twice, in two spellings. Keep one.")
     for name in other.keys() & {"model", "operator", "parameters", "initial", *given(**named)}:
         raise InputError(f"--option cannot set {name}, which has a flag of its own.")
     return given(parameters=parameters or None, initial=initial or None, **named) | other
@@ -151,15 +156,15 @@ def require_outputs(
     *paths: Path | None, plot: Path | None = None, keep: Iterable[Any] = ()
 ) -> None:
     """Refuse a destination before the work, and one that would replace an input or another."""
-    taken = {Path(path).resolve() for path in keep if Path(path).is_file()}
+    taken = {os.path.realpath(path) for path in keep if os.path.isfile(path)}
     for path in (*paths, plot):
         if path is not None:
             require_writable(path)
-            if path.resolve() in taken:
+            if os.path.realpath(path) in taken:
                 raise InputError(
                     f"{path} is already an input or an output here. Name another file."
                 )
-            taken.add(path.resolve())
+            taken.add(os.path.realpath(path))
     if plot is not None:
         from fracframe.views.figures import require_figure_path
 

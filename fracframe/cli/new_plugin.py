@@ -38,6 +38,8 @@ def new_plugin(name: str, kind: str) -> None:
             f"{name!r} cannot name a plugin. Use up to 60 letters, digits and single hyphens, "
             "starting with a letter."
         )
+    if name.lower() == "plugins":
+        raise InputError("A package of that name holds the bundled plugins. Choose another name.")
     if name in registry().offers[kind]:
         raise InputError(f"The {kind} {name!r} already exists. Choose another name.")
     target = Path(name)

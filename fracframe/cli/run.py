@@ -47,6 +47,8 @@ def run(
     """Solve a model under one or more operators and orders."""
     model = registry.get_model(model_name)
     common.require_outputs(csv, save, plot=plot, keep=[model_name])
+    if (states or log) and not plot:
+        raise InputError("--states and --log shape the figure. Give --plot too.")
     times = None if t_eval is None else common.numbers(t_eval, "--t-eval")
     keywords = common.keywords(model, t_eval=times, **flags)
     if order is not None and "order" in keywords:
@@ -96,4 +98,5 @@ def _write(path: Path, solutions: list[Solution]) -> None:
         if len({str(one.settings.get(key)) for one in solutions}) > 1
     ]
     blocks = (solution_rows(one, *(one.settings.get(k, "") for k in labels)) for one in solutions)
-    write_csv(path, [*labels, "t", *solutions[0].states], chain.from_iterable(blocks))
+    heads = [f"{label} of the run" if label in solutions[0].states else label for label in labels]
+    write_csv(path, [*heads, "t", *solutions[0].states], chain.from_iterable(blocks))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fracframe import _core
 from fracframe.calculus.form import VolterraForm
-from fracframe.errors import InputError, PluginError, SolverError
+from fracframe.errors import InputError, PluginError, SolverError, blaming
 from fracframe.methods.dense import Dense, Lines
 from fracframe.methods.problem import Mesh, Problem
 from fracframe.validation import Floats
@@ -71,7 +71,8 @@ class Method(ABC):
 
     def _integrate(self, problem: Problem) -> Integration:
         self._check(problem)
-        t, y = (np.array(part, dtype=float) for part in self.solve(problem))
+        with blaming(f"The method {self.name}"):
+            t, y = (np.array(part, dtype=float) for part in self.solve(problem))
         ends = (problem.t_start, problem.t_end)
         span = problem.t_end - problem.t_start
         if not (

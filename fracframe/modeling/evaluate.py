@@ -11,6 +11,8 @@ import numpy as np
 
 from fracframe.modeling.nodes import Call, Name, Node, Number
 
+FLOOR_SLACK = 2.0**-51  # so that 49*(1/49), or log10(1000), is the whole number that was meant
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: functools.reduce(np.add, terms),
     "and": lambda *parts: functools.reduce(np.logical_and, parts),
@@ -20,6 +22,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "<=": np.less_equal,
     ">": np.greater,
     ">=": np.greater_equal,
+    "floor": lambda x: np.floor(x + FLOOR_SLACK * np.abs(x)),
     "min": np.minimum,
     "max": np.maximum,
     "asin": np.arcsin,

@@ -17,6 +17,7 @@ from fracframe.modeling.compiled import CompiledModel
 from fracframe.modeling.parser import resolve_name
 from fracframe.modeling.schema import NOTE_KEYS, entry, normalised, quantity
 from fracframe.modeling.sparsity import dense_jacobian
+from fracframe.modeling.spelling import plain
 from fracframe.modeling.structure import Structure
 from fracframe.validation import Floats, finite, finite_vector
 
@@ -101,9 +102,8 @@ class Model:
         """A model with these keys changed. Tables are merged entry by entry; None removes."""
         data = dict(self._data)
         for key, value in keys.items():
-            if isinstance(value, Mapping):
-                merged = {**data.get(key, {}), **value}
-                data[key] = {name: item for name, item in merged.items() if item is not None}
+            if isinstance(value, Mapping) and isinstance(data.get(key, {}), dict):
+                data[key] = _merged(key, data.get(key, {}), value)
             else:
                 data[key] = value
         return Model(**data)
@@ -205,6 +205,20 @@ def model_from_json(text: str) -> Model:
     return Model(**json.loads(text))
 
 
+def _merged(section: str, old: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str, Any]:
+    """A section with changes, whose keys may be spelt otherwise than the entries that they mean."""
+    merged, labels = dict(old), {"".join(plain(key).split()): key for key in old}
+    for given, item in changes.items():
+        key = given
+        if isinstance(given, str) and given not in old:
+            key = labels.get("".join(plain(given).split())) or resolve_name(given, old) or given
+        if item is not None:
+            merged[key] = item
+        elif merged.pop(key, None) is None:
+            raise InputError(f"Nothing to remove from {section}. " + unknown("entry", given, old))
+    return merged
+
+
 def _items(table: Any, what: str) -> Any:
     if not hasattr(table, "items"):
         raise InputError(f"{what} must be a mapping from names to values, not {shorten(table)}.")
@@ -219,6 +233,8 @@ def _parameter_changes(model: Model, parameters: Mapping[str, Any]) -> dict[str,
             if given in model._structure.states:
                 raise InputError(f"{given} is a state, not a parameter. Set it with initial.")
             raise InputError(unknown("parameter", given, declared))
+        if name in changes:
+            raise InputError(f"The parameter {name} is given twice, in two spellings. Keep one.")
         if isinstance(value, str) or hasattr(value, "items"):
             with entry("parameters", name):
                 changes[name] = quantity(value)

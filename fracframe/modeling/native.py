@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 
 from fracframe import _core
 from fracframe.errors import InputError
-from fracframe.modeling.nodes import ONE, ZERO, Node, call, is_condition
+from fracframe.modeling.nodes import ONE, ZERO, Node, call, is_condition, walk
 
-_OPTIMISED_OUTPUTS = 100  # past this, optimising costs seconds and gains little
+# Past these, optimising costs seconds and gains little.
+_OPTIMISED_OUTPUTS = 100
+_OPTIMISED_NODES = 5000
 
 
 def compile_formulas(
@@ -33,7 +35,8 @@ def compile_formulas(
             to_symengine(call("where", node, ONE, ZERO) if is_condition(node) else node, values)
             for node in outputs
         ]
-        level = 2 if len(outputs) <= _OPTIMISED_OUTPUTS else 0
+        size = sum(1 for node in (*definitions.values(), *outputs) for _ in walk(node))
+        level = 2 if len(outputs) <= _OPTIMISED_OUTPUTS and size <= _OPTIMISED_NODES else 0
         function = se.Lambdify(symbols, expressions, backend="llvm", cse=True, opt_level=level)
     except RuntimeError as error:
         raise InputError(

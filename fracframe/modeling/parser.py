@@ -33,6 +33,12 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|\S))"
 )
+# A raised decimal point, and a positive exponent that has dropped to the line.
+_AMBIGUOUS = re.compile(
+    r"(?<![\w.])(0\u00b7\d+|\d+\u00b7(0\d+)|[\d.]+\s*\u00d7\s*10[1-9])(?![\d.])"
+)
+_VARIANTS = {"\u03d1": "vartheta", "\u03d6": "varpi", "\u03f1": "varrho"}
+_DOUBLING_DEPTH = 6  # what mod and sign count for, since each holds its argument twice
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _SYNONYMS = {"^": "**", "&": "and", "|": "or"}
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
@@ -72,10 +78,12 @@ def resolve_name(name: str, names: Collection[str]) -> str | None:
         return name
     name = plain(name)
     key = spelled_out(name)
+    greek = [spelled_out(letter) for letter in name if not letter.isascii()]
     twins = [
         other
         for other in names
-        if not (other.isascii() and name.isascii()) and spelled_out(other) == key
+        if spelled_out(other) == key
+        and (not other.isascii() or (greek and all(word in other for word in greek)))
     ]
     return name if name in names else twins[0] if len(twins) == 1 else None
 
@@ -89,6 +97,14 @@ class _Parser:
                 f"The formula is longer than the limit of {MAX_LENGTH:,} characters. "
                 "Split it into definitions."
             )
+        if found := _AMBIGUOUS.search(text):
+            raise InputError(
+                f"{found[0]!r} is ambiguous as it was pasted. Write decimals with a point, a power "
+                "of ten as in 2.5e3, and a product with *."
+            )
+        for letter, word in _VARIANTS.items() if not text.isascii() else ():
+            if letter in text and any(name.startswith(word) for name in names):
+                text = text.replace(letter, word)
         self.text = " ".join(plain(text).split())
         self.names = names
         self.arity = {**_ARITY, "diff": 1} if derivatives else _ARITY
@@ -145,8 +161,8 @@ class _Parser:
             self.fail("A condition is not a number. Write where(condition, a, b).", token)
         return node
 
-    def descend(self) -> None:
-        self.depth += 1
+    def descend(self, levels: int = 1) -> None:
+        self.depth += levels
         if self.depth > MAX_NESTING:
             self.fail(
                 f"The formula is nested deeper than the limit of {MAX_NESTING}. "
@@ -213,7 +229,8 @@ class _Parser:
             return Number(float(self.take().text))
         if token.kind == "name":
             self.take()
-            return self.function(token) if self.token.text == "(" else self.symbol(token)
+            known = token.text in self.arity and self.token.text in _CLOSERS
+            return self.function(token) if known or self.token.text == "(" else self.symbol(token)
         if token.text not in _CLOSERS:
             self.unexpected("a number or a name")
         self.descend()
@@ -232,7 +249,7 @@ class _Parser:
         name = resolve_name(token.text, self.names)
         if name is not None:
             return Name(name)
-        if spelled_out(token.text) == "pi":
+        if token.text in ("pi", "\u03c0"):
             return Number(math.pi)
         hint = " For a power of Euler's number write exp(...)." * (token.text == "e")
         return self.fail(unknown("symbol", token.text, self.names) + hint, token)
@@ -245,12 +262,14 @@ class _Parser:
                     f"{name!r} is not a function. Write {name}*(...), or {name} alone.", token
                 )
             self.fail(unknown("function", name, sorted(self.arity)), token)
-        self.descend()
-        args: list[Node] = []
+        extra = (_DOUBLING_DEPTH - 1) * (name in ("mod", "sign"))
+        self.descend(1 + extra)
+        closer, args = _CLOSERS[self.token.text], list[Node]()
         while not args or self.token.text == ",":
             self.take()
             args.append(self.typed(self.either, condition=name == "where" and not args))
-        self.close(")")
+        self.close(closer)
+        self.depth -= extra
         arity = self.arity[name]
         if len(args) != arity and (arity is not None or len(args) < 2):
             self.fail(f"{name} takes {arity or '2 or more'} argument(s), not {len(args)}.", token)

@@ -23,7 +23,7 @@ _PIECE = re.compile(
     r"""|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+)"""
     r"|[\u201c\u201d\u201e](?P<curled>[^\u201c\u201d\u201e\n]*+)[\u201c\u201d]"
     r"|(?P<word>\w++)(?P<assigned>[^\S\n]*+=)?"
-    r"|(?P<minus>[\u2212\u2013])|(?P<space>[^\S\n\t ])|(?P<bracket>[][{}])",
+    r"|(?P<minus>[\u2212\u2013])|(?P<space>[^\S\n\t ])|(?P<bracket>[][{}])|(?P<mark>[.,\n])",
     re.DOTALL,
 )
 _FENCE = re.compile(r"\A\s*?```\w*|```\s*\Z")  # around text copied from Markdown
@@ -60,11 +60,15 @@ def _model_in(text: str, path: str) -> Model:
 
 def _repaired(text: str, path: str) -> str:
     """Valid TOML from text with bare Greek keys, curled quotes, or typographic minus signs."""
-    depth = 0
+    depth = dots = 0
 
     def repair(match: re.Match[str]) -> str:
-        nonlocal depth
-        if match["bracket"]:
+        nonlocal depth, dots
+        if match["mark"]:
+            dots = dots + 1 if match[0] == "." else 0
+            if dots > _MAX_BRACKETS:
+                raise InputError(f"{path}: keys are nested past the limit of {_MAX_BRACKETS}.")
+        elif match["bracket"]:
             depth += 1 if match[0] in "[{" else -1
             if depth > _MAX_BRACKETS:
                 raise InputError(f"{path}: brackets are nested past the limit of {_MAX_BRACKETS}.")

@@ -182,6 +182,8 @@ def _transfer(item: Any) -> dict[str, Any]:
 
 def _experiment(item: Any) -> dict[str, Any]:
     _require_keys(item, _EXPERIMENT_KEYS, ("name", "operator", "runs"))
+    if not item["runs"]:
+        raise InputError("An experiment needs runs, such as [{ order = 0.9 }].")
     return {
         **{key: _text(item.get(key, ""), key) for key in ("name", "description", "operator")},
         "settings": _settings(item.get("settings", {})),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _SIGNS = str.maketrans(
     {
@@ -18,9 +19,12 @@ _SIGNS = str.maketrans(
         "\u2206": "\u0394",
     }
 )
-_RAISED = re.compile("[\u207a\u207b]?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
+_RAISED = re.compile(
+    "[\u2070-\u207f\u00b9\u00b2\u00b3\u02b0-\u02b8\u02e1-\u02e3\u1d2c-\u1d61\u1d9c-\u1dbf]+"
+)
 _FRACTION = re.compile("[\u00bc-\u00be\u2150-\u215e]")
-_OTHER_RAISED = re.compile("[\u02b0-\u02b8\u02e1-\u02e3\u1d2c-\u1d61\u1d9c-\u1dbf\u2071\u207f]+")
+# Copying from a PDF lowers the exponent of a power of ten to the line.
+_LOWERED = re.compile(r"(?<=\d)\s*[\u00d7\u00b7\u22c5]\s*10([\u2212\u2013-]\d+)(?![\d.])")
 
 
 def plain(text: str) -> str:
@@ -29,11 +33,12 @@ def plain(text: str) -> str:
         return text
     # Normalisation alone would read a raised 2 as a plain digit, and 1 1/2 as 11/2.
     text = _RAISED.sub(r"^(\g<0>)", text)
-    text = _OTHER_RAISED.sub(r"^(\g<0>)", text)
+    text = _LOWERED.sub(r"e\1", text)
     text = _FRACTION.sub(r"(\g<0>)", text)
     return unicodedata.normalize("NFKC", text).translate(_SIGNS)
 
 
+@lru_cache(maxsize=2**16)
 def spelled_out(name: str) -> str:
     """A key that is the same for a Greek letter and its English name, with or without a `_`."""
     letters = []

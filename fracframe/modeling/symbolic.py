@@ -11,7 +11,7 @@ import symengine as se
 
 from fracframe.errors import InputError
 from fracframe.modeling.derivative import SMOOTH_FUNCTIONS
-from fracframe.modeling.evaluate import evaluate
+from fracframe.modeling.evaluate import FLOOR_SLACK, evaluate
 from fracframe.modeling.nodes import Call, Name, Node, Number, call, negative, product, total
 from fracframe.modeling.printing import as_text
 from fracframe.modeling.terms import unsigned
@@ -35,6 +35,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": se.And,
     "or": se.Or,
     "not": se.Not,
+    "floor": lambda x: se.floor(x + FLOOR_SLACK * se.Abs(x)),
     # The derivatives of Abs, Min and Max do not compile; those of Piecewise do.
     "where": lambda condition, a, b: se.Piecewise((a, condition), (b, True)),
     "abs": lambda x: se.Piecewise((-x, se.Lt(x, 0)), (x, True)),

@@ -21,6 +21,9 @@ def table_entry(table: Any) -> dict[str, Any]:
         table = {"times": [row[0] for row in rows], "values": [row[1] for row in rows]}
     if "times" not in table or "values" not in table:
         raise InputError("A table needs both times and values.")
+    lists = (table[key] for key in ("times", "values") if isinstance(table[key], list))
+    if any(isinstance(cell, bool) for cells in lists for cell in cells):
+        raise InputError("A table's times and values must be numbers, not true or false.")
     times = finite_vector(table["times"], "The table's times").tolist()
     values = finite_vector(table["values"], "The table's values").tolist()
     interpolation = table.get("interpolation", "step")

@@ -150,8 +150,8 @@ class Expander:
         """With a common denominator cancelled, as g*I*(S + I + R)/N is g*I."""
         groups: dict[tuple[Node, ...], list[Monomial]] = {}
         for monomial in expanded:
-            rate = (one for one in monomial.factors if not self._factor(one)[2] - {TIME})
-            groups.setdefault(tuple(sorted(rate, key=repr)), []).append(monomial)
+            fixed = (one for one in monomial.factors if not self._factor(one)[2] - {TIME})
+            groups.setdefault(tuple(sorted(fixed, key=repr)), []).append(monomial)
         for rate, group in groups.items():
             parts = [tuple(f for f in one.factors if f not in rate) for one in group]
             divides = all(any(getattr(f, "op", "") == "reciprocal" for f in part) for part in parts)

@@ -63,12 +63,15 @@ def compare(model: Model, experiment: Mapping[str, Any]) -> list[Comparison]:
     comparisons = []
     for changes in experiment["runs"]:
         settings = {**experiment["settings"], **changes}
+        operator = settings.pop("operator", experiment["operator"])
+        if "model" in settings:
+            raise InputError("An experiment runs its own model. Leave out the setting model.")
         method: type = registry.find_method(settings.get("method", "radau"))
         shared = {
             k: v for k, v in settings.items() if k not in (*option_defaults(method), "method")
         }
-        published, failure = _attempt(model, experiment["operator"], settings)
-        converged, ended = _attempt(model, experiment["operator"], shared | {"rtol": 1e-10})
+        published, failure = _attempt(model, operator, settings)
+        converged, ended = _attempt(model, operator, shared | {"rtol": 1e-10})
         comparisons.append(Comparison(_label(changes), published, converged, failure, ended))
     return comparisons
 

@@ -128,8 +128,8 @@ class _Study:
         if times is None and end is not None and not reads_output:
             start = finite(keywords.get("t_start", 0.0), "t_start")
             step = keywords.get("step") if noisy else None
-            ends = np.array([start, finite(end, "t_end")])
-            keywords["t_eval"] = ends if parsed else _default_times(*ends, step)
+            end = finite(end, "t_end")
+            keywords["t_eval"] = [start, end] if parsed else _default_times(start, end, step)
             times = None if parsed else keywords["t_eval"]
         if times is None and not parsed:
             raise InputError(f"{model.name} does not say when to end. Give t_end.")

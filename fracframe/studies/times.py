@@ -159,7 +159,7 @@ def _require_no_stray(column: Column, t: Floats) -> None:
     """A date that is out of order, and far from all the others, is mistyped."""
     steps, gaps = np.diff(t), np.diff(np.sort(t))
     in_order = (steps >= 0).all() or (steps <= 0).all()
-    for end, gap in ((t.argmin(), gaps[:1]), (t.argmax(), gaps[-1:])):
+    for end, gap in ((int(t.argmin()), gaps[:1]), (int(t.argmax()), gaps[-1:])):
         if not in_order and gap[0] > max(300, 20 * np.median(gaps)):
             raise InputError(
                 f"row {column.rows[end]}: {column.cells[end]} is {gap[0]:.0f} days from any other "

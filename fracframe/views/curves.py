@@ -123,7 +123,8 @@ def _plot_solutions(
 ) -> tuple[Figure, str]:
     figure, panels = solution_panels(labelled[0][1], names, path)
     for index, (label, solution) in enumerate(labelled):
-        draw(panels, solution, label=figures.plain(label), **figures.style(index, len(labelled)))
+        shown = " " * label.startswith("_") + figures.plain(label)  # or the legend hides it
+        draw(panels, solution, label=shown, **figures.style(index, len(labelled)))
     figures.add_legend(figure, next(iter(panels.values())))
     titles = [solution_title(solution) for _, solution in labelled]
     for cut in (None, ", order", " under "):  # the longest part that all share
