@@ -109,6 +109,10 @@ def test_order_one_is_the_classical_equation(name):
         np.testing.assert_allclose(y, exact, rtol=1e-7, atol=1e-12, err_msg=operator)
 
 
+def test_rounding_leaves_thirteen_digits():
+    assert relative_error(ff.run(DECAY, rtol=1e-13, atol=1e-18)(5), math.exp(-5)) < 1e-13
+
+
 def test_a_very_stiff_decay_takes_few_steps():
     solution = ff.run(DECAY, "caputo", order=0.8, parameters={"rate": -1e8}, atol=1e-20)
     assert relative_error(solution.y[0], mittag(-1e8 * solution.t**0.8, 0.8)) < 1e-5

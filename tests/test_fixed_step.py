@@ -124,7 +124,7 @@ def test_observed_order(operator, order, method, expected):
     exact = ff.run(DECAY, operator, rtol=1e-13, atol=1e-16, **keywords).y
     coarse, fine = (
         relative_error(ff.run(DECAY, operator, step=h, **method, **keywords).y, exact)
-        for h in ((1e-2, 5e-3) if expected == 3 else (1e-3, 5e-4))  # well above rounding
+        for h in (1e-3, 5e-4)
     )
     assert np.log2(coarse / fine) == pytest.approx(expected, abs=0.1)
 
