@@ -157,7 +157,7 @@ def test_sweep_a_grid_and_a_table(cli):
     grid = pd.read_csv("a.csv").set_index(["order", "beta"])["peak(I)"]
     exact = ff.run("sir", "caputo", order=0.9, parameters={"beta": 0.4}).peak("I")[1]
     assert grid[0.9, 0.4] == pytest.approx(exact)
-    Path("samples.csv").write_text("My samples\r\norder;beta;\r\n0,9;0,4;\r\n1;0,2;\r\n", "utf-16")
+    Path("samples.csv").write_text("My samples\r\nOrder;BETA;\r\n0,9;0,4;\r\n1;0,2;\r\n", "utf-16")
     cli("sweep sir --table samples.csv --summary 'peak(I)' --csv b.csv")
     np.testing.assert_allclose(pd.read_csv("b.csv")["peak(I)"], [exact, grid[1, 0.2]])
 

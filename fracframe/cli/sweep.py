@@ -13,6 +13,7 @@ import numpy as np
 from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.errors import InputError
+from fracframe.modeling.model import Model
 from fracframe.registry import get_model
 from fracframe.validation import count
 from fracframe.views.text import table
@@ -73,7 +74,7 @@ def sweep(
     single = orders[0] if len(orders) == 1 else None
     keywords = common.keywords(model, order=single, t_eval=times, **flags)
     varied = common.pairs(vary, "--vary") | ({"order": order or ""} if orders[1:] else {})
-    samples = None if samples_file is None else _samples(samples_file)
+    samples = None if samples_file is None else _samples(samples_file, model)
     has_order = "order" in (*keywords, *varied, *(samples[0] if samples else ()))
     first, *others = common.split(common.default_operator(operator, has_order))
     if modes and (others or orders[1:]):
@@ -109,10 +110,10 @@ def _values(text: str, what: str) -> list[Any]:
     return [common.value_of(part) for part in common.split(text)]
 
 
-def _samples(path: Path) -> list[dict[str, Any]]:
+def _samples(path: Path, model: Model) -> list[dict[str, Any]]:
     from fracframe.studies.sample_files import read_samples
 
-    return read_samples(path)
+    return read_samples(path, [*model.parameters, *model.states, "order", "operator"])
 
 
 @contextmanager

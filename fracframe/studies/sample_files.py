@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from fracframe.errors import InputError
@@ -11,15 +12,17 @@ from fracframe.studies.cells import column_numbers, is_comment, is_number, marks
 from fracframe.studies.sheets import Sheet, naming, sheets_of
 
 
-def read_samples(path: PathLike) -> list[dict[str, Any]]:
-    """The rows of a file whose header names the quantities to vary."""
+def read_samples(path: PathLike, known: Sequence[str]) -> list[dict[str, Any]]:
+    """The rows of a file whose header names the quantities to vary, `known` ones in any case."""
     with naming(path):
         sheet = next(filter(None, map(_from_header, sheets_of(path, None, None))), None)
         if sheet is None:
             raise InputError("it needs a header of names, and below it rows of as many values.")
         numbers, rows = zip(*sheet.rows, strict=True)
         marks, columns = marks_that_fit(cell for row in rows for cell in row), dict[str, Any]()
-        for name, *cells in zip(*rows, strict=True):
+        for header, *cells in zip(*rows, strict=True):
+            alike = [name for name in known if name.casefold() == header.casefold()]
+            name = alike[0] if len(alike) == 1 else header
             if name in columns:
                 raise InputError(f"two columns are called {name!r}. Keep one.")
             if None in cells:
