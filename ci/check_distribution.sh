@@ -21,8 +21,8 @@ for python in "$@"; do
     rm -rf "$work/venv" "$work/built" "$work/repaired"
     "$python" -m venv "$work/venv"
     "$work/venv/bin/pip" wheel --no-deps --no-cache-dir --wheel-dir "$work/built" "$work"/*.tar.gz
-    auditwheel repair --wheel-dir "$work/repaired" "$work"/built/*.whl 2>&1 | tail -n 1
-    make --silent test VENV="$work/venv" PACKAGE="$(echo "$work"/repaired/*.whl)" | tail -n 1
+    auditwheel repair --wheel-dir "$work/repaired" "$work"/built/*.whl 2>&1 | tail -n 3
+    make --silent test VENV="$work/venv" PACKAGE="$(echo "$work"/repaired/*.whl)" | tail -n 3
     "$work/venv/bin/python" ci/check_installed.py
 done
 
@@ -31,7 +31,7 @@ done
 "$work/from-git/bin/python" ci/check_installed.py
 
 # With bounds checks, and the scalar loops that MSVC gets.
-FRACFRAME_CHECKED=1 CPPFLAGS=-DFRACFRAME_SCALAR make --silent test VENV="$work/from-git" | tail -n 1
+FRACFRAME_CHECKED=1 CPPFLAGS=-DFRACFRAME_SCALAR make --silent test VENV="$work/from-git" | tail -n 3
 
 include=$(python -c "import sysconfig; print(sysconfig.get_path('include'))")
 aarch64-linux-gnu-gcc -O3 -Wall -Werror -fPIC -Iext -I"$include" -c build/cython/ext/core.c -o "$work/core.o"

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import itertools
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
@@ -26,6 +28,18 @@ def thread_count(workers: int | None) -> int:
         return min(count(workers, "workers"), _MOST_THREADS)
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def require_sendable(work: object, executor: Any) -> None:
+    """A process pool pickles its work, and would fail on every task alike."""
+    if isinstance(executor, futures.ProcessPoolExecutor):
+        try:
+            pickle.dumps(work)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"The runs cannot be sent to this executor ({error}). Define functions and "
+                "classes at the top of a module, or use threads."
+            ) from None
 
 
 def completed(

@@ -22,7 +22,7 @@ from fracframe.studies.batches import Batch, Plan, Results
 from fracframe.studies.counters import padded_for_counters
 from fracframe.studies.designs import Design, design_of, within_limit
 from fracframe.studies.inputs import resolve_inputs
-from fracframe.studies.parallel import completed, progress_bar
+from fracframe.studies.parallel import completed, progress_bar, require_sendable
 from fracframe.studies.store import Store
 from fracframe.studies.summaries import Summaries, parse_summaries, r0_of
 from fracframe.validation import Floats, count, finite, positive, require_memory
@@ -174,6 +174,7 @@ class _Study:
 
     def execute(self, workers: int | None, executor: Any, progress: bool | None) -> Results:
         plan, design, store = self.plan, self.design, self.store
+        require_sendable(plan, executor)
         if store:
             shared = {"model": plan.model, "operator": list(plan.operators.values())}
             varied = {
@@ -205,11 +206,6 @@ class _Study:
                 try:
                     part = future.result()
                 except (Exception, CancelledError) as error:  # not stored, so a resume tries again
-                    if "pickle" in batches.reason(error).lower():
-                        raise InputError(
-                            f"The runs cannot be sent to this executor ({error}). Define "
-                            "functions and classes at the top of a module, or use threads."
-                        ) from None
                     lost = f"The worker was lost: {batches.reason(error)}"
                     part = batches.blank_results(plan, len(batch.rows), lost)
                 else:
