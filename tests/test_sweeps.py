@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -156,6 +158,23 @@ def test_threads_and_processes_give_the_same_numbers():
             ff.sweep(OWN, "caputo", GRID, summaries=lambda _: 0, executor=pool)
 
 
+@pytest.mark.parametrize("losses", [1, 99])
+def test_a_lost_batch_is_tried_again_and_then_marked(losses):
+    class Lossy(ThreadPoolExecutor):
+        left = losses
+
+        def submit(self, work, batch):
+            self.left -= batch.first == 3
+            if batch.first == 3 and self.left >= 0:
+                raise RuntimeError("gone")
+            return super().submit(work, batch)
+
+    with Lossy() as pool, warnings.catch_warnings(action="ignore"):
+        result = ff.sweep(OWN, "caputo", GRID, summaries="peak(I)", executor=pool)
+    assert result["peak(I)"].isnull().sum() == result.attrs["failed"] == (losses > 1)
+    assert ("gone" in result["failure"].values[0, 3]) == (losses > 1)
+
+
 @posix_only
 def test_a_dask_cluster_survives_a_killed_worker(cli):
     from distributed import Client, LocalCluster
@@ -163,9 +182,10 @@ def test_a_dask_cluster_survives_a_killed_worker(cli):
     mark = str(Path("killed").resolve())
 
     def final_or_die(solution):
-        if solution.settings["order"] == 0.9 and not os.path.exists(mark):
-            os.mkdir(mark)
-            os.kill(os.getpid(), signal.SIGKILL)
+        if solution.settings["order"] == 0.9:
+            with suppress(FileExistsError):  # only the first to get here dies
+                os.mkdir(mark)
+                os.kill(os.getpid(), signal.SIGKILL)
         return solution["I"][-1]
 
     settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any
 
@@ -202,16 +202,21 @@ class _Study:
                     else:
                         yield Batch(plan, first, design.rows(first, first + starts.step))
 
-            for batch, future in completed(batches.solve_batch, unfinished(), workers, executor):
-                try:
-                    part = future.result()
-                except (Exception, CancelledError) as error:  # not stored, so a resume tries again
-                    lost = f"The worker was lost: {batches.reason(error)}"
-                    part = batches.blank_results(plan, len(batch.rows), lost)
-                else:
+            def solve(tasks: Iterable[Batch]) -> Iterator[tuple[Batch, str]]:
+                """Keep each batch that finishes, and yield each that is lost, with the reason."""
+                for batch, future in completed(batches.solve_batch, tasks, workers, executor):
+                    try:
+                        part = future.result()
+                    except (Exception, CancelledError) as error:
+                        yield batch, f"The worker was lost: {batches.reason(error)}"
+                        continue
                     if store:
                         store.save(batch.first, part)
-                keep(batch.first, part)
+                    keep(batch.first, part)
+
+            # What is lost twice is marked but not stored, so a resume tries again.
+            for batch, reason in solve([batch for batch, _ in solve(unfinished())]):
+                keep(batch.first, batches.blank_results(plan, len(batch.rows), reason))
         return results
 
     def dataset(self, results: Results, kind: str) -> xr.Dataset:
