@@ -219,7 +219,7 @@ cdef class Stepper:
         for i in range(3):
             vectors[i], weights[i], weights[5 + i] = self.rates[i] + first, near[1 + i], near[5 + i]
         vectors[3], vectors[4] = self.first_rate + first, self.base + first
-        weights[4], weights[9] = 1, 1
+        weights[3], weights[8], weights[4], weights[9] = 0, 0, 1, 1
         if group.terms:
             weigh_history(group, self.steps, vectors[2], predictor, corrector, &weights[3],
                           &weights[8])
