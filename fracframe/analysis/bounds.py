@@ -9,7 +9,7 @@ import numpy as np
 
 from fracframe.analysis.subject import Subject
 from fracframe.modeling.ledger import grouped, net
-from fracframe.modeling.nodes import TIME, Call, Name, Node, call, product, total
+from fracframe.modeling.nodes import TIME, Name, Node, quotient, total
 from fracframe.modeling.printing import as_text
 from fracframe.modeling.terms import Monomial, Term
 from fracframe.validation import Floats
@@ -51,13 +51,8 @@ def _bound(subject: Subject, states: tuple[str, ...]) -> Bound:
     slowest = min(states, key=lambda state: float(f"{rates[state]:.10g}"))
     if rates[slowest] == 0:
         return Bound(states, None, f"it has births, but nothing leaves it from {slowest}")
-    above, below = _sum(inflow, 1), _sum(linear[slowest], -1, slowest)
-    factors = list(above.args) if isinstance(above, Call) and above.op == "product" else [above]
-    if below in factors:
-        factors.remove(below)
-    else:
-        factors.append(call("reciprocal", below))
-    return Bound(states, net(inflow) / rates[slowest], as_text(product(*factors)))
+    formula = quotient(_sum(inflow, 1), _sum(linear[slowest], -1, slowest))
+    return Bound(states, net(inflow) / rates[slowest], as_text(formula))
 
 
 def _sum(terms: Sequence[Term], sign: int, without: str = "") -> Node:

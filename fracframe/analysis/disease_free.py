@@ -30,28 +30,26 @@ def disease_free(subject: Subject) -> DiseaseFree:
     _require_no_import(subject, start)
     unheld = moving = np.setdiff1d(free, subject.indices(subject.ledger.inert))
     first = y = relaxed(subject, start, moving)
-    total, held = np.abs(start).sum() or 1.0, []
+    limit, held = 1e-3 * _UNBOUNDED * (np.abs(start).sum() or 1.0), []
     susceptible, flows = _susceptible(subject), subject.ledger.flows
     born = {flow.target for flow in flows if flow.source is None}
     for name, states in subject.ledger.populations.items():
         members, exposed = subject.indices(states), subject.indices(set(states) & susceptible)
         if len(exposed) and born.isdisjoint(states):  # the main class must last, not just any
             exposed = exposed[[start[exposed].argmax()]]
-        if y[members].sum() > 1e-3 * _UNBOUNDED * total or (
-            y[exposed].sum() < 1e-9 * start[exposed].sum()
-        ):
+        if y[members].sum() > limit or (y[exposed].sum() < 1e-9 * start[exposed].sum()):
             held.append(name)
             moving = np.setdiff1d(moving, members)
     if held:
         y = relaxed(subject, start, moving)
-        if y.sum() > 1e-3 * _UNBOUNDED * total:  # what is held feeds another without end
+        if y.sum() > limit:  # what is held feeds another without end
             y, moving = start, moving[:0]
     _require_no_import(subject, y)
     note = (
         f"Without the disease, {listing(held)} settles at no state with susceptibles, so its "
         "initial population stands in."
     )
-    bounded = np.abs(first).sum() < 1e-3 * _UNBOUNDED * total
+    bounded = np.abs(first).sum() < limit
     if bounded and (sinks := _filled_sinks(subject, start, first)):
         first = relaxed(subject, start, np.union1d(unheld, subject.indices(sinks)))
     return DiseaseFree(y, moving, first if bounded else None, note if held else "")

@@ -139,8 +139,9 @@ def roots(balance: Balance, resting: Floats | None) -> list[Floats]:
     found: list[Floats] = []
     for start in _starts(balance, resting):
         x = balance.root(start)
-        fresh = x is not None and not any(np.abs(x - other).max() < 1e-6 for other in found)
-        if x is not None and fresh and (balance.isolates(x) or all(map(balance.isolates, found))):
+        if x is None or any(np.abs(x - other).max() < 1e-6 for other in found):
+            continue
+        if balance.isolates(x) or all(map(balance.isolates, found)):  # one point of a continuum
             found.append(x)
     return found
 

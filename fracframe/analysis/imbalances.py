@@ -22,9 +22,9 @@ def imbalances(ledger: Ledger) -> Iterator[str]:
             )
     for name, states in ledger.populations.items() if ledger.structure.equations else ():
         suspects = list(_Audit(ledger, states).suspects())
-        cancel_between_shapes = not net([term for terms, _ in suspects for term in terms])
+        cancel_between_shapes = not net([term for terms in suspects for term in terms])
         if not cancel_between_shapes:
-            yield from dict.fromkeys(_described(name, *suspect) for suspect in suspects)
+            yield from dict.fromkeys(_described(name, terms) for terms in suspects)
 
 
 class _Audit:
@@ -52,9 +52,9 @@ class _Audit:
         self.unpaid = [term for term in gains if not repays(term, self.shapes[term.shape])]
         self.broods = grouped(self.unpaid, lambda term: (term.state, term.parameters))
 
-    def suspects(self) -> Iterator[tuple[list[Term], float]]:
-        """The terms of each shape that neither cancel nor are deaths, and their sum."""
-        written = {(term.state, term.origin) for term in self.ledger.terms}
+    def suspects(self) -> Iterator[list[Term]]:
+        """The terms of each shape that neither cancel nor are deaths."""
+        written = self.ledger.written.keys()
         for shape, alike in self.shapes.items():
             total = net(alike)
             if shape < 0 and not total and all(map(self.is_common, alike)):
@@ -68,7 +68,7 @@ class _Audit:
             else:
                 suspect = [term for term in alike if not self.is_natural(term)]
             if net(suspect):
-                yield suspect, net(suspect)
+                yield suspect
 
     def linear_suspects(self, alike: list[Term], total: float) -> list[Term]:
         foreign = [term for term in alike if self.sign(term) < 0 and term.state not in term.inputs]
@@ -104,7 +104,7 @@ class _Audit:
         return not others or {one.state for one in self.losers[term.parameters]} == self.states
 
 
-def _described(population: str, terms: Sequence[Term], total: float) -> str:
+def _described(population: str, terms: Sequence[Term]) -> str:
     written: dict[tuple[str, Node], list[Term]] = grouped(terms, lambda t: (t.state, t.origin))
     clauses = {True: list[str](), False: list[str]()}
     for (state, origin), part in written.items():
@@ -116,4 +116,4 @@ def _described(population: str, terms: Sequence[Term], total: float) -> str:
         fact = f"{lost}, but {gained}"
     else:
         fact = f"{gained}, which no state loses" if gained else f"{lost}, which no state gains"
-    return f"People are {'created' if total > 0 else 'lost'} in {population}: {fact}."
+    return f"People are {'created' if net(terms) > 0 else 'lost'} in {population}: {fact}."

@@ -77,7 +77,7 @@ class Grid:
         problem = self.problem
         times = np.union1d(problem._breaks, problem._transfer_times)
         if not len(times):
-            return {}, self.about_clock()
+            return {}, []
         positions = self.positions(times)
         nodes = np.rint(positions).astype(int)
         missed = np.abs(positions - nodes) > _ON_NODE
@@ -90,7 +90,7 @@ class Grid:
             f"A rate switches at t = {time:g}, between two steps, which costs accuracy and may "
             f"miss a short switch altogether. {remedy}"
             for time in times[missed][:1]
-        ] + self.about_clock()
+        ]
         return dict(zip(nodes[~missed].tolist(), times[~missed].tolist(), strict=True)), warnings
 
     def about_clock(self) -> list[str]:

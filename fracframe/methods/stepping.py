@@ -103,7 +103,8 @@ class Run:
         failure = None if outcome == "done" else self._failure(outcome, dense)
         if failure is None and stepper.swells():
             failure = self._outgrown(dense)
-        return Integration(dense, stats, failure, stepper.went_negative, self.warnings)
+        warnings = self.warnings + self.grid.about_clock()
+        return Integration(dense, stats, failure, stepper.went_negative, warnings)
 
     def _kept_nodes(self) -> Indices | None:
         problem, steps = self.problem, self.grid.steps

@@ -60,10 +60,15 @@ class Ledger:
         ]
 
     @cached_property
+    def written(self) -> dict[tuple[str, Node], list[Term]]:
+        """The terms by their state, and by the written term that they come from."""
+        return grouped(self.terms, lambda term: (term.state, term.origin))
+
+    @cached_property
     def births(self) -> set[tuple[str, Node]]:
         """Written terms by which a state grows with itself, or with a sum that it is part of."""
         found = set(self.fillers)
-        for (state, origin), terms in grouped(self.terms, lambda t: (t.state, t.origin)).items():
+        for (state, origin), terms in self.written.items():
             spans = len({term.direct for term in terms if len(term.direct) == 1}) > 1
             own = [term for term in terms if term.direct == (state,)]
             if spans and unsigned(origin)[0] > 0:
@@ -230,12 +235,11 @@ class Ledger:
     @cached_property
     def flows(self) -> tuple[Flow, ...]:
         """The declared flows, and those that the equations amount to."""
-        written = grouped(self.terms, lambda term: (term.state, term.origin))
         flows = [
             *self.structure.flows,
-            *(Flow(None, *birth) for birth in sorted(self.births & written.keys(), key=str)),
+            *(Flow(None, *birth) for birth in sorted(self.births & self.written.keys(), key=str)),
         ]
-        for (state, origin), terms in written.items():
+        for (state, origin), terms in self.written.items():
             if (state, origin) in self.births:
                 continue
             ends = grouped(terms, self._ends(terms))
@@ -256,8 +260,9 @@ class Ledger:
         nets = {shape: net(part) for shape, part in grouped(origin, lambda t: t.shape).items()}
 
         def ends(term: Term) -> tuple[str | None, str | None, bool]:
-            home, source = self.population_of[term.state], self._payer(term)
+            home = self.population_of[term.state]
             if nets[term.shape] >= 0 or self._corrects(term):
+                source = self._payer(term)
                 inside = (
                     source not in (None, term.state) and self.population_of[source or ""] == home
                 )

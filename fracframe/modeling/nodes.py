@@ -54,6 +54,15 @@ def negative(node: Node) -> Node:
     return ZERO if node == ZERO else call("negative", node)
 
 
+def quotient(above: Node, below: Node) -> Node:
+    """With `below` cancelled, if it is a factor of `above`."""
+    factors = list(above.args) if isinstance(above, Call) and above.op == "product" else [above]
+    if below not in factors:
+        return product(*factors, call("reciprocal", below))
+    factors.remove(below)
+    return product(*factors)
+
+
 def difference(left: Node, right: Node) -> Node:
     return total(left, negative(right))
 

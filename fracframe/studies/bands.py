@@ -17,8 +17,8 @@ _PROBED_TIMES = 16
 
 def bands(
     objective: Objective, best: Point, spread: Floats, plausible: Iterable[Floats], t: Floats
-) -> Floats:
-    """By series, three rows over `t[1:]`: the fit, and the two edges for an observation.
+) -> tuple[Floats, Floats]:
+    """The means over `t[1:]`; and by series, the fit and the two edges for an observation.
 
     `plausible` are shares within the likelihood's threshold. Their runs follow a curved ridge of
     the likelihood, on which a band to first order can miss every other outbreak.
@@ -42,7 +42,7 @@ def bands(
         rows.append(
             [mean, np.maximum(mean - below, law.quantile(least, scatter, -z)), mean + above]
         )
-    return np.array(rows)
+    return means, np.array(rows)
 
 
 def _extremes(

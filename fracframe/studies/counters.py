@@ -40,11 +40,10 @@ def with_counter(model: Model, what: str, keywords: Mapping[str, Any]) -> Counte
     for item in model._data.get("transfers", []):
         counted = structure.ends(item["flow"]) in ends
         transfers += [{**item, "flow": f"-> {name}"}] * counted + [item]
-    noise = [as_text(flow.rate) for flow in structure.noise if flow[:2] in ends]
     changes: dict[str, Any] = {"states": {name: 0}, "equations": {name: as_text(rate)}}
-    changes |= {"transfers": transfers, "noise": noise and {name: noise}}
-    shared = [index for index, flow in enumerate(structure.noise) if flow[:2] in ends]
-    return Counted(model.replace(**{k: v for k, v in changes.items() if v}), name, shared)
+    if shared := [index for index, flow in enumerate(structure.noise) if flow[:2] in ends]:
+        changes["noise"] = {name: [as_text(structure.noise[index].rate) for index in shared]}
+    return Counted(model.replace(transfers=transfers or None, **changes), name, shared)
 
 
 def padded_for_counters(

@@ -171,10 +171,10 @@ class Fit:
         t = np.append(objective.t, objective.t[-1] + spacing * np.arange(1, steps + 1))
         plausible = [shares for _, visited in self._profiles for shares in visited]
         spread, first = uncertainty.covariance(self._design), len(objective.t)
-        means = self._predictor.predict(self._best.shares, t)[0]
+        means, edges = bands(objective, self._best, spread, plausible, t)
         for message in self._about_signs(t[first:], means[:, first - 1 :]):
             warn(message)
-        return t[1:], bands(objective, self._best, spread, plausible, t)
+        return t[1:], edges
 
     def plot(self, path: PathLike | None = None, *, horizon: float = 0) -> Figure:
         """The data, the fit with its band and any forecast, and the residuals."""

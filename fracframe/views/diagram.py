@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from fracframe.analysis.subject import Subject
 from fracframe.errors import InputError
 from fracframe.files import PathLike
-from fracframe.modeling.nodes import Call, Name, Node, call, product, total
+from fracframe.modeling.nodes import Call, Name, Node, quotient, total
 from fracframe.modeling.printing import as_text
 from fracframe.modeling.spelling import spelled_out
 from fracframe.validation import Floats
@@ -79,12 +79,7 @@ def flow_diagram(subject: Subject, path: PathLike | None) -> Figure:
 def _per_capita(rate: Node, source: str | None) -> Node:
     if isinstance(rate, Call) and rate.op == "sum":
         return total(*(_per_capita(term, source) for term in rate.args))
-    factors = list(rate.args) if isinstance(rate, Call) and rate.op == "product" else [rate]
-    if source is not None and Name(source) in factors:
-        factors.remove(Name(source))
-    elif source is not None:
-        factors.append(call("reciprocal", Name(source)))
-    return product(*factors)
+    return rate if source is None else quotient(rate, Name(source))
 
 
 def _label(rate: Node) -> str:
