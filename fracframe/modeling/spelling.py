@@ -33,7 +33,7 @@ def plain(text: str) -> str:
         return text
     # Normalisation alone would read a raised 2 as a plain digit, and 1 1/2 as 11/2.
     text = _RAISED.sub(r"^(\g<0>)", text)
-    text = _LOWERED.sub(r"e\1", text)
+    text = _LOWERED.sub(r"*10^(\1)", text)
     text = _FRACTION.sub(r"(\g<0>)", text)
     return unicodedata.normalize("NFKC", text).translate(_SIGNS)
 
