@@ -86,6 +86,17 @@ def test_a_store_tells_functions_apart_by_what_they_use():
             sweep(*other)
 
 
+@pytest.mark.parametrize("levels", [4, 30])
+def test_a_store_tells_formulas_apart_at_any_depth(levels):
+    def sweep(state):
+        summaries = {"x": f"peak({'S/(1 + ' * levels}{state}{')' * levels})"}
+        return ff.sweep("sir", "classical", {"beta": [0.2]}, summaries=summaries, store="kept")
+
+    xr.testing.assert_identical(sweep("I"), sweep("I"))
+    with pytest.raises(ff.InputError, match="differs in summaries"):
+        sweep("R")
+
+
 def test_operators_compared():
     result = ff.sweep("sir", ["classical", "caputo"], {}, order=0.8, t_eval=[30])
     assert result["I"].sel(operator="classical") == ff.run("sir", t_eval=[30])["I"]

@@ -16,6 +16,7 @@ import numpy as np
 from fracframe.errors import InputError, listing
 from fracframe.files import PathLike, read_bytes, whole_file, write_text
 from fracframe.modeling.model import Model
+from fracframe.modeling.nodes import Call, walk
 from fracframe.storage import read_arrays
 from fracframe.studies.batches import Results
 
@@ -98,6 +99,10 @@ def _described(value: Any, depth: int) -> Any:
         return value
     if isinstance(value, Model):
         return value._json
+    if isinstance(value, Call):  # laid flat, so that all of it counts whatever its depth
+        return [
+            (part.op, len(part.args)) if isinstance(part, Call) else part for part in walk(value)
+        ]
     if isinstance(value, type | ModuleType) or depth == 0:
         return str(getattr(value, "name", None) or getattr(value, "__name__", ""))
     parts = _parts(value)
