@@ -73,6 +73,9 @@ def test_new_infections_are_shown_and_can_be_overridden():
 
 def test_201_states():
     assert ff.r0(ring(67)) == pytest.approx(3, rel=1e-8)
+    found = ff.next_generation(ring(67))
+    assert found.formula is None
+    assert "no short formula" in repr(found)
 
 
 def test_the_effective_number_is_one_at_the_peak():
