@@ -4,7 +4,7 @@ from typing import Any, final
 
 from numpy.typing import ArrayLike
 
-from fracframe.validation import Floats, Indices
+from fracframe.support.validation import Floats, Indices
 
 INSTRUCTIONS: str
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from fracframe import registry
 from fracframe.analysis.checks import check
 from fracframe.calculus.kernels import Kernel, checked_exponentials
 from fracframe.calculus.operator import Operator
-from fracframe.errors import FracframeError, InputError, SolverError, unknown
 from fracframe.methods.weights import gauss_rule
 from fracframe.modeling.model import Model
-from fracframe.options import REQUIRED, option_defaults
-from fracframe.runner import ModelLike, OperatorLike, prepare
+from fracframe.running import registry
+from fracframe.running.runner import prepare
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.support.errors import FracframeError, InputError, SolverError, unknown
+from fracframe.support.options import REQUIRED, option_defaults
 
 __all__ = ["check_model", "check_operator"]
 
@@ -61,7 +62,9 @@ def _faults_in_runs(model: Model) -> Iterator[tuple[str, str]]:
         if "start" in defaults and offers[0].origin == "fracframe":
             options["start"] = "jump"  # a continuous start is ill-posed for any fast epidemic
         try:
-            solution = prepare(model, name, t_end=model.t_end or 100, **options).execute()
+            solution = prepare(
+                model, RunSpec.of(name, t_end=model.t_end or 100, **options)
+            ).execute()
         except SolverError as error:
             yield "ends", f"Under {name}: {error}"
             continue
@@ -130,11 +133,12 @@ def _first_area(kernel: Kernel, end: float) -> float:
 def _check_methods(operator: Operator) -> None:
     probe = Model(**_PROBE)  # type: ignore[arg-type]
     shared: Mapping[str, Any] = {"t_eval": [1, 2, 4], "initial_slope": [0, 0]}
-    reference = prepare(probe, operator, rtol=1e-9, **shared).execute().y
+    reference = prepare(probe, RunSpec.of(operator, rtol=1e-9, **shared)).execute().y
     for method in ("pece", "trapezoid"):
         coarse, fine = (
             np.abs(
-                prepare(probe, operator, method=method, step=h, **shared).execute().y - reference
+                prepare(probe, RunSpec.of(operator, method=method, step=h, **shared)).execute().y
+                - reference
             )
             for h in (1e-3, 1e-4)
         )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import matplotlib
 import pytest
 
-from fracframe import registry
 from fracframe.cli import main
+from fracframe.running import registry
 
 matplotlib.use("agg")
 REAL_DATA = Path(os.environ.get("FRACFRAME_DATA", Path(__file__).parents[2] / "shared/data"))

@@ -12,22 +12,22 @@ import numpy as np
 
 from fracframe.analysis.disease_free import cured
 from fracframe.analysis.subject import Subject
+from fracframe.formulas.nodes import ZERO, call, total
+from fracframe.formulas.terms import monomials
 from fracframe.modeling.compiled import CompiledModel
-from fracframe.modeling.model import Model
-from fracframe.modeling.nodes import ZERO, call, total
+from fracframe.modeling.model import Model, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
-from fracframe.modeling.terms import monomials
-from fracframe.validation import Floats, Indices
+from fracframe.support.validation import Floats, Indices
 
 _LONGEST_STRIDE = 3.0
 
 
 @lru_cache(maxsize=8)
 def gains_and_losses(model: Model) -> list[CompiledModel]:
-    terms = [monomials(formula, {}) for formula in model._structure.rhs]
+    terms = [monomials(formula, {}) for formula in structure_of(model).rhs]
     sides = []
     for sign in (1, -1):
-        structure = copy.copy(model._structure)
+        structure = copy.copy(structure_of(model))
         structure.rhs = tuple(
             total(*(call("max", term.node(sign), ZERO) for term in row)) for row in terms
         )

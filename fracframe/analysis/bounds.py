@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracframe.analysis.subject import Subject
+from fracframe.formulas.nodes import TIME, Name, Node, quotient, total
+from fracframe.formulas.printing import as_text
+from fracframe.formulas.terms import Monomial
 from fracframe.modeling.ledger import grouped, net
-from fracframe.modeling.nodes import TIME, Name, Node, quotient, total
-from fracframe.modeling.printing import as_text
-from fracframe.modeling.terms import Monomial, Term
-from fracframe.validation import Floats
+from fracframe.modeling.shapes import Term
+from fracframe.support.validation import Floats
 
 
 @dataclass(frozen=True)

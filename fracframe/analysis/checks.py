@@ -11,11 +11,12 @@ import numpy as np
 from fracframe.analysis.bounds import Bound, population_bounds, sample_region
 from fracframe.analysis.imbalances import imbalances
 from fracframe.analysis.subject import Subject
-from fracframe.modeling.nodes import TIME, names_in
-from fracframe.modeling.printing import as_text
-from fracframe.modeling.terms import unsigned, written_terms
-from fracframe.registry import get_model
-from fracframe.runner import ModelLike
+from fracframe.formulas.nodes import TIME, names_in
+from fracframe.formulas.printing import as_text
+from fracframe.formulas.terms import unsigned, written_terms
+from fracframe.modeling.model import structure_of
+from fracframe.running.registry import get_model
+from fracframe.running.spec import ModelLike
 
 _EVALUATIONS = 40_000
 
@@ -91,6 +92,6 @@ def _unused(subject: Subject) -> Iterator[str]:
     for name, node in reversed({**structure.constants, **structure.definitions}.items()):
         if name in used:
             used |= names_in(node)
-    for name in subject.model._data.get("parameters", {}):
+    for name in structure_of(subject.model).data.get("parameters", {}):
         if name not in used:
             yield f"The parameter {name} appears in no rate. Use it where it belongs, or remove it."

@@ -16,11 +16,12 @@ from fracframe.analysis.reproduction_number import matrices
 from fracframe.analysis.stability import stability_at
 from fracframe.analysis.subject import Subject
 from fracframe.calculus.operator import Operator
-from fracframe.errors import InputError
-from fracframe.files import PathLike
-from fracframe.registry import get_model, get_operator
-from fracframe.runner import ModelLike, OperatorLike
-from fracframe.validation import Floats, Indices, interval
+from fracframe.running.registry import get_model, get_operator
+from fracframe.running.spec import ModelLike, OperatorLike
+from fracframe.support.display import view
+from fracframe.support.errors import InputError
+from fracframe.support.files import PathLike
+from fracframe.support.validation import Floats, Indices, interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,15 +66,11 @@ class Bifurcation:
     _logarithmic: bool
 
     def __repr__(self) -> str:
-        from fracframe.views.analysis_text import describe_bifurcation
-
-        return describe_bifurcation(self)
+        return view("text", self)
 
     def plot(self, path: PathLike | None = None, *, state: str | None = None) -> Figure:
         """A state, or all infected, against the parameter. Unstable parts are dashed."""
-        from fracframe.views.charts import bifurcation_diagram
-
-        return bifurcation_diagram(self, state, path)
+        return view("figure", self, state=state, path=path)
 
 
 def bifurcation(

@@ -9,8 +9,8 @@ import numpy as np
 
 from fracframe.analysis.infections import infection_flows
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError, listing
-from fracframe.validation import Floats, Indices
+from fracframe.support.errors import InputError, listing
+from fracframe.support.validation import Floats, Indices
 
 _UNBOUNDED = 1e13  # times the initial population
 

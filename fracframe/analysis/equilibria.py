@@ -11,10 +11,10 @@ import numpy as np
 from fracframe.analysis.balance import Balance, gains_and_losses
 from fracframe.analysis.disease_free import cured, disease_free
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError, warn
-from fracframe.registry import get_model
-from fracframe.runner import ModelLike
-from fracframe.validation import Floats, Indices
+from fracframe.running.registry import get_model
+from fracframe.running.spec import ModelLike
+from fracframe.support.errors import InputError, warn
+from fracframe.support.validation import Floats, Indices
 
 _MOST_FACES = 16
 _STARTS = 24

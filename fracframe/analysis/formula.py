@@ -9,10 +9,10 @@ import numpy as np
 import symengine as se
 
 from fracframe.analysis.reproduction_number import NextGeneration, spectral_radius, transitions
-from fracframe.errors import InputError
-from fracframe.modeling.evaluate import evaluate
-from fracframe.modeling.nodes import Call, Node, walk
-from fracframe.modeling.symbolic import from_symengine, to_symengine
+from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.nodes import Call, Node, walk
+from fracframe.formulas.symbolic import from_symengine, to_symengine
+from fracframe.support.errors import InputError
 
 _MOST_STATES = 60
 _MOST_UNKNOWNS = 16

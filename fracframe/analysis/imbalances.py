@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from fracframe.errors import listing
+from fracframe.formulas.nodes import TIME, Node
+from fracframe.formulas.printing import as_text
+from fracframe.formulas.terms import unsigned
 from fracframe.modeling.ledger import Ledger, grouped, net, repays
-from fracframe.modeling.nodes import TIME, Node
-from fracframe.modeling.printing import as_text
-from fracframe.modeling.terms import Term, unsigned
+from fracframe.modeling.shapes import Term
+from fracframe.support.errors import listing
 
 
 def imbalances(ledger: Ledger) -> Iterator[str]:

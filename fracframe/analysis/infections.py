@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError, listing, shorten
-from fracframe.modeling.nodes import Node, total
-from fracframe.modeling.parser import parse
+from fracframe.formulas.nodes import Node, total
+from fracframe.formulas.parser import parse
 from fracframe.modeling.structure import Flow
+from fracframe.support.errors import InputError, listing, shorten
 
 NewInfections: TypeAlias = Mapping[str, str] | Sequence[str] | None
 

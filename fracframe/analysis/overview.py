@@ -13,9 +13,10 @@ from fracframe.analysis.reproduction_number import NextGeneration, matrices, sen
 from fracframe.analysis.stability import Stability, stability_at
 from fracframe.analysis.subject import Subject
 from fracframe.calculus.operator import Operator, operator_options
-from fracframe.errors import FracframeError
-from fracframe.registry import get_model
-from fracframe.runner import ModelLike, OperatorLike, prepare
+from fracframe.running.registry import get_model
+from fracframe.running.runner import prepare
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.support.errors import FracframeError
 
 T = TypeVar("T")
 _SAMPLES = 2000
@@ -83,7 +84,9 @@ class Overview:
 def overview(model: ModelLike, operator: OperatorLike, keywords: Mapping[str, Any]) -> Overview:
     subject = Subject(get_model(model), keywords.get("parameters"), keywords.get("initial"))
     keywords = {"t_end": subject.model.t_end or 100.0, **keywords}
-    made = prepare(model, operator, **keywords).operator  # refuses bad arguments before any work
+    made = prepare(
+        model, RunSpec.of(operator, **keywords)
+    ).operator  # refuses bad arguments before any work
     result = Overview(subject, made, keywords, findings(subject), {})
     result.next_generation = result.attempt("r0", matrices, subject)
     if result.next_generation:

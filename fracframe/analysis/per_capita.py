@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fracframe.analysis.subject import Subject, gradients
-from fracframe.modeling.evaluate import evaluate
-from fracframe.modeling.nodes import Call, Name, Node
+from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.nodes import Call, Name, Node
 
 
 def per_capita(

@@ -13,15 +13,16 @@ from fracframe.analysis.disease_free import DiseaseFree, cured, disease_free, pi
 from fracframe.analysis.infections import NewInfections, by_target, infection_flows
 from fracframe.analysis.per_capita import per_capita
 from fracframe.analysis.subject import Subject, gradients
-from fracframe.errors import InputError, listing, warn
-from fracframe.modeling.derivative import derivative, with_derivatives
-from fracframe.modeling.nodes import TIME, ZERO, Node, Number, difference, product, total
-from fracframe.modeling.printing import as_text
-from fracframe.modeling.terms import written_terms
-from fracframe.registry import get_model
-from fracframe.runner import ModelLike
-from fracframe.solution import Solution
-from fracframe.validation import Floats, Indices, require_memory
+from fracframe.formulas.derivative import derivative, with_derivatives
+from fracframe.formulas.nodes import TIME, ZERO, Node, Number, difference, product, total
+from fracframe.formulas.printing import as_text
+from fracframe.formulas.terms import written_terms
+from fracframe.running.registry import get_model
+from fracframe.running.solution import Solution
+from fracframe.running.spec import ModelLike
+from fracframe.support.display import view
+from fracframe.support.errors import InputError, listing, warn
+from fracframe.support.validation import Floats, Indices, require_memory
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,7 @@ class NextGeneration:
     _rates: list[Node]
 
     def __repr__(self) -> str:
-        from fracframe.views.analysis_text import reproduction_number
-
-        return "\n".join(reproduction_number(self))
+        return view("text", self)
 
     @property
     def r0(self) -> float:

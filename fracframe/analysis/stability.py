@@ -17,11 +17,12 @@ from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.groups import Group, make_groups
 from fracframe.calculus.kernels import PowerKernel, checked_exponentials
 from fracframe.calculus.operator import Operator, OrderPerState, operator_options
-from fracframe.errors import InputError, listing, warn
-from fracframe.registry import get_model, get_operator
-from fracframe.runner import ModelLike, OperatorLike
-from fracframe.search import changes
-from fracframe.validation import Floats, finite
+from fracframe.running.registry import get_model, get_operator
+from fracframe.running.spec import ModelLike, OperatorLike
+from fracframe.support.display import view
+from fracframe.support.errors import InputError, listing, warn
+from fracframe.support.search import changes
+from fracframe.support.validation import Floats, finite
 
 Complexes: TypeAlias = NDArray[np.complex128]
 _LONGEST_POLYNOMIAL = 30
@@ -45,9 +46,7 @@ class Stability:
     artefact: bool
 
     def __repr__(self) -> str:
-        from fracframe.views.analysis_text import stability_details, verdict
-
-        return "\n".join([verdict(self), *stability_details(self)])
+        return view("text", self)
 
 
 def stability(

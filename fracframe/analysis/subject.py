@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from fracframe.errors import InputError, listing
-from fracframe.modeling.derivative import derivative, with_derivatives
-from fracframe.modeling.evaluate import evaluate
+from fracframe.formulas.derivative import derivative, with_derivatives
+from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.nodes import TIME, Node
 from fracframe.modeling.ledger import Ledger
-from fracframe.modeling.model import Model, bind
-from fracframe.modeling.nodes import TIME, Node
+from fracframe.modeling.model import Model, bind, compiled_of, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
-from fracframe.validation import Floats, Indices
+from fracframe.support.errors import InputError, listing
+from fracframe.support.validation import Floats, Indices
 
 
 class Subject:
@@ -28,7 +28,7 @@ class Subject:
     ) -> None:
         self.model, self.constants, self.y0, self.changed = bind(model, parameters, initial)
         self.given, self.initial = model, dict(initial or {})
-        self.structure = self.model._structure
+        self.structure = structure_of(self.model)
         self.states = self.structure.states
         self.index = {name: index for index, name in enumerate(self.states)}
         self.ledger = Ledger(self.structure, self.constants, self.y0)
@@ -37,7 +37,7 @@ class Subject:
         return Subject(self.model, {**self.changed, parameter: value}, self.initial)
 
     def require_steady(self) -> None:
-        if not self.model._compiled.autonomous:
+        if not compiled_of(self.model).autonomous:
             varying = [
                 name
                 for name, node in zip(self.states, self.structure.rhs, strict=True)
@@ -94,11 +94,11 @@ class Subject:
 
     @cached_property
     def _system(self) -> Any:
-        return self.model._compiled.system(self.constants)
+        return compiled_of(self.model).system(self.constants)
 
     @cached_property
     def _f(self) -> Any:
-        return self.model._compiled.system(self.constants, jacobian=False).f
+        return compiled_of(self.model).system(self.constants, jacobian=False).f
 
     def f(self, y: Floats, t: float = 0.0) -> Floats:
         return np.asarray(self._f(t, y))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError, listing
 from fracframe.modeling.model import Model
 from fracframe.modeling.structure import Structure
-from fracframe.registry import get_model
-from fracframe.runner import ModelLike
+from fracframe.running.registry import get_model
+from fracframe.running.spec import ModelLike
+from fracframe.support.errors import InputError, listing
 
 
 def submodel(model: ModelLike, zero: Sequence[str]) -> Model:

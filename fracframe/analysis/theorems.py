@@ -15,12 +15,15 @@ from fracframe.analysis.per_capita import per_capita
 from fracframe.analysis.reproduction_number import matrices
 from fracframe.analysis.stability import located
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError, listing
 from fracframe.modeling.model import Model
-from fracframe.registry import get_model
-from fracframe.runner import Job, ModelLike, OperatorLike, prepare
-from fracframe.search import changes
-from fracframe.validation import Floats, count
+from fracframe.running.job import Job
+from fracframe.running.registry import get_model
+from fracframe.running.runner import prepare
+from fracframe.running.solution import trajectory_of
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.support.errors import InputError, listing
+from fracframe.support.search import changes
+from fracframe.support.validation import Floats, count
 
 _JACOBIAN_ENTRIES = 20_000_000
 
@@ -41,9 +44,9 @@ def contraction(
     model: ModelLike, operator: OperatorLike = "classical", **keywords: Any
 ) -> Contraction:
     """How far Banach's argument for existence and uniqueness carries. It takes `run`'s keywords."""
-    job = prepare(model, operator, **keywords)
-    problem = job.problem
-    t, rows = job.execute()._dense.sampled()
+    job = prepare(model, RunSpec.of(operator, **keywords))
+    setup = job.setup
+    t, rows = trajectory_of(job.execute()).dense.sampled()
     generator = np.random.default_rng(0)
     many = int(np.clip(_JACOBIAN_ENTRIES // rows.shape[1] ** 2, 10, 600))
     visited = generator.choice(len(t), many)
@@ -51,13 +54,13 @@ def contraction(
     shares[::2] = shares[::2].round()  # corners, where a bilinear rate is steepest
     box = rows.min(axis=0) + shares * np.ptp(rows, axis=0)
     points = zip(np.tile(t[visited], 2), np.vstack([rows[visited], box]), strict=True)
-    norms = np.array([np.abs(problem.jacobian(*point)).sum(axis=1).max() for point in points])
+    norms = np.array([np.abs(setup.jacobian(*point)).sum(axis=1).max() for point in points])
     constant = float(np.nanmax(norms))
     horizon = _horizon(job, constant)
     if horizon is None:
         reach = "holds on no interval: the operator's instantaneous weight times L is 1 or more"
-    elif horizon < problem.t_end:
-        reach = f"holds only up to t = {horizon:.4g}, of a run to {problem.t_end:g}"
+    elif horizon < setup.t_end:
+        reach = f"holds only up to t = {horizon:.4g}, of a run to {setup.t_end:g}"
     else:
         reach = f"holds over the whole run, to t = {horizon:g}"
     return Contraction(
@@ -67,36 +70,36 @@ def contraction(
 
 def _horizon(job: Job, constant: float) -> float | None:
     """The factor of contraction is L times the operator's integral of 1, which a run gives."""
-    problem = job.problem
-    start = problem.t_start
-    direct = problem._by_state(
+    setup = job.setup
+    start = setup.t_start
+    direct = setup.by_state(
         [
             g.form.instantaneous and g.form.instantaneous * float(g.timing.native.weight(0))
-            for g in problem._groups
+            for g in setup.groups
         ]
     )
     if constant * direct.max() >= 1:
         return None
-    ones = Model(
-        states=dict.fromkeys(problem._states, 0), equations=dict.fromkeys(problem._states, 1)
-    )
+    ones = Model(states=dict.fromkeys(setup.states, 0), equations=dict.fromkeys(setup.states, 1))
     unit = prepare(
         ones,
-        job.operator,
-        t_start=start,
-        t_end=problem.t_end,
-        time_scale=job.settings["time_scale"],
-        initial_slope=np.zeros(len(direct)),
-        rtol=1e-10,
-        atol=1e-12 / max(constant, 1),
+        RunSpec.of(
+            job.operator,
+            t_start=start,
+            t_end=setup.t_end,
+            time_scale=job.settings["time_scale"],
+            initial_slope=np.zeros(len(direct)),
+            rtol=1e-10,
+            atol=1e-12 / max(constant, 1),
+        ),
     ).execute()
-    held_back = direct * problem._by_state([g.form.start == "continuous" for g in problem._groups])
+    held_back = direct * setup.by_state([g.form.start == "continuous" for g in setup.groups])
 
     def beyond(t: Floats) -> Any:
         return constant * (unit(t).T + held_back).max(axis=-1).T >= 1
 
-    crossings = changes(beyond, unit._dense.samples())
-    return float(crossings[0]) if len(crossings) else float(problem.t_end)
+    crossings = changes(beyond, trajectory_of(unit).dense.samples())
+    return float(crossings[0]) if len(crossings) else float(setup.t_end)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from fracframe.calculus.kernels import Kernel
-from fracframe.errors import InputError, shorten, unknown
-from fracframe.modeling.nodes import SWITCHING, TIME, Call, Node, names_in, walk
-from fracframe.modeling.parser import parse
-from fracframe.validation import finite, positive
+from fracframe.formulas.nodes import SWITCHING, TIME, Call, Node, names_in, walk
+from fracframe.formulas.parser import parse
+from fracframe.support.errors import InputError, shorten, unknown
+from fracframe.support.validation import finite, positive
 
 START_TIME = "t0"
 _STARTS = ("continuous", "jump")

@@ -11,7 +11,7 @@ from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import PowerKernel
 from fracframe.calculus.operator import Operator, OrderPerState, forms_by_state
 from fracframe.calculus.timing import Timing, make_timing
-from fracframe.errors import InputError
+from fracframe.support.errors import InputError
 
 
 class Group(NamedTuple):

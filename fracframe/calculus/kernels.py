@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracframe.errors import InputError, PluginError, blaming
-from fracframe.validation import Floats, finite
+from fracframe.support.errors import InputError, PluginError, blaming
+from fracframe.support.validation import Floats, finite
 
 
 class ExponentialSum(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fracframe.calculus.form import VolterraForm
-from fracframe.errors import InputError, blaming, listing, unknown
-from fracframe.options import build, options_of
-from fracframe.validation import by_name, finite
+from fracframe.support.errors import InputError, blaming, listing, unknown
+from fracframe.support.options import build, options_of
+from fracframe.support.validation import by_name, finite
 
 
 class Operator(ABC):

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracframe.calculus.kernels import ExponentialSum, Kernel, checked_exponentials
-from fracframe.errors import InputError
-from fracframe.validation import Floats
+from fracframe.support.errors import InputError
+from fracframe.support.validation import Floats
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 
 from fracframe import _core
 from fracframe.calculus.form import START_TIME, time_formula
-from fracframe.errors import InputError
-from fracframe.modeling.derivative import derivative
-from fracframe.modeling.native import compile_formulas
-from fracframe.modeling.nodes import ONE, TIME, Call, Name, Node, Number, total
+from fracframe.formulas.derivative import derivative
+from fracframe.formulas.native import compile_formulas
+from fracframe.formulas.nodes import ONE, TIME, Call, Name, Node, Number, total
+from fracframe.support.errors import InputError
 
 _ELAPSED = "elapsed time"
 _MOST_LITERALS = 30

@@ -11,7 +11,7 @@ import click
 
 from fracframe.cli import analyze, catalogue, fit, new_plugin, reproduce, run, sweep
 from fracframe.cli.common import say
-from fracframe.errors import FracframeError, FracframeWarning
+from fracframe.support.errors import FracframeError, FracframeWarning
 from fracframe.version import __version__
 
 _root = click.version_option(__version__, prog_name="fracframe", message="%(prog)s %(version)s")(

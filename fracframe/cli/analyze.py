@@ -12,10 +12,10 @@ import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.errors import InputError
 from fracframe.modeling.model import Model
-from fracframe.registry import get_model
-from fracframe.storage import plain_data
+from fracframe.running.archives import plain_data
+from fracframe.running.registry import get_model
+from fracframe.support.errors import InputError
 
 _ZERO = click.option("--zero", help="States to hold at 0, for a sub-model: E_c,I_c.")
 

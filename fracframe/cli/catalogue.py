@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from fracframe.cli.common import say
-from fracframe.errors import InputError, unknown
-from fracframe.options import REQUIRED, option_defaults, summary_line
-from fracframe.registry import KINDS, get_model, registry
+from fracframe.running.registry import KINDS, get_model, registry
+from fracframe.support.errors import InputError, unknown
+from fracframe.support.options import REQUIRED, option_defaults, summary_line
 from fracframe.views.text import model_description, table
 
 

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 
 import click
 
-from fracframe.errors import InputError
-from fracframe.files import require_writable
-from fracframe.modeling.evaluate import evaluate
+from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.parser import parse, resolve_name
 from fracframe.modeling.model import Model
-from fracframe.modeling.parser import parse, resolve_name
-from fracframe.validation import finite
+from fracframe.support.errors import InputError
+from fracframe.support.files import require_writable
+from fracframe.support.validation import finite
 
 Decorator: TypeAlias = Callable[[Any], Any]
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")

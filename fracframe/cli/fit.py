@@ -9,9 +9,9 @@ import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.errors import InputError
-from fracframe.registry import get_model
-from fracframe.storage import write_csv
+from fracframe.running.registry import get_model
+from fracframe.support.csv_files import write_csv
+from fracframe.support.errors import InputError
 from fracframe.views.text import table
 
 
@@ -42,6 +42,7 @@ from fracframe.views.text import table
 @common.PLOT
 def fit(
     model_name: str,
+    *,
     data: Path,
     observe: tuple[str, ...],
     free: tuple[str, ...],

@@ -12,8 +12,8 @@ from string import Template
 import click
 
 from fracframe.cli.common import say
-from fracframe.errors import InputError, unknown
-from fracframe.registry import registry
+from fracframe.running.registry import registry
+from fracframe.support.errors import InputError, unknown
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _FILES = {

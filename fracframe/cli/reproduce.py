@@ -9,8 +9,8 @@ import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.errors import InputError
-from fracframe.registry import get_model
+from fracframe.running.registry import get_model
+from fracframe.support.errors import InputError
 
 
 @click.command()

@@ -8,13 +8,14 @@ from typing import Any
 
 import click
 
-from fracframe import registry, runner
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.errors import InputError
-from fracframe.options import option_defaults
-from fracframe.solution import Solution
-from fracframe.storage import solution_rows, write_csv
+from fracframe.running import registry, runner
+from fracframe.running.solution import Solution
+from fracframe.running.spec import RunSpec
+from fracframe.support.csv_files import timed_rows, write_csv
+from fracframe.support.errors import InputError
+from fracframe.support.options import option_defaults
 
 
 @click.command()
@@ -34,6 +35,7 @@ from fracframe.storage import solution_rows, write_csv
 @click.option("--save", type=common.PATH, help="Write a single run, for load_solution.")
 def run(
     model_name: str,
+    *,
     operator: str | None,
     order: str | None,
     t_eval: str | None,
@@ -59,7 +61,7 @@ def run(
     runs = [(name, extra) for name in names for extra in _orders(order, name, len(names) > 1)]
     if save and len(runs) > 1:
         raise InputError("--save writes a single run. Give one operator and one order.")
-    jobs = [runner.prepare(model, name, **keywords | extra) for name, extra in runs]
+    jobs = [runner.prepare(model, RunSpec.of(name, **keywords | extra)) for name, extra in runs]
     solutions = []
     for job in jobs:
         solutions.append(job.execute_and_warn())
@@ -97,6 +99,8 @@ def _write(path: Path, solutions: list[Solution]) -> None:
         for key in ("operator", "order")
         if len({str(one.settings.get(key)) for one in solutions}) > 1
     ]
-    blocks = (solution_rows(one, *(one.settings.get(k, "") for k in labels)) for one in solutions)
+    blocks = (
+        timed_rows(one.t, one.y, *(one.settings.get(k, "") for k in labels)) for one in solutions
+    )
     heads = [f"{label} of the run" if label in solutions[0].states else label for label in labels]
     write_csv(path, [*heads, "t", *solutions[0].states], chain.from_iterable(blocks))

@@ -12,10 +12,10 @@ import numpy as np
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.errors import InputError
 from fracframe.modeling.model import Model
-from fracframe.registry import get_model
-from fracframe.validation import count
+from fracframe.running.registry import get_model
+from fracframe.support.errors import InputError
+from fracframe.support.validation import count
 from fracframe.views.text import table
 
 _MOST_ROWS = 30
@@ -46,6 +46,7 @@ _MOST_VALUES = 10_000_000
 @common.PLOT
 def sweep(
     model_name: str,
+    *,
     vary: tuple[str, ...],
     operator: str | None,
     order: str | None,
@@ -111,7 +112,7 @@ def _values(text: str, what: str) -> list[Any]:
 
 
 def _samples(path: Path, model: Model) -> list[dict[str, Any]]:
-    from fracframe.studies.sample_files import read_samples
+    from fracframe.data.sample_files import read_samples
 
     return read_samples(path, [*model.parameters, *model.states, "order", "operator"])
 
@@ -147,7 +148,7 @@ def _resumable(store: Path | None) -> Iterator[None]:
 
 def _present(result: Any, csv: Path | None, plot: Path | None) -> None:
     """Print the numbers of each run: its summaries, or else its final values."""
-    from fracframe.storage import write_csv
+    from fracframe.support.csv_files import write_csv
 
     def tabulated(data: Any) -> Any:
         frame = data.to_dataframe(list(data[next(iter(data.data_vars))].dims)).reset_index()

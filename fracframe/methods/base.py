@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from fracframe import _core
 from fracframe.calculus.form import VolterraForm
-from fracframe.errors import InputError, PluginError, SolverError, blaming
 from fracframe.methods.dense import Dense, Lines
-from fracframe.methods.problem import Mesh, Problem
-from fracframe.validation import Floats
+from fracframe.methods.problem import Problem, setup_of
+from fracframe.methods.setup import Mesh, Setup
+from fracframe.support.errors import InputError, PluginError, SolverError, blaming
+from fracframe.support.validation import Floats
 
 
 @dataclass
@@ -59,43 +60,21 @@ class Method(ABC):
         `SolverError` at the first value that is not finite.
         """
 
-    def _begin(self, problem: Problem) -> Begun:
-        return Begun([], lambda: self._integrate(problem))
 
-    def _check(self, problem: Problem) -> None:
-        """Refuse, without solving it, a problem that this method cannot take."""
-        if problem._transfer is not None or len(problem._groups) > 1:
-            raise InputError(
-                f"{self.name} takes no timed transfers, and only one order. Use radau."
-            )
+class Integrator(ABC):
+    """A method as the runner drives it."""
 
-    def _integrate(self, problem: Problem) -> Integration:
-        self._check(problem)
-        with blaming(f"The method {self.name}"):
-            t, y = (np.array(part, dtype=float) for part in self.solve(problem))
-        ends = (problem.t_start, problem.t_end)
-        span = problem.t_end - problem.t_start
-        if not (
-            t.ndim == 1
-            and y.shape == (len(problem.y0), len(t))
-            and len(t) > 1
-            and (np.diff(t) > 0).all()
-            and np.allclose(t[[0, -1]], ends, rtol=0, atol=1e-9 * span)
-        ):
-            raise PluginError(
-                f"The method {self.name} must return increasing times from {ends[0]:g} to "
-                f"{ends[1]:g}, and y of shape (states, times). It gave {t.shape} and {y.shape}."
-            )
-        t[[0, -1]], after_start = ends, y[:, :1].T.copy()
-        y[:, 0] = problem.y0
-        finite = np.isfinite(y).all(axis=0)
-        kept = len(t) if finite.all() else int(finite.argmin())
-        dense = Lines(t[:kept], y.T[:kept], np.zeros(1, dtype=np.intp), np.nan_to_num(after_start))
-        failure = None if kept == len(t) else f"{self.name} gave values that are not finite."
-        return Integration(dense, {"steps": len(t) - 1}, failure, bool(dense.values.min() < 0))
+    def check(self, setup: Setup) -> None:  # noqa: B027 (most take anything)
+        """Refuse, without solving it, a run that this method cannot take."""
+
+    def begin(self, setup: Setup) -> Begun:
+        return Begun([], lambda: self.integrate(setup))
+
+    @abstractmethod
+    def integrate(self, setup: Setup) -> Integration: ...
 
 
-class BundledMethod(Method):
+class BundledMethod(Method, Integrator):
     """A method on the compiled core, which has a dense output of its own."""
 
     @classmethod
@@ -103,14 +82,48 @@ class BundledMethod(Method):
         return True
 
     def solve(self, problem: Problem) -> tuple[Floats, Floats]:
-        result = self._integrate(problem)
+        result = self.integrate(setup_of(problem))
         if result.failure:
             raise SolverError(result.failure, result.dense.end)
         t, rows = result.dense.default_output()
         return t, rows.T
 
-    def _check(self, problem: Problem) -> None:
-        pass
 
-    @abstractmethod
-    def _integrate(self, problem: Problem) -> Integration: ...
+def integrator_of(method: Method) -> Integrator:
+    return method if isinstance(method, Integrator) else _PluginMethod(method)
+
+
+@dataclass(frozen=True)
+class _PluginMethod(Integrator):
+    method: Method
+
+    def check(self, setup: Setup) -> None:
+        if setup.schedule.transfer is not None or len(setup.groups) > 1:
+            raise InputError(
+                f"{self.method.name} takes no timed transfers, and only one order. Use radau."
+            )
+
+    def integrate(self, setup: Setup) -> Integration:
+        self.check(setup)
+        with blaming(f"The method {self.method.name}"):
+            t, y = (np.array(part, dtype=float) for part in self.method.solve(Problem(setup)))
+        ends = (setup.t_start, setup.t_end)
+        span = setup.t_end - setup.t_start
+        if not (
+            t.ndim == 1
+            and y.shape == (len(setup.y0), len(t))
+            and len(t) > 1
+            and (np.diff(t) > 0).all()
+            and np.allclose(t[[0, -1]], ends, rtol=0, atol=1e-9 * span)
+        ):
+            raise PluginError(
+                f"The method {self.method.name} must return increasing times from {ends[0]:g} to "
+                f"{ends[1]:g}, and y of shape (states, times). It gave {t.shape} and {y.shape}."
+            )
+        t[[0, -1]], after_start = ends, y[:, :1].T.copy()
+        y[:, 0] = setup.y0
+        finite = np.isfinite(y).all(axis=0)
+        kept = len(t) if finite.all() else int(finite.argmin())
+        dense = Lines(t[:kept], y.T[:kept], np.zeros(1, dtype=np.intp), np.nan_to_num(after_start))
+        failure = None if kept == len(t) else f"{self.method.name} gave values that are not finite."
+        return Integration(dense, {"steps": len(t) - 1}, failure, bool(dense.values.min() < 0))

@@ -10,9 +10,9 @@ import numpy as np
 
 from fracframe import _core
 from fracframe.calculus.timing import Timing
-from fracframe.errors import InputError
 from fracframe.methods.tableau import nodes
-from fracframe.validation import Floats, Indices
+from fracframe.support.errors import InputError
+from fracframe.support.validation import Floats, Indices
 
 _DEFAULT_SHARES = np.linspace(0, 1, 501)
 _ON_NODE = 1e-7  # of a step

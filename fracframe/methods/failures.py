@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from fracframe.errors import listing
-from fracframe.methods.problem import Problem
-from fracframe.validation import Floats
+from fracframe.methods.setup import Setup
+from fracframe.support.errors import listing
+from fracframe.support.validation import Floats
 
 _NEARLY_SINGULAR = 0.05
-_LARGEST_EIGENPROBLEM = 1000
+_LARGEST_EIGENproblemLEM = 1000
 
 
-def feedback_eigenvalues(problem: Problem, t: float, y: Floats, least: float) -> Floats:
+def feedback_eigenvalues(setup: Setup, t: float, y: Floats, least: float) -> Floats:
     """The real eigenvalues of a*J, if any can be above `least`."""
     gains = [
-        group.form.instantaneous * float(group.timing.native.weight(t - problem.t_start))
+        group.form.instantaneous * float(group.timing.native.weight(t - setup.t_start))
         if group.form.instantaneous
         else 0.0
-        for group in problem._groups
+        for group in setup.groups
     ]
-    if not any(gains) or len(y) > _LARGEST_EIGENPROBLEM:
+    if not any(gains) or len(y) > _LARGEST_EIGENproblemLEM:
         return np.empty(0)
-    matrix = problem._by_state(gains)[:, None] * problem.jacobian(t, y)
+    matrix = setup.by_state(gains)[:, None] * setup.jacobian(t, y)
     diagonal = matrix.diagonal()
     if not least < (np.abs(matrix).sum(axis=0) - np.abs(diagonal) + diagonal).max() < np.inf:
         return np.empty(0)  # by Gershgorin's theorem
@@ -30,34 +30,32 @@ def feedback_eigenvalues(problem: Problem, t: float, y: Floats, least: float) ->
     return np.asarray(values[np.abs(values.imag) <= 1e-6 * np.abs(values)].real)
 
 
-def explain(outcome: str, problem: Problem, t: float, y: Floats) -> str:
+def explain(outcome: str, setup: Setup, t: float, y: Floats) -> str:
     """The reason for an outcome of the core other than "done"; `y` is the last sound state."""
     if outcome == "exhausted":
         return (
             "The limit on the number of steps is reached. If a rate switches back and forth with "
             "the state, smooth it; otherwise loosen rtol, shorten the run or raise max_steps."
         )
-    rates = problem.rhs(max(t, problem._first_time), y)
-    if undefined := [
-        s for s, ok in zip(problem._states, np.isfinite(rates), strict=True) if not ok
-    ]:
+    rates = setup.rhs(max(t, setup.first_time), y)
+    if undefined := [s for s, ok in zip(setup.states, np.isfinite(rates), strict=True) if not ok]:
         return (
             f"The rate of change of {listing(undefined)} is NaN or infinite there. Look for a "
             "division by zero, or the root or logarithm of a negative number."
         )
-    if outcome == "no root" and t == problem.t_start and _jumps(problem):
+    if outcome == "no root" and t == setup.t_start and _jumps(setup):
         return (
             "The jump at the start has no end: as a rises from 0, the root of y = y0 + a*f(y) is "
             'lost. Raise the order, or use start="continuous".'
         )
     worst = int(np.argmax(np.abs(y)))
-    growth = abs(y[worst]) / max(np.abs(problem.y0).max(), 1e-300)
-    near = feedback_eigenvalues(problem, t, y, 1 - _NEARLY_SINGULAR)
+    growth = abs(y[worst]) / max(np.abs(setup.y0).max(), 1e-300)
+    near = feedback_eigenvalues(setup, t, y, 1 - _NEARLY_SINGULAR)
     if outcome == "singular" or (np.abs(near - 1) < _NEARLY_SINGULAR).any():
-        return singular(problem)
+        return singular(setup)
     if growth > 1e3:
         return (
-            f"The solution blows up: {problem._states[worst]} has reached {y[worst]:.3g}. Look "
+            f"The solution blows up: {setup.states[worst]} has reached {y[worst]:.3g}. Look "
             "for a term that feeds its own growth (fracframe.check finds unbalanced ones), or "
             "end the run earlier."
         )
@@ -69,13 +67,13 @@ def explain(outcome: str, problem: Problem, t: float, y: Floats) -> str:
     )
 
 
-def singular(problem: Problem) -> str:
-    remedy = "Raise the order" if _jumps(problem) else 'Use start="jump", or a higher order'
+def singular(setup: Setup) -> str:
+    remedy = "Raise the order" if _jumps(setup) else 'Use start="jump", or a higher order'
     return (
         "I - aJ turns singular there (a is the operator's instantaneous weight, J the Jacobian), "
         f"so the equation has no unique solution beyond. {remedy}."
     )
 
 
-def _jumps(problem: Problem) -> bool:
-    return any(g.form.instantaneous and g.form.start == "jump" for g in problem._groups)
+def _jumps(setup: Setup) -> bool:
+    return any(g.form.instantaneous and g.form.start == "jump" for g in setup.groups)

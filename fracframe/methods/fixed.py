@@ -10,14 +10,14 @@ import numpy as np
 
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import PowerKernel
-from fracframe.errors import InputError, shorten
 from fracframe.methods.base import BundledMethod, Integration
 from fracframe.methods.grid import Grid
 from fracframe.methods.noise import Noise
-from fracframe.methods.problem import Problem
+from fracframe.methods.setup import Setup
 from fracframe.methods.stepping import Run, Scheme
 from fracframe.methods.weights import RECTANGLE, THREE_STEP, TRAPEZOID, TWO_STEP, memoryless_height
-from fracframe.validation import count, positive, require_memory
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.validation import count, positive, require_memory
 
 _MOST_REPEATS = 10_000
 
@@ -43,13 +43,13 @@ class FixedStep(BundledMethod):
     def _refined(self, step: float) -> Self:
         return replace(self, step=step)
 
-    def _integrate(self, problem: Problem) -> Integration:
-        grid = Grid(problem, self.step)
+    def integrate(self, setup: Setup) -> Integration:
+        grid = Grid(setup, self.step)
         result = self._run(grid)
         if self.estimate_error and not result.failure:
             half = self._refined(grid.step / 2)
             for method in (half, half._refined(grid.step / 4)):
-                finer = method._run(Grid(problem, method.step))
+                finer = method._run(Grid(setup, method.step))
                 if finer.failure:
                     return finer
                 result.finer += (finer.dense,)
@@ -166,12 +166,12 @@ class Picard(FixedStep):
         return replace(self, step=step, iterations=min(2 * self.iterations, _MOST_REPEATS))
 
     def _run(self, grid: Grid) -> Integration:
-        problem = grid.problem
-        if problem._transfer is not None:
+        setup = grid.setup
+        if setup.schedule.transfer is not None:
             raise InputError("picard cannot make timed transfers. Use radau or pece.")
-        size = 24.0 * grid.steps * len(problem.y0)
+        size = 24.0 * grid.steps * len(setup.y0)
         require_memory(size, f"Sweeping {grid.steps:,} steps", "Raise step.")
-        iterate = np.tile(problem.y0, (grid.steps + 1, 1))
+        iterate = np.tile(setup.y0, (grid.steps + 1, 1))
         for _ in range(int(self.iterations)):
             run = Run(self.name, grid, self._scheme(), guide=iterate)
             result = run.execute()
@@ -208,11 +208,11 @@ class EulerMaruyama(BundledMethod):
         entropy = np.random.SeedSequence(self.seed, spawn_key=(int(self.path),))
         return np.random.Generator(np.random.SFC64(entropy))
 
-    def _check(self, problem: Problem) -> None:
-        Noise(Grid(problem, self.step), self._generator()).grid.breaks()
+    def check(self, setup: Setup) -> None:
+        Noise(Grid(setup, self.step), self._generator()).grid.breaks()
 
-    def _integrate(self, problem: Problem) -> Integration:
-        grid = Grid(problem, self.step)
+    def integrate(self, setup: Setup) -> Integration:
+        grid = Grid(setup, self.step)
         return Run(self.name, grid, Scheme(RECTANGLE), Noise(grid, self._generator())).execute()
 
 

@@ -8,8 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fracframe.calculus.groups import Group
-from fracframe.errors import InputError
-from fracframe.methods.problem import Problem
+from fracframe.methods.setup import Setup
 from fracframe.methods.weights import (
     RECTANGLE,
     Rule,
@@ -19,7 +18,8 @@ from fracframe.methods.weights import (
     local_weights,
     memoryless_height,
 )
-from fracframe.validation import Floats, Indices
+from fracframe.support.errors import InputError
+from fracframe.support.validation import Floats, Indices
 
 MAX_STEPS = 2_000_000_000
 _ON_NODE = 1e-6  # of a step
@@ -32,21 +32,21 @@ def step_count(span: float, step: float) -> int:
 class Grid:
     """Equal steps in t or, where a memory runs on another clock, as many equal steps of that."""
 
-    def __init__(self, problem: Problem, step: float) -> None:
-        self.problem = problem
-        self.timing = timing = problem._groups[0].timing
+    def __init__(self, setup: Setup, step: float) -> None:
+        self.setup = setup
+        self.timing = timing = setup.timing
         if not timing.span / step <= MAX_STEPS:
             raise InputError(
                 f"A step of {step:g} makes {timing.span / step:.3g} steps, past the limit of "
                 f"{MAX_STEPS:,} and any memory to hold them. Raise step, or use radau."
             )
-        if (powers := problem._start_powers()) is not None:
+        if (powers := setup.start_powers()) is not None:
             raise InputError(
-                f"The rate of change of {problem._states[powers.argmin()]} is infinite at t = "
-                f"{problem.t_start:g}, where a fixed-step rule needs it. Use radau, or start later."
+                f"The rate of change of {setup.states[powers.argmin()]} is infinite at t = "
+                f"{setup.t_start:g}, where a fixed-step rule needs it. Use radau, or start later."
             )
         self.steps = step_count(timing.span, step)
-        self.heights = [memoryless_height(group.form.kernel) for group in problem._groups]
+        self.heights = [memoryless_height(group.form.kernel) for group in setup.groups]
         self.in_clock = not timing.plain_clock and None in self.heights
         self.even = timing.plain_clock or self.in_clock  # in the clock
         self.asked, self.step = step, timing.span / self.steps
@@ -60,22 +60,22 @@ class Grid:
     def times(self, nodes: Floats | Indices) -> Floats:
         """The times of increasing nodes."""
         times = self.elapsed(nodes)
-        times += self.problem.t_start
+        times += self.setup.t_start
         if nodes[-1] == self.steps:
-            times[-1] = self.problem.t_end
+            times[-1] = self.setup.t_end
         return times
 
     def positions(self, t: Floats) -> Floats:
         """Where times lie, counted in steps."""
-        elapsed = t - self.problem.t_start
+        elapsed = t - self.setup.t_start
         if self.in_clock:
             return self.timing.native.clock(elapsed) / self.clock_step
         return elapsed / self.step
 
     def breaks(self) -> tuple[dict[int, float], list[str]]:
         """The time of each break by its node, and a warning if any lie between nodes."""
-        problem = self.problem
-        times = np.union1d(problem._breaks, problem._transfer_times)
+        setup = self.setup
+        times = np.union1d(setup.schedule.breaks, setup.schedule.transfer_times)
         if not len(times):
             return {}, []
         positions = self.positions(times)
@@ -84,7 +84,7 @@ class Grid:
         remedy = "Use radau" + ("." if self.in_clock else ", or a step that divides that time.")
         if not self.in_clock and self.step < self.asked * (1 - 1e-9):
             remedy += f" It must divide the run too, for which it has shrunk to {self.step:.6g}."
-        if len(lost := np.intersect1d(times[missed], problem._transfer_times)):
+        if len(lost := np.intersect1d(times[missed], setup.schedule.transfer_times)):
             raise InputError(f"The transfer at t = {lost[0]:g} falls between two steps. {remedy}")
         warnings = [
             f"A rate switches at t = {time:g}, between two steps, which costs accuracy and may "
@@ -114,7 +114,7 @@ class Grid:
 
     def near(self, rules: tuple[Rule, Rule], first: int, stop: int) -> Floats:
         """By step (or once for all), group and rule."""
-        groups = self.problem._groups
+        groups = self.setup.groups
         if self.even:
             return np.array([[self.weights(group, rules).near for group in groups]])
         native = self.timing.native
@@ -125,7 +125,7 @@ class Grid:
 
     def gains(self, first: int, stop: int) -> Floats:
         """The weight by node (or once for all) and group."""
-        groups = self.problem._groups
+        groups = self.setup.groups
         if all(group.timing.plain_weight for group in groups):
             return np.full((1, len(groups)), self.timing.unit)
         elapsed = self.elapsed(np.arange(first, stop))
@@ -137,7 +137,7 @@ class Grid:
         That value is the leading term of the Euler-Maclaurin formula for a power singularity.
         """
         gains = self.gains(0, 1)[0]
-        for index, group in enumerate(self.problem._groups):
+        for index, group in enumerate(self.setup.groups):
             if (power := group.timing.weight_power) < 1:
                 from scipy.special import zeta
 

@@ -7,21 +7,21 @@ import math
 import numpy as np
 
 from fracframe.calculus.groups import Group
-from fracframe.errors import InputError
 from fracframe.methods.grid import Grid
 from fracframe.methods.weights import gauss_rule, memoryless_height
-from fracframe.validation import Floats
+from fracframe.support.errors import InputError
+from fracframe.support.validation import Floats
 
 
 class Noise:
     """Each step's noise has the exact variance of its integral against the clock and the weight."""
 
     def __init__(self, grid: Grid, generator: np.random.Generator) -> None:
-        problem = grid.problem
-        if problem._make_noise is None:
+        setup = grid.setup
+        if setup.equations.make_noise is None:
             raise InputError('There is no noise to simulate. Add [noise], such as S = "0.05*S".')
-        self.grid, self.generator, self.channels = grid, generator, problem._make_noise()
-        for group in problem._groups:
+        self.grid, self.generator, self.channels = grid, generator, setup.equations.make_noise()
+        for group in setup.groups:
             if group.form.kernel.order <= 0.5:
                 raise InputError(
                     f"Noise does not exist at order {group.form.kernel.order:g}: the square of the "
@@ -29,14 +29,14 @@ class Noise:
                 )
         if not np.isfinite(self._amplitudes(0, 1)).all():
             raise InputError(
-                f"Noise does not exist under this {problem._operator_name} operator: the square of "
+                f"Noise does not exist under this {setup.operator_name} operator: the square of "
                 "the clock's rate times the weight has no integral from the start, so the variance "
                 "is infinite. Use an order, and any dimension, above 1/2."
             )
 
     def draw(self, first: int, stop: int) -> tuple[Floats, Floats]:
         """Normal numbers by step and channel, and their factors by step and group."""
-        repeated = self.grid.problem._repeated_noises
+        repeated = self.grid.setup.wishes.repeated_noises
         own = self.channels[0].outputs - len(repeated)
         normals = self.generator.standard_normal((stop - first, own))
         if repeated:
@@ -55,7 +55,7 @@ class Noise:
         return group.form.scale * math.sqrt(h * square) - mean_weight
 
     def _amplitudes(self, first: int, stop: int) -> Floats:
-        grid, groups = self.grid, self.grid.problem._groups
+        grid, groups = self.grid, self.grid.setup.groups
         if grid.timing.plain_clock and all(group.timing.plain_weight for group in groups):
             return np.full((1, len(groups)), grid.timing.unit / math.sqrt(grid.step))
         ticks = np.diff(grid.timing.native.clock(grid.elapsed(np.arange(first, stop + 1))))

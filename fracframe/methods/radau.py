@@ -13,13 +13,13 @@ import numpy as np
 from fracframe import _core
 from fracframe.calculus.groups import Group
 from fracframe.calculus.kernels import ExponentialSum, Kernel, checked_exponentials
-from fracframe.errors import InputError
 from fracframe.methods.base import Begun, BundledMethod, Integration
 from fracframe.methods.dense import Polynomials, only_start
 from fracframe.methods.failures import explain
-from fracframe.methods.problem import Mesh, Problem
+from fracframe.methods.setup import Mesh, Setup
 from fracframe.methods.tableau import tableau
-from fracframe.validation import Floats, count, finite, finite_vector, positive
+from fracframe.support.errors import InputError
+from fracframe.support.validation import Floats, count, finite, finite_vector, positive
 
 SMALLEST_RTOL = 1e-14
 _STORED_NUMBERS = 2**28  # 2 GiB of dense output
@@ -63,39 +63,45 @@ class Radau(BundledMethod):
             positive(self.max_step, "max_step")
         count(self.max_steps, "max_steps")
 
-    def _integrate(self, problem: Problem) -> Integration:
-        return self._begin(problem).finish()
+    def integrate(self, setup: Setup) -> Integration:
+        return self.begin(setup).finish()
 
-    def _begin(self, problem: Problem) -> Begun:
-        n, timing = len(problem.y0), problem._groups[0].timing
+    def begin(self, setup: Setup) -> Begun:
+        n, timing = len(setup.y0), setup.timing
         rtol = min(max(self.rtol, 4 * SMALLEST_RTOL), 1e-3)
-        bounds, clock, before, after = _bounds(problem)
-        mesh = problem._mesh if problem._mesh and problem._mesh.segments == len(bounds) else None
+        bounds, clock, before, after = _bounds(setup)
+        mesh = (
+            setup.wishes.mesh
+            if setup.wishes.mesh and setup.wishes.mesh.segments == len(bounds)
+            else None
+        )
         tolerance = max(rtol / 50, 1e-15)
-        powers = problem._start_powers()
-        own = problem._groups if powers is None else _singular_groups(problem, powers)
-        share = mesh.shortest if mesh else _shortest_share(problem, own, bounds, clock, tolerance)
+        powers = setup.start_powers()
+        own = setup.groups if powers is None else _singular_groups(setup, powers)
+        share = mesh.shortest if mesh else _shortest_share(setup, own, bounds, clock, tolerance)
         groups = [_memory(group, share * timing.total, tolerance) for group in own]
         if powers is not None:
-            after[0] = max(after[0], problem.t_start + max(group.offset for group in groups))
-        steady = problem._autonomous and all(group.timing.plain_weight for group in problem._groups)
-        zeros, transfer = np.zeros(n), problem._transfer
+            after[0] = max(after[0], setup.t_start + max(group.offset for group in groups))
+        steady = setup.equations.autonomous and all(
+            group.timing.plain_weight for group in setup.groups
+        )
+        zeros, transfer = np.zeros(n), setup.schedule.transfer
         step = _core.Collocation(
-            problem._system,
+            setup.system,
             tableau(),
             groups,
-            problem.y0,
-            zeros if problem._slopes is None else problem._slopes * timing.unit,
+            setup.y0,
+            zeros if setup.slopes is None else setup.slopes * timing.unit,
             rtol,
             self._absolute_tolerances(n),
-            zeros if problem._infected is None else problem._infected,
+            zeros if setup.equations.infected is None else setup.equations.infected,
         )
         solver = _core.Radau(
             step,
             clock,
             before,
             after,
-            problem.t_start,
+            setup.t_start,
             not steady,
             None if transfer is None else lambda index, y: transfer(bounds[index], y),
             share * timing.total,
@@ -103,9 +109,7 @@ class Radau(BundledMethod):
             min(int(self.max_steps), _STORED_NUMBERS // (9 * n + 3)),
             mesh.shares if mesh else None,
         )
-        return Begun(
-            [] if transfer else [solver], partial(_finished, problem, solver, bounds, share)
-        )
+        return Begun([] if transfer else [solver], partial(_finished, setup, solver, bounds, share))
 
     def _absolute_tolerances(self, n: int) -> Floats:
         if type(self.atol) is float:
@@ -116,55 +120,57 @@ class Radau(BundledMethod):
         return np.full(n, values.clip(1e-200))
 
 
-def _finished(problem: Problem, solver: _core.Radau, bounds: Floats, share: float) -> Integration:
-    outcome, timing = solver.run(), problem._groups[0].timing
+def _finished(setup: Setup, solver: _core.Radau, bounds: Floats, share: float) -> Integration:
+    outcome, timing = solver.run(), setup.timing
     table, marks, y = solver.results()
     stats = {
         "steps": len(table),
         "rejected": solver.rejected,
-        "evaluations": problem._system.evaluations,
+        "evaluations": setup.system.evaluations,
     }
-    end, failure = problem.t_end, None
+    end, failure = setup.t_end, None
     if outcome != "done":
-        end = min(problem.t_start + float(timing.native.elapsed(solver.reached)), end)
-        failure = explain(outcome, problem, end, y)
+        end = min(setup.t_start + float(timing.native.elapsed(solver.reached)), end)
+        failure = explain(outcome, setup, end, y)
     if not len(table):
-        return Integration(only_start(problem.t_start, problem.y0), stats, failure)
-    times, marks = bounds[1 : len(marks)], np.concatenate([problem.y0[None], marks])
-    if len(problem._pulses):
-        hard = ~np.isin(times, problem._pulses) | np.isin(times, problem._breaks)
+        return Integration(only_start(setup.t_start, setup.y0), stats, failure)
+    times, marks = bounds[1 : len(marks)], np.concatenate([setup.y0[None], marks])
+    if len(setup.schedule.pulses):
+        hard = ~np.isin(times, setup.schedule.pulses) | np.isin(times, setup.schedule.breaks)
         times, marks = times[hard], marks[np.append([True, True], hard)]
     dense = Polynomials(table, timing, end, times, marks)
     mesh = Mesh(table[:, 2].copy(), share, len(bounds))
     return Integration(dense, stats, failure, solver.went_negative, mesh=mesh)
 
 
-def _bounds(problem: Problem) -> Floats:
+def _bounds(setup: Setup) -> Floats:
     """Four rows: the ends of the segments, the clock there, and the times just before and after."""
-    start, end, inner = problem.t_start, problem.t_end, problem._breaks
-    if len(problem._pulses):
+    start, end, inner = setup.t_start, setup.t_end, setup.schedule.breaks
+    if len(setup.schedule.pulses):
         taken = np.concatenate([[start], inner, [end]])
-        place = np.searchsorted(taken, problem._pulses).clip(1, len(taken) - 1)
-        gap = np.minimum(problem._pulses - taken[place - 1], taken[place] - problem._pulses)
-        inner = np.union1d(inner, problem._pulses[gap > 1e-6 * (end - start)])
-    sides = (problem._first_time, math.nextafter(end, -math.inf))
-    rows = np.array([(start, end), (0.0, problem._groups[0].timing.total), sides, sides])
+        place = np.searchsorted(taken, setup.schedule.pulses).clip(1, len(taken) - 1)
+        gap = np.minimum(
+            setup.schedule.pulses - taken[place - 1], taken[place] - setup.schedule.pulses
+        )
+        inner = np.union1d(inner, setup.schedule.pulses[gap > 1e-6 * (end - start)])
+    sides = (setup.first_time, math.nextafter(end, -math.inf))
+    rows = np.array([(start, end), (0.0, setup.timing.total), sides, sides])
     if not len(inner):
         return rows
-    middle = [inner, problem.clock(inner), inner - problem._margin, inner + problem._margin]
+    middle = [inner, setup.clock(inner), inner - setup.margin, inner + setup.margin]
     return np.hstack([rows[:, :1], middle, rows[:, 1:]])
 
 
-def _singular_groups(problem: Problem, powers: Floats) -> list[Group]:
+def _singular_groups(setup: Setup, powers: Floats) -> list[Group]:
     """A rate that is infinite at the start is resolved as such a weight is."""
     groups = []
-    for group in problem._groups:
+    for group in setup.groups:
         own = powers[group.first : group.first + group.size]
         power, form = group.timing.weight_power + float(own.min()) - 1, group.form
         if power < 1 and (form.instantaneous or min(form.kernel.order, 1) + power <= 1 + 1e-9):
             raise InputError(
-                f"The rate of change of {problem._states[group.first + own.argmin()]} is infinite "
-                f"at t = {problem.t_start:g}, so much so for this operator that the solution "
+                f"The rate of change of {setup.states[group.first + own.argmin()]} is infinite "
+                f"at t = {setup.t_start:g}, so much so for this operator that the solution "
                 "would be too. Start later, or make the rate finite."
             )
         groups.append(group._replace(timing=group.timing._replace(weight_power=power)))
@@ -172,7 +178,7 @@ def _singular_groups(problem: Problem, powers: Floats) -> list[Group]:
 
 
 def _shortest_share(
-    problem: Problem, groups: Sequence[Group], bounds: Floats, clock: Floats, tolerance: float
+    setup: Setup, groups: Sequence[Group], bounds: Floats, clock: Floats, tolerance: float
 ) -> float:
     """The shortest lag that the kernel must resolve, as a share of the run.
 
@@ -180,9 +186,9 @@ def _shortest_share(
     tolerance (taking rates 1e4 times the run's), or if e is that small beside every time asked for.
     """
     first = 1e-3
-    if (times := problem._t_eval) is not None:
+    if (times := setup.t_eval) is not None:
         following = times.take(times.searchsorted(bounds[:-1], "right"), mode="clip")
-        lags = (problem.clock(following) - clock[:-1]).tolist()
+        lags = (setup.clock(following) - clock[:-1]).tolist()
         first = min([first, *(lag / clock[-1] for lag in lags if lag > 0)])
     digits = 0.0
     for group in groups:

@@ -15,7 +15,7 @@ from fracframe.methods.grid import Grid
 from fracframe.methods.noise import Noise
 from fracframe.methods.radau import Radau
 from fracframe.methods.weights import RECTANGLE, TRAPEZOID, Rule, Weights
-from fracframe.validation import Floats, Indices, require_memory
+from fracframe.support.validation import Floats, Indices, require_memory
 
 _BLOCK_NUMBERS = 2**17
 _ALWAYS_KEPT_NUMBERS = 2**21
@@ -56,33 +56,33 @@ class Run:
         guide: Floats | None = None,
     ) -> None:
         self.name, self.grid, self.scheme, self.noise, self.guide = name, grid, scheme, noise, guide
-        self.problem = problem = grid.problem
+        self.setup = setup = grid.setup
         self.breaks, self.warnings = grid.breaks()
         self.implicit_rule = scheme.corrector == TRAPEZOID and not scheme.corrections
-        direct = any(group.form.instantaneous for group in problem._groups)
+        direct = any(group.form.instantaneous for group in setup.groups)
         solves = guide is None and (self.implicit_rule or (direct and not scheme.lagged))
-        self.system = problem._make_system(solves)
+        self.system = setup.equations.make_system(solves)
         self.kept = self._kept_nodes()
         rows = grid.steps + 1 if self.kept is None else len(self.kept)
         require_memory(
-            8.0 * rows * (len(problem.y0) + 2),
+            8.0 * rows * (len(setup.y0) + 2),
             f"Keeping {rows:,} steps",
             "Raise step, or give t_eval so that only those times are kept.",
         )
-        self.values = np.empty((rows, len(problem.y0)))
-        self.values[0] = problem.y0
+        self.values = np.empty((rows, len(setup.y0)))
+        self.values[0] = setup.y0
         self.limits: dict[int, Floats] = {}
         self.stepper = self._stepper()
 
     def pass_over(self) -> str:
         """Fill `values`, and return the core's outcome."""
-        problem, stepper, grid = self.problem, self.stepper, self.grid
+        setup, stepper, grid = self.setup, self.stepper, self.grid
         first = None if self.guide is None else self.guide[0]
-        outcome = stepper.begin(problem._first_time, grid.first_gains(self.scheme.corrector), first)
+        outcome = stepper.begin(setup.first_time, grid.first_gains(self.scheme.corrector), first)
         if outcome == "done" and 0 in self.breaks:
             outcome = self._cross(0)
         self.limits[0] = stepper.state()
-        block = max(_BLOCK_NUMBERS // max(len(problem.y0), 8 * len(problem._groups)), 1)
+        block = max(_BLOCK_NUMBERS // max(len(setup.y0), 8 * len(setup.groups)), 1)
         stops = {*range(block, grid.steps, block), *self.breaks, self.scheme.heun_steps, grid.steps}
         for stop in sorted(stops):
             if outcome == "done" and 0 < stop <= grid.steps:
@@ -107,22 +107,22 @@ class Run:
         return Integration(dense, stats, failure, stepper.went_negative, warnings)
 
     def _kept_nodes(self) -> Indices | None:
-        problem, steps = self.problem, self.grid.steps
-        dense = problem._dense_wanted
-        dense = steps * len(problem.y0) <= _ALWAYS_KEPT_NUMBERS if dense is None else dense
-        if problem._t_eval is None or dense or self.guide is not None:
+        setup, steps = self.setup, self.grid.steps
+        dense = setup.wishes.dense
+        dense = steps * len(setup.y0) <= _ALWAYS_KEPT_NUMBERS if dense is None else dense
+        if setup.t_eval is None or dense or self.guide is not None:
             return None
-        below = self.grid.positions(problem._t_eval).astype(np.intp)
-        shown = _OUTLINE_NUMBERS // len(problem.y0) if problem._dense_wanted is None else 0
+        below = self.grid.positions(setup.t_eval).astype(np.intp)
+        shown = _OUTLINE_NUMBERS // len(setup.y0) if setup.wishes.dense is None else 0
         outline = np.linspace(0, steps, shown)  # for peaks and plots
         nodes = np.concatenate([below, below + 1, [0, 1, steps], list(self.breaks), outline])
         wanted = np.sort(np.minimum(nodes, steps).astype(np.intp))
         return wanted[np.diff(wanted, prepend=-1) > 0]
 
     def _stepper(self) -> _core.Stepper:
-        problem, grid, scheme = self.problem, self.grid, self.scheme
+        setup, grid, scheme = self.setup, self.grid, self.scheme
         groups = []
-        for group in problem._groups:
+        for group in setup.groups:
             weights = grid.weights(group, (scheme.predictor, scheme.corrector))
             form = group.form
             groups.append(
@@ -135,11 +135,11 @@ class Run:
                     weights,
                 )
             )
-        slopes = np.zeros(len(problem.y0)) if problem._slopes is None else problem._slopes
+        slopes = np.zeros(len(setup.y0)) if setup.slopes is None else setup.slopes
         return _core.Stepper(
             self.system,
             groups,
-            problem.y0,
+            setup.y0,
             slopes * (grid.timing.unit * grid.clock_step),
             scheme.lagged,
             scheme.restarts,
@@ -155,9 +155,9 @@ class Run:
             scheme = Scheme(TRAPEZOID, corrections=1)
         times = grid.times(np.arange(first + 1.0, stop + 1.0))
         if stop in self.breaks or stop == grid.steps:
-            times[-1] = self.breaks.get(stop, times[-1]) - self.problem._margin
+            times[-1] = self.breaks.get(stop, times[-1]) - self.setup.margin
         rows = slice(first + 1, stop + 1)
-        shape = (stop - first, len(self.problem.y0))
+        shape = (stop - first, len(self.setup.y0))
         out = self.values[rows] if self.kept is None else np.empty(shape)
         outcome = self.stepper.advance(
             times,
@@ -178,17 +178,17 @@ class Run:
         return outcome
 
     def _cross(self, node: int) -> str:
-        problem, time = self.problem, self.breaks[node]
-        y = self.stepper.state() if node else problem.y0  # as it was before any jump
-        shift = None if problem._transfer is None else problem._transfer(time, y)
+        setup, time = self.setup, self.breaks[node]
+        y = self.stepper.state() if node else setup.y0  # as it was before any jump
+        shift = None if setup.schedule.transfer is None else setup.schedule.transfer(time, y)
         # The mean of F's two sides keeps a rule's second order; the rectangle looks only ahead.
         share = 1.0 if self.scheme.corrector == RECTANGLE or node == 0 else 0.5
         shift = np.zeros(len(y)) if shift is None else shift
-        return self.stepper.cross(time + problem._margin, shift, share)
+        return self.stepper.cross(time + setup.margin, shift, share)
 
     def _dense(self, sound: int) -> Lines:
         if sound == 0:
-            return only_start(self.problem.t_start, self.problem.y0)
+            return only_start(self.setup.t_start, self.setup.y0)
         grid = self.grid
         nodes = np.arange(sound + 1.0) if self.kept is None else self.kept[self.kept <= sound]
         at = [node for node in self.limits if node <= sound]
@@ -205,7 +205,7 @@ class Run:
 
     def _outgrown(self, dense: Lines) -> str | None:
         """End a growing oscillation where it leaves the true solution behind, if it does."""
-        truth = Radau(rtol=1e-4)._integrate(self.problem)
+        truth = Radau(rtol=1e-4).integrate(self.setup)
         if truth.failure:
             return None
         t, rows = dense.sampled()
@@ -219,20 +219,20 @@ class Run:
         )
 
     def _failure(self, outcome: str, dense: Lines) -> str:
-        problem = self.problem
-        if self.stepper.steps == 0 and not np.isfinite(problem.rhs(dense.start, problem.y0)).all():
-            return explain(outcome, problem, dense.start, problem.y0)
+        setup = self.setup
+        if self.stepper.steps == 0 and not np.isfinite(setup.rhs(dense.start, setup.y0)).all():
+            return explain(outcome, setup, dense.start, setup.y0)
         time = float(self.grid.times(np.array([self.stepper.steps]))[0])
         if outcome == "no root":
-            if len(near := feedback_eigenvalues(problem, time, self.stepper.state(), 0.5)):
+            if len(near := feedback_eigenvalues(setup, time, self.stepper.state(), 0.5)):
                 outcome = "singular" if np.abs(near - 1).min() < 0.5 else outcome
-            reason = explain(outcome, problem, time, self.stepper.state())
+            reason = explain(outcome, setup, time, self.stepper.state())
             return f"{reason} Or {self.name} may need a smaller step; radau tells which it is."
         sign = "swings ever wider" if outcome == "unstable" else "is no longer finite"
         message = (
             f"{self.name} diverges with step {self.grid.step:g}: by t = {time:.6g} it {sign}. "
         )
-        if self.scheme.lagged and any(group.form.instantaneous for group in problem._groups):
+        if self.scheme.lagged and any(group.form.instantaneous for group in setup.groups):
             return message + (
                 "It takes the term a*f from the step before, which is unstable at every step size "
                 "once a*|eigenvalue| > 1. Use pece, trapezoid or radau."

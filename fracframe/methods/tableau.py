@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracframe import _core
-from fracframe.validation import Floats
+from fracframe.support.validation import Floats
 
 STAGES = 8
 _DIGITS = 50

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fracframe.calculus.kernels import Kernel, checked_exponentials
-from fracframe.validation import Floats
+from fracframe.support.validation import Floats
 
 # The polynomial on the step from n to n + 1, in x from 0 to 1. Rows: F at n + 1, n, n - 1, n - 2.
 # Columns: the coefficients of 1, x and x**2.

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from fracframe import _core
-from fracframe.errors import InputError, shorten
 from fracframe.modeling.sparsity import full_pattern, make_pattern
-from fracframe.validation import Floats, finite_vector
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.validation import Floats, finite_vector
 
 _SIGNATURE = re.compile(r"(void|int)\(double,double\*,double\*(,void\*|,double\*)?\)")
 _C_NAMES: dict[Any, str] = {

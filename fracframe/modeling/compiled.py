@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from fracframe import _core
-from fracframe.modeling.derivative import derivative, with_derivatives
-from fracframe.modeling.native import compile_formulas
-from fracframe.modeling.nodes import TIME, Node, names_in
+from fracframe.formulas.derivative import derivative, with_derivatives
+from fracframe.formulas.native import compile_formulas
+from fracframe.formulas.nodes import TIME, Node, names_in
 from fracframe.modeling.sparsity import make_pattern
 from fracframe.modeling.structure import Structure
 from fracframe.modeling.switches import Switches
-from fracframe.validation import Floats, Indices
+from fracframe.support.validation import Floats, Indices
 
 # In a large model, a definition over many states (such as N) becomes an unknown of its own.
 _LARGE_MODEL = 40

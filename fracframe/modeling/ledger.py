@@ -7,10 +7,11 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from functools import cached_property
 from typing import TypeVar
 
-from fracframe.modeling.nodes import TIME, Call, Name, Node, negative, total
+from fracframe.formulas.nodes import TIME, Call, Name, Node, negative, total
+from fracframe.formulas.terms import unsigned, written_terms
+from fracframe.modeling.shapes import Expander, Term
 from fracframe.modeling.structure import Flow, Structure
-from fracframe.modeling.terms import Expander, Term, unsigned, written_terms
-from fracframe.validation import Floats
+from fracframe.support.validation import Floats
 
 Key = TypeVar("Key", bound=Hashable)
 

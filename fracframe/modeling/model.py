@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracframe.errors import InputError, shorten, unknown
+from fracframe.formulas.parser import resolve_name
 from fracframe.modeling.compiled import CompiledModel
-from fracframe.modeling.parser import resolve_name
 from fracframe.modeling.schema import NOTE_KEYS, entry, normalised, quantity
 from fracframe.modeling.sparsity import dense_jacobian
-from fracframe.modeling.spelling import plain
 from fracframe.modeling.structure import Structure
-from fracframe.validation import Floats, finite, finite_vector
+from fracframe.support.display import view
+from fracframe.support.errors import InputError, shorten, unknown
+from fracframe.support.spelling import plain
+from fracframe.support.validation import Floats, finite, finite_vector
 
 if TYPE_CHECKING:
     from fracframe import _core
@@ -119,35 +120,24 @@ class Model:
         return dense_jacobian(self._system(parameters), finite(t, "t"), self._state_vector(y))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._json == other._json
+        return isinstance(other, Model) and self._structure.json == structure_of(other).json
 
     def __hash__(self) -> int:
-        return hash(self._json)
+        return hash(self._structure.json)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self._y0)} states, {len(self._constants)} parameters>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Machine code suits one processor, so a worker gets the description and compiles it.
-        return model_from_json, (self._json,)
-
-    @cached_property
-    def _json(self) -> str:
-        return json.dumps(self._data)
+        return model_from_json, (self._structure.json,)
 
     @cached_property
     def _compiled(self) -> CompiledModel:
         return CompiledModel(self._structure)
 
     def _repr_html_(self) -> str:
-        from fracframe.views.pages import model_html
-
-        return model_html(self)
-
-    def _note(self, name: str, key: str) -> str:
-        """The description, unit or source of a state or a parameter; empty if it has none."""
-        item = self._data["states"].get(name, self._data.get("parameters", {}).get(name))
-        return str(item.get(key, "")) if isinstance(item, dict) else ""
+        return view("html", self)
 
     def _state_vector(self, y: ArrayLike) -> Floats:
         vector = finite_vector(y, "y")
@@ -157,7 +147,15 @@ class Model:
 
     def _system(self, parameters: Mapping[str, Any] | None) -> _core.System:
         model, constants = bind(self, parameters)[:2]
-        return model._compiled.system(constants)
+        return compiled_of(model).system(constants)
+
+
+def structure_of(model: Model) -> Structure:
+    return model._structure
+
+
+def compiled_of(model: Model) -> CompiledModel:
+    return model._compiled
 
 
 class Bound(NamedTuple):
@@ -167,6 +165,10 @@ class Bound(NamedTuple):
     constants: dict[str, float]
     y0: Floats
     changed: dict[str, float]  # the constants that were set, not derived or left
+
+    @property
+    def structure(self) -> Structure:
+        return structure_of(self.model)
 
 
 def bind(
@@ -185,14 +187,14 @@ def bind(
         if reshaping:
             model = _reshaped(model, json.dumps(reshaping))
         numbers = {name: value for name, value in changes.items() if name not in reshaping}
-        if any(name not in model._constants for name in numbers):
+        if any(name not in structure_of(model).constants for name in numbers):
             model = _reshaped(model, json.dumps(numbers))
-        constants = model._structure.constant_values(numbers)
-        if not model._structure.initial_is_fixed:
-            y0 = np.array(model._structure.initial_values(constants))
+        constants = structure_of(model).constant_values(numbers)
+        if not structure_of(model).initial_is_fixed:
+            y0 = np.array(structure_of(model).initial_values(constants))
     y0 = y0.copy()
     if initial is not None:
-        structure = model._structure
+        structure = structure_of(model)
         for name, value in _items(initial, "initial"):
             index = structure.states.index(structure.state(name))
             y0[index] = finite(value, f"The initial value of {name}")
@@ -226,11 +228,11 @@ def _items(table: Any, what: str) -> Any:
 
 
 def _parameter_changes(model: Model, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    declared, changes = model._data.get("parameters", {}), {}
+    declared, changes = structure_of(model).data.get("parameters", {}), {}
     for given, value in _items(parameters, "parameters"):
         name = resolve_name(given, declared) if isinstance(given, str) else None
         if name is None:
-            if given in model._structure.states:
+            if given in structure_of(model).states:
                 raise InputError(f"{given} is a state, not a parameter. Set it with initial.")
             raise InputError(unknown("parameter", given, declared))
         if name in changes:
@@ -247,6 +249,6 @@ def _parameter_changes(model: Model, parameters: Mapping[str, Any]) -> dict[str,
 def _reshaped(model: Model, changes: str) -> Model:
     entries = {}
     for name, value in json.loads(changes).items():
-        kept = {key: note for key in NOTE_KEYS[:2] if (note := model._note(name, key))}
+        kept = {key: note for key in NOTE_KEYS[:2] if (note := structure_of(model).note(name, key))}
         entries[name] = kept | (value if isinstance(value, dict) else {"value": value})
     return model.replace(parameters=entries)

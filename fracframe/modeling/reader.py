@@ -9,10 +9,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from fracframe.errors import InputError
-from fracframe.files import PathLike, decode, read_bytes
 from fracframe.modeling.model import Model
 from fracframe.modeling.schema import EntryError
+from fracframe.support.errors import InputError
+from fracframe.support.files import PathLike, decode, read_bytes
 
 MAX_FILE_SIZE = 8 * 2**20
 _MAX_BRACKETS = 32

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from fracframe.errors import InputError, shorten, unknown
-from fracframe.modeling.evaluate import evaluate
-from fracframe.modeling.parser import KEYWORDS, parse
-from fracframe.modeling.spelling import plain
+from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.parser import KEYWORDS, parse
 from fracframe.modeling.tables import TABLE_KEYS, table_entry
-from fracframe.validation import finite
+from fracframe.support.errors import InputError, shorten, unknown
+from fracframe.support.spelling import plain
+from fracframe.support.validation import finite
 
 FORMAT = 1
 MAX_STATES = 5000

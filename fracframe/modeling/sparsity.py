@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from fracframe import _core
-from fracframe.validation import Floats, Indices, require_memory
+from fracframe.support.validation import Floats, Indices, require_memory
 
 _BYTES_PER_SLOT = 160
 

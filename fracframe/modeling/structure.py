@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import graphlib
+import json
 import math
 from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from fracframe.errors import InputError, listing, unknown
-from fracframe.modeling.evaluate import evaluate
-from fracframe.modeling.nodes import (
+from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.nodes import (
     TIME,
     Call,
     Name,
@@ -19,10 +20,11 @@ from fracframe.modeling.nodes import (
     negative,
     total,
 )
-from fracframe.modeling.parser import parse, resolve_name
+from fracframe.formulas.parser import parse, resolve_name
 from fracframe.modeling.schema import entry
-from fracframe.modeling.spelling import plain
 from fracframe.modeling.tables import table_formula
+from fracframe.support.errors import InputError, listing, unknown
+from fracframe.support.spelling import plain
 
 # Of the formulas with their definitions written out.
 MAX_DEPTH = 2000
@@ -53,6 +55,7 @@ class Structure:
     """
 
     def __init__(self, data: Mapping[str, Any]) -> None:
+        self.data = data  # the description, as plain data
         self.states: tuple[str, ...] = tuple(data["states"])
         self._state_names = dict.fromkeys(self.states)
         self._sections = _declared(data)
@@ -92,6 +95,16 @@ class Structure:
             for name, node in self.constants.items()
         }
         self.initial_is_fixed = not any(self._uses[name] for name in self.states)
+
+    @cached_property
+    def json(self) -> str:
+        """The description as text, which is equal for equal models."""
+        return json.dumps(self.data)
+
+    def note(self, name: str, key: str) -> str:
+        """The description, unit or source of a state or a parameter; empty if it has none."""
+        item = self.data["states"].get(name, self.data.get("parameters", {}).get(name))
+        return str(item.get(key, "")) if isinstance(item, dict) else ""
 
     def inputs_of(self, node: Node) -> frozenset[str]:
         """The states that a formula depends on through any definitions, and "t" if on time."""

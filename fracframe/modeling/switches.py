@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracframe.errors import InputError
-from fracframe.modeling.nodes import (
+from fracframe.formulas.nodes import (
     SWITCHING,
     TIME,
     Call,
@@ -22,8 +21,9 @@ from fracframe.modeling.nodes import (
     walk,
 )
 from fracframe.modeling.structure import Structure
-from fracframe.search import changes, turning_points
-from fracframe.validation import Floats
+from fracframe.support.errors import InputError
+from fracframe.support.search import changes, turning_points
+from fracframe.support.validation import Floats
 
 MAX_BREAKS = 100_000
 SAMPLES = 20_001

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from fracframe.errors import InputError, unknown
-from fracframe.modeling.nodes import TIME, Name, Node, Number, call, difference, product, total
-from fracframe.validation import finite_vector
+from fracframe.formulas.nodes import TIME, Name, Node, Number, call, difference, product, total
+from fracframe.support.errors import InputError, unknown
+from fracframe.support.validation import finite_vector
 
 MAX_ROWS = 5000
 TABLE_KEYS = ("times", "values", "interpolation")

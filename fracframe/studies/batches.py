@@ -11,13 +11,16 @@ import numpy as np
 
 from fracframe import _core
 from fracframe.calculus.operator import Operator
-from fracframe.errors import FracframeError
+from fracframe.methods.setup import Wishes
 from fracframe.modeling.model import Model
-from fracframe.runner import Job, prepare
-from fracframe.solution import Solution
+from fracframe.running.job import Job
+from fracframe.running.runner import prepare
+from fracframe.running.solution import Solution, trajectory_of
+from fracframe.running.spec import RunSpec
 from fracframe.studies.inputs import Input, applied, for_operator
 from fracframe.studies.summaries import Summary, r0_of, summarise
-from fracframe.validation import Floats
+from fracframe.support.errors import FracframeError
+from fracframe.support.validation import Floats
 
 _BATCHES = 64
 _MOST_RUNS_IN_A_BATCH = 200
@@ -53,10 +56,8 @@ class Plan:
         return {"path": index} | keywords if self.noisy else keywords
 
     def job(self, keywords: Mapping[str, Any]) -> Job:
-        job = prepare(self.counted, **keywords)
-        job.problem._dense_wanted = bool(job.problem._dense_wanted or self.summaries)
-        job.problem._repeated_noises = self.repeated_noises
-        return job
+        wishes = Wishes(dense=bool(self.summaries), repeated_noises=self.repeated_noises)
+        return prepare(self.counted, RunSpec.of(**keywords), wishes)
 
 
 class Batch(NamedTuple):
@@ -120,7 +121,7 @@ def _begun(
         return ""
     try:
         job = plan.job(keywords)
-        begun = job.method._begin(job.problem)
+        begun = job.begin()
     except Exception as error:  # a plugin may fail in any way, and must not lose the other runs
         return reason(error)
     solvers += begun.solvers
@@ -144,7 +145,7 @@ def _fill(
     except Exception as error:
         yield reason(error)
     if solution is not None:
-        results.negative[row] = solution._went_negative
+        results.negative[row] = trajectory_of(solution).went_negative
         results.warning[row] = solution.warnings[0] if solution.warnings else ""
         if plan.times is not None:
             states, reached = len(results.trajectories), len(plan.times)

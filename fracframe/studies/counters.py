@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from fracframe.analysis.infections import flows_called, infection_flows
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError
-from fracframe.modeling.model import Model
-from fracframe.modeling.nodes import total
-from fracframe.modeling.parser import parse
-from fracframe.modeling.printing import as_text
-from fracframe.modeling.spelling import plain
+from fracframe.formulas.nodes import total
+from fracframe.formulas.parser import parse
+from fracframe.formulas.printing import as_text
+from fracframe.modeling.model import Model, structure_of
+from fracframe.support.errors import InputError
+from fracframe.support.spelling import plain
 
 
 class Counted(NamedTuple):
@@ -29,15 +29,15 @@ def with_counter(model: Model, what: str, keywords: Mapping[str, Any]) -> Counte
     if isinstance(keywords.get("order"), Mapping | list | tuple):
         raise InputError("A flow is accumulated under one order, not one for each state. Give one.")
     if what.strip() and "->" not in plain(what):
-        rate, ends = parse(what, model._structure.names), set()
+        rate, ends = parse(what, structure_of(model).names), set()
     else:
         flows = flows_called(subject, what) if what.strip() else infection_flows(subject)
         rate, ends = total(*(flow.rate for flow in flows)), {flow[:2] for flow in flows}
     name = f"accumulated_{len(model.states)}"
-    while name in model._structure.names:
+    while name in structure_of(model).names:
         name += "_"
-    structure, transfers = model._structure, []
-    for item in model._data.get("transfers", []):
+    structure, transfers = structure_of(model), []
+    for item in structure_of(model).data.get("transfers", []):
         counted = structure.ends(item["flow"]) in ends
         transfers += [{**item, "flow": f"-> {name}"}] * counted + [item]
     changes: dict[str, Any] = {"states": {name: 0}, "equations": {name: as_text(rate)}}

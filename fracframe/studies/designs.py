@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fracframe.errors import InputError, shorten
-from fracframe.validation import finite_array
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.validation import finite_array
 
 MAX_RUNS = 100_000_000
 

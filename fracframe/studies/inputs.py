@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from fracframe.errors import InputError, unknown
-from fracframe.modeling.model import Model
-from fracframe.modeling.parser import resolve_name
-from fracframe.options import option_defaults
+from fracframe.formulas.parser import resolve_name
+from fracframe.modeling.model import Model, structure_of
+from fracframe.support.errors import InputError, unknown
+from fracframe.support.options import option_defaults
 
 _RUN_OPTIONS = ("operator", "time_scale")
 
@@ -25,7 +25,7 @@ def resolve_inputs(model: Model, kinds: Iterable[type], keys: Iterable[str]) -> 
     """`kinds` are the operator and method classes, whose options may vary too."""
     options = [*_RUN_OPTIONS, *(name for kind in kinds for name in option_defaults(kind))]
     known = {
-        "parameters": list(model._data.get("parameters", {})),
+        "parameters": list(structure_of(model).data.get("parameters", {})),
         "initial": list(model.states),
         "option": options,
     }

@@ -14,8 +14,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from fracframe import _core
-from fracframe.errors import InputError, shorten
-from fracframe.validation import count
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.validation import count
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracframe import registry
-from fracframe.errors import InputError, SolverError, unknown
-from fracframe.modeling.model import Model
-from fracframe.options import option_defaults
-from fracframe.runner import prepare
-from fracframe.solution import Solution
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running import registry
+from fracframe.running.runner import prepare
+from fracframe.running.solution import Solution, trajectory_of
+from fracframe.running.spec import RunSpec
+from fracframe.support.errors import InputError, SolverError, unknown
+from fracframe.support.options import option_defaults
 
 _LAYER = 0.01  # of the run: the start, where a scheme's first steps cannot be right
 
@@ -32,7 +33,10 @@ class Comparison(NamedTuple):
 
     def error(self) -> tuple[float, str]:
         """The largest error after the start, as a share of its state's peak, and that state."""
-        start, end = self.converged._dense.start, self.converged._dense.end
+        start, end = (
+            trajectory_of(self.converged).dense.start,
+            trajectory_of(self.converged).dense.end,
+        )
         t = self.published.t
         late = (t >= start + _LAYER * (end - start)) & (t <= end)
         exact = self.converged(t[late])
@@ -42,7 +46,7 @@ class Comparison(NamedTuple):
 
 
 def experiments(model: Model, name: str | None) -> list[Mapping[str, Any]]:
-    described = model._data.get("experiments", [])
+    described = structure_of(model).data.get("experiments", [])
     if not described:
         others = [
             other
@@ -78,7 +82,7 @@ def compare(model: Model, experiment: Mapping[str, Any]) -> list[Comparison]:
 
 def _attempt(model: Model, operator: str, settings: Mapping[str, Any]) -> tuple[Solution, str]:
     try:
-        return prepare(model, operator, **settings).execute(), ""
+        return prepare(model, RunSpec.of(operator, **settings)).execute(), ""
     except SolverError as error:
         assert error.partial is not None
         return error.partial, str(error)

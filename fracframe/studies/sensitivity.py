@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
-from fracframe.errors import InputError, shorten
 from fracframe.methods.fixed import chosen_seed
-from fracframe.runner import ModelLike, OperatorLike
+from fracframe.running.spec import ModelLike, OperatorLike
 from fracframe.studies.designs import Design, within_limit
 from fracframe.studies.summaries import Summaries
 from fracframe.studies.sweeps import sweep
-from fracframe.validation import Floats, count, interval
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.validation import Floats, count, interval
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from fracframe.errors import InputError, listing
-from fracframe.files import PathLike, read_bytes, whole_file, write_text
-from fracframe.modeling.model import Model
-from fracframe.modeling.nodes import Call, walk
-from fracframe.storage import read_arrays
+from fracframe.formulas.nodes import Call, walk
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running.archives import read_arrays
 from fracframe.studies.batches import Results
+from fracframe.support.errors import InputError, listing
+from fracframe.support.files import PathLike, read_bytes, whole_file, write_text
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
@@ -98,7 +98,7 @@ def _described(value: Any, depth: int) -> Any:
     if value is None or isinstance(value, int | float | str):
         return value
     if isinstance(value, Model):
-        return value._json
+        return structure_of(value).json
     if isinstance(value, Call):  # laid flat, so that all of it counts whatever its depth
         return [
             (part.op, len(part.args)) if isinstance(part, Call) else part for part in walk(value)

@@ -10,13 +10,13 @@ import numpy as np
 
 from fracframe.analysis.reproduction_number import matrices
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError, shorten, unknown
-from fracframe.modeling.model import Model
-from fracframe.modeling.nodes import Name, Node, total
-from fracframe.modeling.parser import parse
-from fracframe.solution import Solution
+from fracframe.formulas.nodes import Name, Node, total
+from fracframe.formulas.parser import parse
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running.solution import Solution, trajectory_of
 from fracframe.studies.counters import with_counter
-from fracframe.validation import finite
+from fracframe.support.errors import InputError, shorten, unknown
+from fracframe.support.validation import finite
 
 SummaryLike: TypeAlias = str | Callable[[Solution], float]
 Summaries: TypeAlias = SummaryLike | Sequence[SummaryLike] | Mapping[str, SummaryLike]
@@ -60,7 +60,7 @@ def parse_summaries(
             repeated += noises
             summaries.append(Summary(label, "final", Name(counter)))
         elif argument.strip():
-            summaries.append(Summary(label, kind, parse(argument, model._structure.names)))
+            summaries.append(Summary(label, kind, parse(argument, structure_of(model).names)))
         else:
             infected = Subject(model).named_infected
             summaries.append(Summary(label, kind, total(*map(Name, infected))))
@@ -76,11 +76,13 @@ def summarise(summary: Summary, solution: Solution, peaks: dict[Any, tuple[float
         value = int(value) if isinstance(value, bool | np.bool_) else value
         return finite(value, f"The summary {summary.label}")
     if kind == "final":
-        end = np.array([solution._dense.end])
-        value = float(solution._evaluate(of, end, solution._dense(end).T)[0])
+        end = np.array([trajectory_of(solution).dense.end])
+        value = float(
+            trajectory_of(solution).evaluate(of, end, trajectory_of(solution).dense(end).T)[0]
+        )
     else:
         if of not in peaks:
-            peaks[of] = solution._peak(of)
+            peaks[of] = trajectory_of(solution).peak(of)
         value = peaks[of][kind == "peak"]
     return finite(value, f"The summary {summary.label}")
 

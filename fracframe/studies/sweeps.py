@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracframe import composing, registry
 from fracframe.calculus.operator import Operator
-from fracframe.errors import InputError, listing, warn
-from fracframe.files import PathLike
 from fracframe.methods.base import Method
 from fracframe.methods.fixed import chosen_seed
 from fracframe.methods.grid import step_count
-from fracframe.options import option_defaults
-from fracframe.runner import ModelLike, OperatorLike
+from fracframe.modeling.model import structure_of
+from fracframe.running import composing, registry
+from fracframe.running.spec import RUN_KEYWORDS, ModelLike, OperatorLike
 from fracframe.studies import batches
 from fracframe.studies.batches import Batch, Plan, Results
 from fracframe.studies.counters import padded_for_counters
@@ -25,7 +23,10 @@ from fracframe.studies.inputs import resolve_inputs
 from fracframe.studies.parallel import completed, progress_bar, require_sendable
 from fracframe.studies.store import Store
 from fracframe.studies.summaries import Summaries, parse_summaries, r0_of
-from fracframe.validation import Floats, count, finite, positive, require_memory
+from fracframe.support.errors import InputError, listing, warn
+from fracframe.support.files import PathLike
+from fracframe.support.options import option_defaults
+from fracframe.support.validation import Floats, count, finite, positive, require_memory
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -112,7 +113,7 @@ class _Study:
         }
         kinds = [method_kind, *map(registry.find_operator, operators.values())]
         inputs = resolve_inputs(model, kinds, design.values)
-        known = [*composing.RUN_KEYWORDS, *(k for kind in kinds for k in option_defaults(kind))]
+        known = [*RUN_KEYWORDS, *(k for kind in kinds for k in option_defaults(kind))]
         for name in keywords.keys() - known:
             raise InputError(composing.unknown_option(name, kinds[1], kinds[0], model.parameters))
         noisy = {"seed", "path"} <= option_defaults(method_kind).keys()
@@ -166,7 +167,7 @@ class _Study:
                     r0_of(plan.model, keywords)
                 else:
                     job = plan.job(keywords)
-                    job.method._check(job.problem)
+                    job.check()
                 return
             except InputError as error:
                 errors.append(error)
@@ -244,7 +245,7 @@ class _Study:
             "model": plan.model.name,
             "failed": int(np.count_nonzero(results.failure)),
         }
-        attrs["time_unit"] = plan.model._data.get("time_unit", "")
+        attrs["time_unit"] = structure_of(plan.model).data.get("time_unit", "")
         if None in plan.operators:
             attrs["operator"] = plan.operators[None].name
         if plan.noisy:

@@ -1,1 +1,19 @@
 """Plots, tables and pages."""
+
+# By type and form. They are named, not imported, so that a line of text loads no plotting.
+VIEWS = {
+    "Bifurcation": {
+        "text": "analysis_text:describe_bifurcation",
+        "figure": "charts:bifurcation_diagram",
+    },
+    "Fit": {"text": "text:fit_summary", "figure": "fits:plot_fit"},
+    "Model": {"html": "pages:model_html"},
+    "NextGeneration": {"text": "analysis_text:describe_reproduction_number"},
+    "Solution": {
+        "title": "text:solution_title",
+        "text": "text:solution_summary",
+        "html": "pages:solution_html",
+        "figure": "curves:plot",
+    },
+    "Stability": {"text": "analysis_text:describe_stability"},
+}

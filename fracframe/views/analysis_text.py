@@ -59,6 +59,14 @@ def describe(overview: Overview) -> str:
     return "\n".join(lines)
 
 
+def describe_reproduction_number(found: NextGeneration) -> str:
+    return "\n".join(reproduction_number(found))
+
+
+def describe_stability(stability: Stability) -> str:
+    return "\n".join([verdict(stability), *stability_details(stability)])
+
+
 def describe_bifurcation(diagram: Bifurcation) -> str:
     name = diagram.parameter
     lines = [f"infection can first invade at {name} = {value:.8g}" for value in diagram.thresholds]

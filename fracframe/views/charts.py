@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from fracframe.analysis.stability import in_stable_region
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import PowerKernel
-from fracframe.errors import InputError, unknown
-from fracframe.files import PathLike
+from fracframe.support.errors import InputError, unknown
+from fracframe.support.files import PathLike
 from fracframe.views import figures
 
 if TYPE_CHECKING:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fracframe.errors import InputError, shorten
-from fracframe.files import PathLike
-from fracframe.solution import Solution
-from fracframe.validation import Floats
+from fracframe.modeling.model import structure_of
+from fracframe.running.solution import Solution, trajectory_of
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.files import PathLike
+from fracframe.support.validation import Floats
 from fracframe.views import figures
 from fracframe.views.text import cell, solution_title
 
@@ -70,7 +71,9 @@ def distinguishing(solutions: Sequence[Solution]) -> list[str]:
         initial = {f"{name}(0)": value for name, value in settings.pop("initial", {}).items()}
         changed = {name for other in solutions for name in other.settings.get("parameters", ())}
         settings.pop("parameters", None)
-        parameters = {name: value for name, value in one._constants.items() if name in changed}
+        parameters = {
+            name: value for name, value in trajectory_of(one).constants.items() if name in changed
+        }
         model = {"model": one.model.name} if one.model else {}
         facts.append({k: cell(v) for k, v in (model | settings | parameters | initial).items()})
 
@@ -87,7 +90,7 @@ def distinguishing(solutions: Sequence[Solution]) -> list[str]:
 
 def curve_times(solution: Solution) -> Floats:
     """Enough times for a smooth line that shows every feature."""
-    dense = solution._dense
+    dense = trajectory_of(solution).dense
     t = dense.samples()
     if dense.curved:
         t = np.union1d(t, np.linspace(dense.start, dense.end, 300))
@@ -100,7 +103,11 @@ def draw(axes_by_name: Mapping[str, Any], solution: Solution, **style: Any) -> N
     t = curve_times(solution)
     y = solution(t)
     for name, axes in axes_by_name.items():
-        axes.plot(t, solution._evaluate(solution._formula(name), t, y), **style)
+        axes.plot(
+            t,
+            trajectory_of(solution).evaluate(trajectory_of(solution).formula(name), t, y),
+            **style,
+        )
 
 
 def solution_panels(
@@ -108,12 +115,14 @@ def solution_panels(
 ) -> tuple[Figure, dict[str, Any]]:
     model = solution.model
     for name in names or ():
-        solution._formula(name)
-    unit = model._data.get("time_unit", "") if model else ""
+        trajectory_of(solution).formula(name)
+    unit = structure_of(model).data.get("time_unit", "") if model else ""
     figure, panels = figures.panels(names or solution.states, figures.time_label(unit), path)
     for name, axes in panels.items() if model else ():
         assert model is not None
-        description = textwrap.shorten(model._note(name, "description"), 46, placeholder=" ...")
+        description = textwrap.shorten(
+            structure_of(model).note(name, "description"), 46, placeholder=" ..."
+        )
         axes.set_title(figures.plain(description), fontsize=8.5, color="#333333", loc="right")
     return figure, panels
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fracframe.errors import InputError, unknown
-from fracframe.files import PathLike
+from fracframe.support.errors import InputError, unknown
+from fracframe.support.files import PathLike
 from fracframe.views import figures
 from fracframe.views.charts import bars
 from fracframe.views.text import cell

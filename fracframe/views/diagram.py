@@ -11,12 +11,12 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.text import Text
 
 from fracframe.analysis.subject import Subject
-from fracframe.errors import InputError
-from fracframe.files import PathLike
-from fracframe.modeling.nodes import Call, Name, Node, quotient, total
-from fracframe.modeling.printing import as_text
-from fracframe.modeling.spelling import spelled_out
-from fracframe.validation import Floats
+from fracframe.formulas.nodes import Call, Name, Node, quotient, total
+from fracframe.formulas.printing import as_text
+from fracframe.support.errors import InputError
+from fracframe.support.files import PathLike
+from fracframe.support.spelling import spelled_out
+from fracframe.support.validation import Floats
 from fracframe.views import figures
 from fracframe.views.notation import LATEX
 

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from fracframe.errors import InputError, warn
-from fracframe.files import PathLike, require_writable, whole_file
-from fracframe.modeling.spelling import spelled_out
+from fracframe.support.errors import InputError, warn
+from fracframe.support.files import PathLike, require_writable, whole_file
+from fracframe.support.spelling import spelled_out
 from fracframe.views.notation import LATEX
 
 FORMATS = ("png", "pdf", "svg")

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from fracframe.files import PathLike
-from fracframe.studies.fit import Fit
+from fracframe.fitting.result import Fit
+from fracframe.modeling.model import structure_of
+from fracframe.support.files import PathLike
 from fracframe.views import figures
 from fracframe.views.text import solution_title
 
@@ -19,7 +20,7 @@ def plot_fit(fit: Fit, horizon: float, path: PathLike | None) -> Figure:
     observed, count = objective.t[1:], len(bands)
     figure = figures.new_figure(max(4.8 * count, 6.4), 5, path)
     grid = figure.subplots(2, count, sharex=True, squeeze=False, height_ratios=[3, 1])
-    label = figures.time_label(predictor.model._data.get("time_unit", ""))
+    label = figures.time_label(structure_of(predictor.model).data.get("time_unit", ""))
     label += f" since {fit._origin:%Y-%m-%d}" if fit._origin else ""
     for index, (top, bottom) in enumerate(grid.T):
         shown = (t > predictor.start) | (not predictor.differenced[index])

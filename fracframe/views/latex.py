@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fracframe.modeling.model import Model
-from fracframe.modeling.nodes import Node, Number, total
-from fracframe.modeling.terms import written_terms
-from fracframe.registry import get_model
-from fracframe.runner import ModelLike
+from fracframe.formulas.nodes import Node, Number, total
+from fracframe.formulas.terms import written_terms
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running.registry import get_model
+from fracframe.running.spec import ModelLike
 from fracframe.views.notation import LATEX, latex_text
 from fracframe.views.text import quantity_rows
 
@@ -18,8 +18,8 @@ _TERMS_A_LINE = 5
 
 def equations(model: Model) -> Iterator[tuple[str, bool, list[Node]]]:
     """Each definition and state: its name, whether it is a state, and its terms, gains first."""
-    structure = model._structure
-    for name in model._data.get("definitions", {}):
+    structure = structure_of(model)
+    for name in structure_of(model).data.get("definitions", {}):
         yield name, False, list(written_terms(structure.definitions[name]))
     for name, formula in zip(structure.states, structure.rhs, strict=True):
         terms = list(written_terms(formula))

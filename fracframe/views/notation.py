@@ -5,9 +5,9 @@ from __future__ import annotations
 import html
 import re
 
-from fracframe.modeling.nodes import Node
-from fracframe.modeling.printing import Notation
-from fracframe.modeling.spelling import spelled_out
+from fracframe.formulas.nodes import Node
+from fracframe.formulas.printing import Notation
+from fracframe.support.spelling import spelled_out
 
 _GREEK = {
     **{spelled_out(letter): letter for letter in map(chr, range(0x3B1, 0x3CA))},

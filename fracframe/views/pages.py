@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from fracframe.formulas.nodes import Name, Node, total
 from fracframe.modeling.model import Model
-from fracframe.modeling.nodes import Name, Node, total
-from fracframe.solution import Solution
+from fracframe.running.solution import Solution
 from fracframe.views.latex import equations
 from fracframe.views.notation import MATHML
 from fracframe.views.text import cell, quantity_rows, solution_title, summary_rows

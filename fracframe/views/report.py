@@ -8,15 +8,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fracframe import registry
 from fracframe.analysis.overview import Overview, overview
 from fracframe.calculus.operator import OrderPerState, operator_class, operator_options
-from fracframe.errors import FracframeError, InputError
-from fracframe.files import PathLike, require_writable, write_text
-from fracframe.modeling.model import Model
-from fracframe.options import REQUIRED, option_defaults
-from fracframe.runner import ModelLike, OperatorLike, prepare
-from fracframe.solution import Solution
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running import registry
+from fracframe.running.runner import prepare
+from fracframe.running.solution import Solution
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.support.errors import FracframeError, InputError
+from fracframe.support.files import PathLike, require_writable, write_text
+from fracframe.support.options import REQUIRED, option_defaults
 from fracframe.version import __version__
 from fracframe.views import analysis_text, charts, figures
 from fracframe.views.curves import plot
@@ -97,7 +98,7 @@ def _as_run(found: Overview) -> Model:
             name: {
                 "value": value,
                 "source": "set",
-                **{k: subject.model._note(name, k) for k in notes},
+                **{k: structure_of(subject.model).note(name, k) for k in notes},
             }
             for name, value in values.items()
         }
@@ -143,7 +144,9 @@ def _simulations(found: Overview, operators: Mapping[str, Any], notes: list[str]
     solutions: dict[str, Solution] = {}
     for label, operator in operators.items():
         try:
-            solutions[label] = prepare(found.subject.model, operator, **keywords).execute()
+            solutions[label] = prepare(
+                found.subject.model, RunSpec.of(operator, **keywords)
+            ).execute()
             notes += [f"{label}: {message}" for message in solutions[label].warnings]
         except FracframeError as error:
             notes.append(f"{label} is not drawn. {error}")

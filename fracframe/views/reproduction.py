@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fracframe.files import PathLike
+from fracframe.running.solution import trajectory_of
 from fracframe.studies.reproduction import Comparison
+from fracframe.support.files import PathLike
 from fracframe.views import figures
 from fracframe.views.curves import draw, solution_panels
 from fracframe.views.text import table
@@ -30,7 +31,7 @@ def _verdict(comparison: Comparison) -> str:
     if comparison.converged_failure:
         return f"no converged solution: {comparison.converged_failure}"
     if comparison.failure:
-        return f"diverged after t = {comparison.published._dense.end:.4g}"
+        return f"diverged after t = {trajectory_of(comparison.published).dense.end:.4g}"
     error, state = comparison.error()
     what = "the noise moves it by" if comparison.noisy else "error"
     return f"{what} {error:.1e} of the peak of {state}"

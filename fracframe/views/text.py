@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fracframe.modeling.model import Model
-from fracframe.modeling.printing import as_text
-from fracframe.solution import Solution
+from fracframe.formulas.printing import as_text
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running.solution import Solution, trajectory_of
 
 if TYPE_CHECKING:
-    from fracframe.studies.fit import Fit
+    from fracframe.fitting.result import Fit
 
 _MOST_ROWS = 60
 
@@ -46,7 +46,7 @@ def solution_title(solution: Solution) -> str:
 
 def summary_rows(solution: Solution) -> list[list[Any]]:
     """A header, then a row for each of the first states."""
-    final, jump = solution(solution._dense.end), solution.jump
+    final, jump = solution(trajectory_of(solution).dense.end), solution.jump
     rows: list[list[Any]] = [["state", "peak", "at t", "final"]]
     for name, value in zip(solution.states[:_MOST_ROWS], final.tolist(), strict=False):
         time, peak = solution.peak(name)
@@ -64,7 +64,7 @@ def summary_rows(solution: Solution) -> list[list[Any]]:
 
 
 def solution_summary(solution: Solution) -> str:
-    dense, method = solution._dense, solution.settings["method"]
+    dense, method = trajectory_of(solution).dense, solution.settings["method"]
     lines = [
         f"{solution_title(solution)}: t = {dense.start:g} to {dense.end:g}, "
         f"{solution.stats['steps']:,} steps of {method}",
@@ -97,22 +97,26 @@ def fit_summary(fit: Fit, intervals: bool) -> str:
 def quantity_rows(model: Model, section: str) -> list[list[Any]]:
     """The name, value, unit, description and source of each state or parameter."""
     values, rows = {**model.states, **model.parameters}, []
-    for name in model._data.get(section, {}):
-        item = model._data[section][name]
+    for name in structure_of(model).data.get(section, {}):
+        item = structure_of(model).data[section][name]
         if name in values:
             value: Any = values[name]
         elif isinstance(item, dict) and "times" in item:
             value = f"a table of {len(item['times'])} values"
         else:
-            value = as_text(model._structure.definitions[name])
+            value = as_text(structure_of(model).definitions[name])
         rows.append(
-            [name, value, *(model._note(name, k) for k in ("unit", "description", "source"))]
+            [
+                name,
+                value,
+                *(structure_of(model).note(name, k) for k in ("unit", "description", "source")),
+            ]
         )
     return rows
 
 
 def model_description(model: Model) -> str:
-    data = model._data
+    data = structure_of(model).data
     lines = [f"{model.name}: {model.description}".rstrip(": ")]
     lines += [
         f"{key}: {cell(data[key])}" for key in ("source", "t_end", "time_unit") if key in data

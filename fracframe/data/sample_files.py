@@ -1,0 +1,51 @@
+"""A sweep's table of samples, from a file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from fracframe.data.cells import column_numbers, is_comment, is_number, marks_that_fit, tidy
+from fracframe.data.sheets import Sheet, naming, sheets_of
+from fracframe.support.errors import InputError
+from fracframe.support.files import PathLike
+
+
+def read_samples(path: PathLike, known: Sequence[str]) -> list[dict[str, Any]]:
+    """The rows of a file whose header names the quantities to vary, `known` ones in any case."""
+    with naming(path):
+        sheet = next(filter(None, map(_from_header, sheets_of(path, None, None))), None)
+        if sheet is None:
+            raise InputError("it needs a header of names, and below it rows of as many values.")
+        numbers, rows = zip(*sheet.rows, strict=True)
+        marks, columns = marks_that_fit(cell for row in rows for cell in row), dict[str, Any]()
+        for header, *cells in zip(*rows, strict=True):
+            alike = [name for name in known if name.casefold() == header.casefold()]
+            name = alike[0] if len(alike) == 1 else header
+            if name in columns:
+                raise InputError(f"two columns are called {name!r}. Keep one.")
+            if None in cells:
+                raise InputError(f"row {numbers[1 + cells.index(None)]} has no {name}. Give one.")
+            columns[name] = cells
+            if any(map(is_number, cells)):
+                columns[name] = column_numbers(
+                    name, cells, numbers[1:], None, marks, sheet.separator
+                )
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _from_header(sheet: Sheet) -> Sheet | None:
+    """The table without blank rows and titles, if this view of the file has one."""
+    rows = [(number, [tidy(cell) for cell in row]) for number, row in sheet.rows]
+    rows = [(number, row) for number, row in rows if not is_comment(row)]
+    rows = [(number, row) for number, row in rows if any(cell is not None for cell in row)]
+    for first, (_, header) in enumerate(rows[:-1]):
+        if any(map(is_number, header)):
+            break
+        skip = int(header[0] is None)  # the index, as pandas writes it
+        width = max(place for place, cell in enumerate(header) if cell is not None) + 1
+        named = all(re.fullmatch(r"[\w.]+", str(cell or "")) for cell in header[skip:width])
+        if named and all(len(r) >= width and set(r[width:]) <= {None} for _, r in rows[first:]):
+            return sheet._replace(rows=[(number, row[skip:width]) for number, row in rows[first:]])
+    return None

@@ -1,0 +1,1 @@
+"""Fits to data, with their intervals and forecasts."""

@@ -1,0 +1,1 @@
+"""Formulas as trees: parsing, printing, derivatives and compiling."""

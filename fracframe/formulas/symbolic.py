@@ -1,0 +1,116 @@
+"""Between trees and SymEngine expressions. SymEngine never sees a user's text or names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import symengine as se
+
+from fracframe.formulas.derivative import SMOOTH_FUNCTIONS
+from fracframe.formulas.evaluate import FLOOR_SLACK, evaluate
+from fracframe.formulas.nodes import Call, Name, Node, Number, call, negative, product, total
+from fracframe.formulas.printing import as_text
+from fracframe.formulas.terms import unsigned
+from fracframe.support.errors import InputError
+
+_LARGEST_EXACT_POWER = 64
+_LARGEST_EXACT_BITS = 2048
+_UNDEFINED = (
+    "A formula holds a constant part that has no finite real value, such as 1/0 or sqrt(-1). "
+    "Correct the formula."
+)
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "sum": se.Add,
+    "product": se.Mul,
+    "negative": lambda x: -x,
+    "reciprocal": lambda x: 1 / x,
+    "<": se.Lt,
+    "<=": se.Le,
+    ">": se.Gt,
+    ">=": se.Ge,
+    "and": se.And,
+    "or": se.Or,
+    "not": se.Not,
+    "floor": lambda x: se.floor(x + FLOOR_SLACK * se.Abs(x)),
+    # The derivatives of Abs, Min and Max do not compile; those of Piecewise do.
+    "where": lambda condition, a, b: se.Piecewise((a, condition), (b, True)),
+    "abs": lambda x: se.Piecewise((-x, se.Lt(x, 0)), (x, True)),
+    "min": lambda a, b: se.Piecewise((b, se.Lt(b, a)), (a, True)),
+    "max": lambda a, b: se.Piecewise((b, se.Gt(b, a)), (a, True)),
+}
+
+
+def to_symengine(node: Node, values: Mapping[str, Any], *, exact: bool = False) -> Any:
+    """`node` with each name replaced by its entry in `values`.
+
+    With `exact`, decimals become fractions, so that terms that should cancel do.
+    """
+    if isinstance(node, Name):
+        return values[node.name]
+    if isinstance(node, Number):
+        return _number(node.value, exact)
+    args = [to_symengine(arg, values, exact=exact) for arg in node.args]
+    if all(arg.is_Number for arg in args):
+        value = evaluate(Call(node.op, tuple(Number(float(arg)) for arg in args)), {})
+        if not math.isfinite(value):
+            raise InputError(_UNDEFINED)
+    elif node.op == "reciprocal" and args[0].is_zero:
+        raise InputError(_UNDEFINED)
+    if node.op == "power":
+        base, exponent = args
+        if exponent.is_Number and abs(float(exponent)) > _LARGEST_EXACT_POWER:
+            exponent = se.Float(float(exponent))
+        return _bounded(base**exponent)
+    result = (_OPERATIONS.get(node.op) or getattr(se, node.op))(*args)
+    return _bounded(result) if node.op == "product" else result
+
+
+def from_symengine(expression: Any, names: Mapping[Any, str]) -> Node:
+    """The tree of an algebraic expression, whose symbols have these names."""
+    if expression.is_Symbol:
+        return Name(names[expression])
+    if expression.is_Number:
+        size: Node = Number(abs(float(expression)))
+        return negative(size) if expression < 0 else size
+    if expression.is_Pow and expression.args[1].is_Number and expression.args[1] < 0:
+        sign, size = unsigned(from_symengine(expression.args[0] ** -expression.args[1], names))
+        return call("reciprocal", size) if sign > 0 else negative(call("reciprocal", size))
+    if expression.is_Pow and expression.args[0] == se.E:
+        return call("exp", from_symengine(expression.args[1], names))
+    args = [from_symengine(argument, names) for argument in expression.args]
+    if expression.is_Pow:
+        if isinstance(args[1], Number) and args[1].value % 2 == 0:
+            args[0] = unsigned(args[0])[1]
+        return call("sqrt", args[0]) if args[1] == Number(0.5) else call("power", *args)
+    signs, sizes = zip(*map(unsigned, args), strict=True)
+    if expression.is_Add and max(signs) < 0:
+        return negative(total(*sorted(sizes, key=as_text)))
+    if expression.is_Add:
+        ranked = sorted(zip(signs, sizes, strict=True), key=lambda one: (-one[0], as_text(one[1])))
+        return total(*(size if sign > 0 else negative(size) for sign, size in ranked))
+    if expression.is_Mul:
+        size = product(*sorted(sizes, key=lambda one: (isinstance(one, Call), as_text(one))))
+        return size if math.prod(signs) > 0 else negative(size)
+    if (name := type(expression).__name__) not in SMOOTH_FUNCTIONS:
+        raise NotImplementedError(name)
+    return call(name, *args)
+
+
+def _number(value: float, exact: bool) -> Any:
+    if value == int(value) and abs(value) < 2**31:
+        return se.Integer(int(value))
+    return se.Rational(*Fraction(repr(value)).as_integer_ratio()) if exact else se.Float(value)
+
+
+def _bounded(expression: Any) -> Any:
+    """Refuse a coefficient whose digits repeated powers would multiply without end."""
+    coefficient = expression.args[0] if expression.is_Mul else expression
+    if coefficient.is_Rational:
+        bits = max(int(coefficient.p).bit_length(), int(coefficient.q).bit_length())
+        if bits > _LARGEST_EXACT_BITS:
+            raise InputError("A formula holds a constant factor that is too large to represent.")
+    return expression

@@ -1,0 +1,75 @@
+"""Multiply formulas out into terms."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from fracframe.formulas.nodes import (
+    ZERO,
+    Call,
+    Name,
+    Node,
+    Number,
+    negative,
+    product,
+)
+
+MOST_MONOMIALS = 6000  # a product with more stays whole
+
+
+class Monomial(NamedTuple):
+    coefficient: float
+    factors: tuple[Node, ...]
+
+    def node(self, sign: float = 1.0) -> Node:
+        size = product(Number(abs(self.coefficient)), *self.factors)
+        return size if sign * self.coefficient > 0 else negative(size)
+
+
+def written_terms(node: Node) -> Iterator[Node]:
+    """The terms of a sum, each with its sign."""
+    if isinstance(node, Call) and node.op == "sum":
+        for part in node.args:
+            yield from written_terms(part)
+    elif isinstance(node, Call) and node.op == "negative":
+        for part in written_terms(node.args[0]):
+            sign, size = unsigned(part)
+            yield size if sign < 0 else negative(size)
+    elif node != ZERO:
+        yield node
+
+
+def unsigned(term: Node) -> tuple[int, Node]:
+    """The sign that a term is written with, and the rest of it."""
+    if isinstance(term, Call) and term.op == "negative":
+        sign, size = unsigned(term.args[0])
+        return -sign, size
+    if isinstance(term, Call) and term.op == "product":
+        sign, first = unsigned(term.args[0])
+        return sign, Call("product", (first, *term.args[1:]))
+    return 1, term
+
+
+def monomials(node: Node, expanded: Mapping[str, list[Monomial]]) -> list[Monomial]:
+    """`node` multiplied out, with the names in `expanded` replaced."""
+    if isinstance(node, Number):
+        return [Monomial(node.value, ())] if node.value else []
+    if isinstance(node, Name) and node.name in expanded:
+        return expanded[node.name]
+    if isinstance(node, Call) and node.op in ("sum", "negative", "product"):
+        parts = [monomials(argument, expanded) for argument in node.args]
+        if node.op != "product":
+            sign = 1 if node.op == "sum" else -1
+            return [Monomial(sign * size, factors) for part in parts for size, factors in part]
+        if math.prod(map(len, parts)) <= MOST_MONOMIALS:
+            return [
+                Monomial(
+                    math.prod(one.coefficient for one in chosen),
+                    tuple(factor for one in chosen for factor in one.factors),
+                )
+                for chosen in itertools.product(*parts)
+            ]
+    return [Monomial(1.0, (node,))]

@@ -1,0 +1,1 @@
+"""The runner, and what it takes and gives: plugins, solutions, events and archives."""

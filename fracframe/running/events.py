@@ -1,0 +1,151 @@
+"""Threshold crossings, found on a solution's dense output."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fracframe.formulas.nodes import TIME, Call, Node, call, difference, names_in, negative
+from fracframe.formulas.parser import parse_condition
+from fracframe.modeling.model import structure_of
+from fracframe.modeling.switches import SAMPLES
+from fracframe.running.spec import EventsLike
+from fracframe.running.trajectory import Trajectory
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.search import changes, turning_points
+from fracframe.support.validation import Floats, count, finite
+
+_FUNCTION_SAMPLES = 2001
+
+
+class Event(NamedTuple):
+    """A condition, which occurs when it turns true, or a function, when it changes sign."""
+
+    name: str
+    test: Node | Callable[[float, Floats], float]
+    ends_at: int  # the occurrence that ends the run; 0 if none does
+    direction: float = 0.0  # the sign of a function after a change that counts; 0 for either
+
+
+def parse_events(
+    given: EventsLike, names: Collection[str], what: str, args: Sequence[object] = ()
+) -> list[Event]:
+    """Events from one condition or function, a list of them, or a mapping by name.
+
+    `what` is "events" or "stop". A function may take `args`, and have SciPy's attributes.
+    """
+    if given is None:
+        return []
+    if not isinstance(given, Mapping):
+        items: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+        labels = [item if isinstance(item, str) else f"{what} {i}" for i, item in enumerate(items)]
+        given = dict(zip(labels, items, strict=True))
+    events, ends_at = [], int(what == "stop")
+    for name, test in given.items():
+        if not (isinstance(test, str) or callable(test)):
+            raise InputError(
+                f'{what} takes conditions such as "I > 100", or functions of (t, y), '
+                f"not {shorten(test)}."
+            )
+        try:
+            events.append(
+                _function_event(str(name), test, args, ends_at)
+                if callable(test)
+                else Event(str(name), parse_condition(test, names), ends_at)
+            )
+        except InputError as error:
+            raise InputError(f"In {what}: {error}") from None
+    return events
+
+
+def occurrences(event: Event, path: Trajectory) -> Floats:
+    """The times at which an event occurs."""
+    test, dense = event.test, path.dense
+
+    def along(node: Node | Callable[[float, Floats], float], times: Floats) -> Floats:
+        flat = times.ravel()
+        if callable(node):
+            values = [node(t, y) for t, y in zip(flat.tolist(), dense(flat), strict=True)]
+            return np.reshape(values, times.shape)
+        return path.along(node, flat).reshape(times.shape)
+
+    # A threshold that is only grazed is passed between samples, at a turning point of the margin.
+    margin = test if callable(test) else _margin(test)
+    grid = dense.samples()
+    if callable(test) or _varies_with_time(test, path):  # the steps follow y alone
+        samples = _FUNCTION_SAMPLES if callable(test) else SAMPLES
+        grid = np.union1d(grid, np.linspace(dense.start, dense.end, samples))
+    grid = np.union1d(grid, turning_points(partial(along, margin), grid))
+    if callable(test) and along(test, grid[:1])[0] == 0:
+        grid = grid[1:]
+    times = changes(lambda times: along(test, times) > 0, grid) if len(grid) else grid
+    if not len(times) or (callable(test) and not event.direction):
+        return times
+    return np.asarray(times[(along(test, times) > 0) == (event.direction >= 0)])
+
+
+def holds_at_start(event: Event, path: Trajectory) -> bool:
+    start = np.array([path.dense.start])
+    return not callable(event.test) and bool(path.along(event.test, start)[0])
+
+
+def _function_event(
+    name: str, function: Callable[..., object], args: Sequence[object], ends_at: int
+) -> Event:
+    terminal = getattr(function, "terminal", None) or 0
+    terminal = int(terminal) if isinstance(terminal, bool | np.bool_) else terminal
+    direction = finite(getattr(function, "direction", 0), f"The direction of {name}")
+    return Event(
+        name,
+        partial(_number, name, function, args if _takes(function, 2 + len(args)) else ()),
+        count(terminal, f"The attribute terminal of {name}", least=0) or ends_at,
+        direction,
+    )
+
+
+def _takes(function: Callable[..., object], arguments: int) -> bool:
+    """SciPy hands `args` to every event. One that has no place for them gets (t, y) alone."""
+    import inspect
+
+    try:
+        inspect.signature(function).bind(*range(arguments))
+    except TypeError:
+        return False
+    except ValueError:  # a built-in, which does not say
+        pass
+    return True
+
+
+def _number(
+    name: str, function: Callable[..., object], args: Sequence[object], t: float, y: Floats
+) -> float:
+    value = function(t, y, *args)
+    if isinstance(value, float):
+        return value
+    array = np.asarray(value)
+    if array.size != 1 or array.dtype.kind not in "iufb":
+        raise InputError(
+            f"The event {name!r} must return one number, but it returned {shorten(value)}. Give "
+            "a function for each crossing."
+        )
+    return float(array.item())
+
+
+def _varies_with_time(condition: Node, path: Trajectory) -> bool:
+    inputs_of = structure_of(path.model).inputs_of if path.model else names_in
+    return TIME in inputs_of(condition)
+
+
+def _margin(condition: Node) -> Node:
+    """A formula that is positive where the condition holds."""
+    assert isinstance(condition, Call)
+    op, args = condition
+    if op in ("and", "or"):
+        rest = args[1] if len(args) == 2 else Call(op, args[1:])
+        return call("min" if op == "and" else "max", _margin(args[0]), _margin(rest))
+    if op == "not":
+        return negative(_margin(args[0]))
+    return difference(*args) if op in (">", ">=") else difference(args[1], args[0])

@@ -1,0 +1,130 @@
+"""A run whose arguments are checked, and the making of its solution."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fracframe.calculus.operator import Operator
+from fracframe.methods.base import Begun, Integration, Method, integrator_of
+from fracframe.methods.radau import Radau
+from fracframe.methods.setup import Setup
+from fracframe.modeling.model import Bound
+from fracframe.running import cautions
+from fracframe.running.events import Event, holds_at_start, occurrences
+from fracframe.running.solution import Solution
+from fracframe.running.trajectory import Trajectory
+from fracframe.support.errors import SolverError, warn
+from fracframe.support.validation import Floats
+
+_STEP_BUDGETS = (200, 2000, 20_000)
+
+
+@dataclass(frozen=True)
+class Job:
+    """`execute` keeps its warnings in the solution."""
+
+    setup: Setup
+    operator: Operator
+    method: Method
+    bound: Bound | None
+    settings: Mapping[str, object]
+    events: Sequence[Event] = ()
+
+    def check(self) -> None:
+        """Refuse, without solving it, a run that the method cannot take."""
+        integrator_of(self.method).check(self.setup)
+
+    def begin(self) -> Begun:
+        """Set the run up, so that it can be solved with others. `solution` reads the result."""
+        return integrator_of(self.method).begin(self.setup)
+
+    def execute(self) -> Solution:
+        if isinstance(self.method, Radau) and any(event.ends_at for event in self.events):
+            # A stop is found afterwards, so short attempts spare most of the way past it.
+            for budget in (n for n in _STEP_BUDGETS if n < self.method.max_steps):
+                with suppress(SolverError):
+                    brief = replace(self.method, max_steps=budget)
+                    return self.solution(brief.integrate(self.setup))
+        return self.solution(integrator_of(self.method).integrate(self.setup))
+
+    def execute_and_warn(self) -> Solution:
+        """Execute, and raise the warnings, also those of a run that fails."""
+        try:
+            solution = self.execute()
+        except SolverError as error:
+            for message in error.partial.warnings if error.partial else ():
+                warn(message)
+            raise
+        for message in solution.warnings:
+            warn(message)
+        return solution
+
+    def solution(self, result: Integration) -> Solution:
+        setup, dense = self.setup, result.dense
+        model, constants = self.bound[:2] if self.bound else (None, {})
+        path = Trajectory(dense, setup.states, model, constants, result.mesh, result.went_negative)
+        found = self._find_events(result, path) if self.events else {}
+        t, rows = self._output(result)
+        solution = Solution(
+            t=t,
+            y=rows.T,
+            states=setup.states,
+            model=model,
+            settings=self.settings,
+            stats=result.stats,
+            events=found,
+            error=_estimated_error(rows, *(finer(t) for finer in result.finer)),
+            warnings=(*result.warnings, *self._cautions(result)),
+            _trajectory=path,
+        )
+        if result.failure:
+            message = f"The solution ends at t = {dense.end:.6g}. {result.failure}"
+            raise SolverError(message, dense.end, solution)
+        return solution
+
+    def _output(self, result: Integration) -> tuple[Floats, Floats]:
+        dense, t = result.dense, self.setup.t_eval
+        if t is None:
+            return dense.default_output()
+        if dense.end < self.setup.t_end:
+            t = t[t <= dense.end]
+            if not result.failure and dense.end not in t:  # the moment of the stop
+                t = np.append(t, dense.end)
+        return t, dense(t)
+
+    def _find_events(self, result: Integration, path: Trajectory) -> dict[str, Floats]:
+        """Each event's times. The first stop ends the solution, and any failure after it."""
+        found = [(event, occurrences(event, path)) for event in self.events]
+        result.warnings += [
+            f"{event.name} holds from the start, and never turns true after it."
+            for event, times in found
+            if not len(times) and holds_at_start(event, path)
+        ]
+        ends = [times[one.ends_at - 1] for one, times in found if 0 < one.ends_at <= len(times)]
+        if ends:
+            result.dense.end, result.failure = float(min(ends)), None
+        return {event.name: times[times <= result.dense.end] for event, times in found}
+
+    def _cautions(self, result: Integration) -> list[str]:
+        found = list(cautions.about_start(self.setup, result.dense))
+        if self.bound is not None:
+            structure = self.bound.structure
+            found += cautions.about_balance(self.setup, self.bound)
+            if (structure.flows or structure.infected) and result.went_negative:
+                atol = float(np.max(getattr(self.method, "atol", 0.0)))
+                found += cautions.about_signs(self.setup, result.dense, atol)
+        return found
+
+
+def _estimated_error(rows: Floats, *finer: Floats) -> Floats | None:
+    """Richardson's estimate, at the order that the three runs show."""
+    if not finer:
+        return None
+    half, quarter = finer
+    first, second = (np.abs(gap).max(axis=0) for gap in (rows - half, half - quarter))
+    ratio = np.minimum(second / np.maximum(first, 1e-300), 0.8)
+    return np.asarray(np.abs(rows - quarter + (half - quarter) * ratio / (1 - ratio)).T)

@@ -1,0 +1,209 @@
+"""Compose any model, operator and method, and solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracframe.calculus.groups import make_groups
+from fracframe.calculus.operator import operator_options
+from fracframe.formulas.nodes import TIME
+from fracframe.methods.setup import NO_TIMES, Equations, Schedule, Setup, Wishes
+from fracframe.modeling.callbacks import callback_system
+from fracframe.modeling.model import Bound, bind, compiled_of
+from fracframe.running import composing
+from fracframe.running.events import parse_events
+from fracframe.running.job import Job
+from fracframe.running.registry import get_model
+from fracframe.running.schedules import distinct_breaks, model_schedule
+from fracframe.running.solution import Solution
+from fracframe.running.spec import (
+    EventsLike,
+    MethodLike,
+    ModelLike,
+    OperatorLike,
+    RunSpec,
+    SlopesLike,
+)
+from fracframe.support.errors import InputError, shorten
+from fracframe.support.options import options_of
+from fracframe.support.validation import Floats, finite, finite_vector, positive, require_memory
+
+
+class _Source(NamedTuple):
+    """Where f comes from: a model, or a user's function."""
+
+    equations: Equations
+    schedule: Callable[[float, float], Schedule]  # from the start and the end
+    settings: Mapping[str, object]
+    bound: Bound | None = None
+    args: Sequence[object] = ()
+
+
+def run(
+    model: ModelLike,
+    operator: OperatorLike = "classical",
+    *,
+    t_end: float | None = None,
+    t_start: float = 0.0,
+    t_eval: ArrayLike | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+    method: MethodLike = "radau",
+    time_scale: float = 1.0,
+    initial_slope: SlopesLike = None,
+    events: EventsLike = None,
+    stop: EventsLike = None,
+    **options: Any,
+) -> Solution:
+    """Solve a model under an operator.
+
+    `options` go to the operator (`order`, ...) and to the method (`rtol`, `atol`, `step`, ...).
+    `events` are conditions such as "I > 100" whose times are recorded; `stop` also ends the run.
+    `time_scale` is the time, in the model's unit, at which the operator's own unit is 1.
+    """
+    spec = RunSpec(
+        operator,
+        t_start=t_start,
+        t_end=t_end,
+        t_eval=t_eval,
+        parameters=parameters,
+        initial=initial,
+        method=method,
+        time_scale=time_scale,
+        initial_slope=initial_slope,
+        events=events,
+        stop=stop,
+        options=options,
+    )
+    return prepare(model, spec).execute_and_warn()
+
+
+def solve(
+    f: Any,
+    t_span: Sequence[float],
+    y0: ArrayLike,
+    operator: OperatorLike = "classical",
+    *,
+    jac: Any = None,
+    jac_sparsity: Any = None,
+    args: Sequence[Any] = (),
+    names: Sequence[str] | None = None,
+    breaks: ArrayLike | None = None,
+    t_eval: ArrayLike | None = None,
+    method: MethodLike = "radau",
+    time_scale: float = 1.0,
+    initial_slope: SlopesLike = None,
+    events: EventsLike = None,
+    stop: EventsLike = None,
+    **options: Any,
+) -> Solution:
+    """Solve "the operator applied to y equals f(t, y, *args)", for a function of your own.
+
+    f and `jac` are Python or native functions. `breaks` are times at which f jumps. The states are
+    called y0, y1, ... unless there are `names`. The rest is as for `run`.
+    """
+    start = finite_vector(y0, "y0")
+    span = finite_vector(t_span, "t_span")
+    if len(span) != 2:
+        raise InputError(f"t_span must be (start, end), not {shorten(t_span)}. See also t_eval.")
+    states = tuple(f"y{i}" for i in range(len(start))) if names is None else tuple(map(str, names))
+    if len(set(states) - {TIME}) != len(states) or len(states) != len(start):
+        raise InputError(f"names must be {len(start)} different names, one a state, and not t.")
+    extra = tuple(args) if isinstance(args, tuple | list) else (args,)
+    make_system = partial(callback_system, f, jac, jac_sparsity, extra, len(start))
+    jumps = NO_TIMES if breaks is None or not np.size(breaks) else finite_vector(breaks, "breaks")
+    source = _Source(
+        Equations(states, start, make_system),
+        lambda first, last: Schedule(distinct_breaks(jumps, first, last) if len(jumps) else jumps),
+        {"breaks": jumps} if len(jumps) else {},
+        args=extra,
+    )
+    spec = RunSpec(
+        operator,
+        t_start=span[0],
+        method=method,
+        time_scale=time_scale,
+        initial_slope=initial_slope,
+        events=events,
+        stop=stop,
+        options=options,
+    )
+    return _job(source, spec, span[1], composing.output_times(t_eval), Wishes()).execute_and_warn()
+
+
+def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job:  # noqa: B008
+    """The job that `run` would execute."""
+    bound = bind(get_model(model), spec.parameters, spec.initial)
+    model, constants, structure = bound.model, bound.constants, bound.structure
+    times, end = composing.output_times(spec.t_eval), spec.t_end
+    if end is None:
+        if times is None and model.t_end is None:
+            raise InputError(f"{model.name} does not say when to end. Give t_end.")
+        end = max(
+            one for one in (model.t_end, None if times is None else times[-1]) if one is not None
+        )
+    compiled, settings = compiled_of(model), dict[str, object]()
+    equations = Equations(
+        structure.states,
+        bound.y0,
+        partial(compiled.system, constants),
+        compiled.autonomous,
+        compiled.infected,
+        partial(compiled.noise, constants) if structure.noise else None,
+    )
+    if spec.parameters is not None:  # any formula or table among them is part of the model by now
+        settings["parameters"] = bound.changed
+    if spec.initial is not None:
+        settings["initial"] = dict(spec.initial)
+    source = _Source(equations, partial(model_schedule, bound), settings, bound)
+    return _job(source, spec, end, times, wishes)
+
+
+def _job(source: _Source, spec: RunSpec, t_end: float, times: Floats | None, wishes: Wishes) -> Job:
+    bound, states = source.bound, source.equations.states
+    operator, method = composing.operator_and_method(
+        spec.operator, spec.method, spec.options, bound.constants if bound else ()
+    )
+    start, end = finite(spec.t_start, "t_start"), finite(t_end, "t_end")
+    composing.require_span(start, end, times)
+    if times is not None:
+        size = 24.0 * len(times) * len(states)
+        require_memory(size, "The output at t_eval", "Ask for fewer times.")
+    unit = positive(spec.time_scale, "time_scale")
+    groups = make_groups(operator, states, start, end - start, unit)
+    composing.require_fit(method, groups, operator)
+    slopes = composing.initial_slopes(spec.initial_slope, groups, states)
+    settings = {
+        "operator": operator.name,
+        **operator_options(operator),
+        "method": method.name,
+        **options_of(method),
+        "t_start": start,
+        "t_end": end,
+        "t_eval": times,
+        "time_scale": unit,
+        "initial_slope": slopes,
+    }
+    events = []
+    for what, given in (("stop", spec.stop), ("events", spec.events)):
+        if given is not None:
+            names = bound.structure.names if bound else (*states, TIME)
+            events += parse_events(given, names, what, source.args)
+            settings[what], wishes = given, wishes._replace(dense=True)
+    setup = Setup(
+        equations=source.equations,
+        t_start=start,
+        t_end=end,
+        groups=groups,
+        operator_name=operator.name,
+        t_eval=times,
+        slopes=slopes,
+        schedule=source.schedule(start, end),
+        wishes=wishes,
+    )
+    return Job(setup, operator, method, bound, {**settings, **source.settings}, events)

@@ -1,0 +1,67 @@
+"""What lies behind a solution: y at any time, and formulas along it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.nodes import TIME, Name, Node
+from fracframe.formulas.parser import parse
+from fracframe.methods.dense import Dense
+from fracframe.methods.setup import Mesh
+from fracframe.modeling.model import Model, structure_of
+from fracframe.support.errors import InputError, unknown
+from fracframe.support.search import top_between
+from fracframe.support.validation import Floats
+
+
+class UnknownNameError(InputError, KeyError):
+    """As a mapping raises it, but with a message that prints plainly."""
+
+    __str__ = InputError.__str__
+
+
+class Trajectory(NamedTuple):
+    dense: Dense
+    states: tuple[str, ...]
+    model: Model | None
+    constants: Mapping[str, float]
+    mesh: Mesh | None = None
+    went_negative: bool = False
+
+    @property
+    def names(self) -> Collection[str]:
+        return structure_of(self.model).names if self.model else (*self.states, TIME)
+
+    def formula(self, text: str) -> Node:
+        if not isinstance(text, str):
+            raise UnknownNameError(unknown("state", text, self.states) + " By position, use .y.")
+        try:
+            return Name(text) if text in self.states else parse(text, self.names)
+        except InputError as error:
+            raise UnknownNameError(str(error)) from None
+
+    def evaluate(self, formula: Node, t: Floats, y: Floats) -> Floats:
+        """A formula at these times and states; a condition gives 1 or 0."""
+        known = {**self.constants, **dict(zip(self.states, y, strict=True)), TIME: t}
+        values = (structure_of(self.model).evaluate if self.model else evaluate)(formula, known)
+        return np.array(np.broadcast_to(values, t.shape), dtype=float)
+
+    def along(self, formula: Node, t: Floats) -> Floats:
+        """A formula at any times."""
+        return self.evaluate(formula, t, self.dense(t).T)
+
+    def peak(self, formula: Node) -> tuple[float, float]:
+        t, rows = self.dense.sampled()
+        values = self.evaluate(formula, t, rows.T)
+        if np.isnan(values).all():
+            raise InputError("This formula has no value at any time. Look for a division 0/0.")
+        best = int(np.nanargmax(values))
+        if self.dense.curved and 0 < best < len(t) - 1:
+            time, value = top_between(lambda at: self.along(formula, at), t[best - 1], t[best + 1])
+            if value > values[best]:
+                return time, value
+        return float(t[best]), float(values[best])

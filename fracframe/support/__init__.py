@@ -1,0 +1,1 @@
+"""What every folder needs: errors, validation, whole files, options and root search."""
