@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import symengine as se
 
-from fracframe.analysis.reproduction_number import NextGeneration, spectral_radius, transitions
+from fracframe.analysis.disease_free import DiseaseFree
+from fracframe.analysis.generation import spectral_radius, transitions
+from fracframe.analysis.subject import Subject
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import Call, Node, walk
 from fracframe.formulas.symbolic import from_symengine, to_symengine
@@ -24,29 +26,31 @@ class _TooLargeError(Exception):
     pass
 
 
-def r0_formula(found: NextGeneration, states: Sequence[str], value: float) -> Node | None:
+def r0_formula(
+    subject: Subject, free: DiseaseFree, rates: list[Node], states: Sequence[str], value: float
+) -> Node | None:
     """The formula of one part, checked against numbers; None if there is no short one."""
-    if len(found._subject.states) > _MOST_STATES or len(states) > _MOST_UNKNOWNS:
+    if len(subject.states) > _MOST_STATES or len(states) > _MOST_UNKNOWNS:
         return None
     try:
-        return _Algebra(found).formula(states, value)
+        return _Algebra(subject, free, rates).formula(states, value)
     except (_TooLargeError, NotImplementedError, RuntimeError, TypeError, InputError):
         return None
 
 
 class _Algebra:
-    def __init__(self, found: NextGeneration) -> None:
-        self.found, self.subject = found, found._subject
-        subject, structure = self.subject, self.subject.structure
-        resting = {f"{name}_dfe": value for name, value in found.disease_free.items()}
+    def __init__(self, subject: Subject, free: DiseaseFree, rates: list[Node]) -> None:
+        self.subject, self.free, self.rates = subject, free, rates
+        structure = subject.structure
+        resting = {f"{name}_dfe": value for name, value in subject.by_name(free.y).items()}
         self.numbers = {**subject.constants, **resting}
         self.names = {se.Symbol(f"s{index}"): name for index, name in enumerate(self.numbers)}
         self.point = {symbol: self.numbers[name] for symbol, name in self.names.items()}
         self.symbols = dict(zip([*subject.constants, *subject.states], self.names, strict=False))
         self.values = dict(self.symbols)
-        for name, node in structure.needed_by([*structure.rhs, *found._rates]).items():
+        for name, node in structure.needed_by([*structure.rhs, *rates]).items():
             self.values[name] = _small(self.expression(node), _MOST_WRITTEN_NODES)
-        self.zeros = {self.symbols[k]: 0 for k, v in found.disease_free.items() if v == 0}
+        self.zeros = {self.symbols[k]: 0 for k, v in subject.by_name(free.y).items() if v == 0}
 
     def expression(self, node: Node) -> Any:
         if any(isinstance(part, Call) and part.op == "floor" for part in walk(node)):
@@ -59,7 +63,7 @@ class _Algebra:
 
     def resting_state(self) -> dict[Any, Any]:
         """The disease-free values in the parameters, if they solve a regular linear system."""
-        subject, free = self.subject, self.found._free
+        subject, free = self.subject, self.free
         moving = free.free[free.y[free.free] != 0]
         names, rates = subject.names(moving), [subject.structure.rhs[index] for index in moving]
         unknowns = [self.symbols[name] for name in names]
@@ -74,10 +78,9 @@ class _Algebra:
         return {unknown: row[0] for unknown, row in zip(unknowns, solved, strict=True)}
 
     def formula(self, states: Sequence[str], value: float) -> Node | None:
-        found = self.found
-        block = [found.infected.index(name) for name in states]
-        gains = self.slopes([found._rates[index] for index in block], states)
-        losses = transitions(self.subject, found._rates)
+        block = [self.subject.names(self.subject.infected).index(name) for name in states]
+        gains = self.slopes([self.rates[index] for index in block], states)
+        losses = transitions(self.subject, self.rates)
         moves = self.slopes([losses[index] for index in block], states)
         # Only the states that infections enter matter: the rest of the spectrum is 0.
         entered = [index for index, row in enumerate(gains) if any(entry != 0 for entry in row)]

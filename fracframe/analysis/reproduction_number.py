@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from fracframe.analysis.disease_free import DiseaseFree, cured, disease_free, pinned_matrix
+from fracframe.analysis.generation import spectral_radius, transitions
 from fracframe.analysis.infections import NewInfections, by_target, infection_flows
 from fracframe.analysis.per_capita import per_capita
 from fracframe.analysis.subject import Subject, gradients
 from fracframe.formulas.derivative import derivative, with_derivatives
 from fracframe.formulas.nodes import TIME, ZERO, Node, Number, difference, product, total
 from fracframe.formulas.printing import as_text
-from fracframe.formulas.terms import written_terms
 from fracframe.running.registry import get_model
 from fracframe.running.solution import Solution
 from fracframe.running.spec import ModelLike
@@ -42,7 +42,8 @@ class Part:
     def _tree(self) -> Node | None:
         from fracframe.analysis.formula import r0_formula
 
-        return r0_formula(self._matrices, self.states, self.r0)
+        found = self._matrices
+        return r0_formula(found._subject, found._free, found._rates, self.states, self.r0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,10 +102,6 @@ class NextGeneration:
         return w / (w @ self.V @ x), x
 
 
-def spectral_radius(matrix: Any) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
-
-
 def strong_blocks(linked: Any) -> list[Indices]:
     """The sets of indices that can all reach each other."""
     reach = linked | np.eye(len(linked), dtype=bool)
@@ -160,17 +157,6 @@ def matrices(subject: Subject, new_infections: NewInfections = None) -> NextGene
     _require_assumptions(subject.names(infected), gains, moves)
     _require_no_relapse(subject, free.y)
     return NextGeneration(subject.names(infected), gains + 0.0, moves + 0.0, subject, free, rates)
-
-
-def transitions(subject: Subject, rates: list[Node]) -> list[Node]:
-    """What each infected state loses, less what it gains other than by new infections."""
-    losses = []
-    for index, rate in zip(subject.infected, rates, strict=True):
-        terms, unmatched = list(written_terms(subject.structure.rhs[index])), []
-        for gain in written_terms(rate):  # cancelled as written, since F may dwarf V
-            terms.remove(gain) if gain in terms else unmatched.append(gain)
-        losses.append(difference(total(*unmatched), total(*terms)))
-    return losses
 
 
 def _require_no_relapse(subject: Subject, y: Floats) -> None:
