@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 import math
 import zipfile
-import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracframe.calculus.timing import Timing, make_timing
-from fracframe.methods.dense import Dense, Lines, Polynomials
-from fracframe.modeling.model import Model
+from fracframe.methods.dense import Lines, Polynomials
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running import archive_checks as checks
 from fracframe.running.trajectory import Trajectory
-from fracframe.support.errors import InputError
+from fracframe.support.errors import InputError, shorten
 from fracframe.support.files import PathLike, whole_file
 from fracframe.support.validation import Floats, require_memory
 from fracframe.version import __version__
 
 FORMAT = 1
 _KIND = "fracframe solution"
+_SIGNS_OF_DAMAGE = (ValueError, LookupError, TypeError, ArithmeticError, RecursionError)
 
 
 class Contents(NamedTuple):
@@ -40,7 +44,7 @@ class Contents(NamedTuple):
     trajectory: Trajectory
 
 
-def plain_data(value: Any) -> Any:
+def plain_data(value: object) -> object:
     """For JSON: arrays become lists, and a function, which no file may hold, its name."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -79,33 +83,54 @@ def write_archive(path: PathLike, solution: Contents) -> None:
         "widest": None if widest == math.inf else widest,
         "rough": getattr(dense, "rough", False),
     }
-    encoded = json.dumps(header, default=plain_data).encode()
+    header = json.loads(json.dumps(header, default=plain_data))
+    encoded = json.dumps(header | {"checksum": _checksum(header, arrays)}).encode()
     with whole_file(path) as stream:
         np.savez(stream, header=np.frombuffer(encoded, dtype=np.uint8), **arrays)
 
 
+def _checksum(header: Mapping[str, object], arrays: checks.Arrays) -> str:
+    """A zip file's own sums are made anew by whatever edits it."""
+    total = hashlib.sha256(json.dumps(header).encode())
+    for name, array in sorted(arrays.items()):
+        total.update(f"{name} {array.dtype.str} {array.shape}".encode(errors="replace"))
+        total.update(array.tobytes())
+    return total.hexdigest()
+
+
 def read_archive(path: PathLike) -> Contents:
-    try:
+    with _refusing(path, keep_ours=True):
         arrays = read_arrays(path)
         header = json.loads(arrays.pop("header").tobytes())
-        if header["kind"] != _KIND:
-            raise ValueError("it is another kind of archive")
-        if header["format"] != FORMAT:
-            raise InputError(
-                f"{path} is in format {header['format']}, and this release reads format "
-                f"{FORMAT}. Upgrade fracframe."
-            )
-        return _contents(header, arrays)
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        checks.require(header["kind"] == _KIND, "its kind")
+    if header.get("format") != FORMAT:
         raise InputError(
-            f"{path} is not a saved solution, or it is damaged ({type(error).__name__}: {error}). "
-            "Only files from Solution.save can be loaded."
+            f"{path} is in format {shorten(header.get('format'))}, and this release reads format "
+            f"{FORMAT}. Upgrade fracframe."
+        )
+    with _refusing(path, keep_ours=False):
+        # Files of the first release have no checksum.
+        if "checksum" in header and header.pop("checksum") != _checksum(header, arrays):
+            raise ValueError("it was edited after it was saved")
+        checks.check_parts(header, arrays)
+        return _contents(header, arrays)
+
+
+@contextmanager
+def _refusing(path: PathLike, keep_ours: bool) -> Iterator[None]:
+    try:
+        yield
+    except _SIGNS_OF_DAMAGE as error:
+        if keep_ours and isinstance(error, InputError):
+            raise
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(
+            f"{path} is not a saved solution, or it is damaged ({reason}). Only files from "
+            "Solution.save can be loaded."
         ) from None
 
 
-def read_arrays(path: PathLike) -> dict[str, Any]:
+def read_arrays(path: PathLike) -> dict[str, NDArray[Any]]:
     """The arrays of an archive; a ValueError if it is damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -120,25 +145,33 @@ def read_arrays(path: PathLike) -> dict[str, Any]:
             }
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, MemoryError) as error:
+    except InputError:
+        raise
+    except Exception as error:  # each decompressor, and NumPy's parser, has errors of its own
         raise ValueError(str(error)) from None
 
 
-def _contents(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Contents:
-    states, t, y = tuple(header["states"]), arrays["t"], arrays["y"]
-    if y.shape != (len(states), len(t)) or not all(np.isfinite(a).all() for a in arrays.values()):
-        raise ValueError("its arrays do not fit together")
+def _contents(header: Mapping[str, Any], stored: Mapping[str, NDArray[Any]]) -> Contents:
+    arrays = {
+        name: array.astype(np.intp if name == "limits_at" else float, copy=False)
+        for name, array in stored.items()
+    }
+    states, dense = tuple(header["states"]), _dense(header, arrays)
+    checks.require(len(set(states)) == len(states), "its entry states")
+    checks.check_dense(dense, len(states))
+    checks.check_output(arrays["t"], arrays["y"], arrays.get("error"), dense, len(states))
     settings = dict(header["settings"])
     for name in ("t_eval", "initial_slope", "breaks"):
         if settings.get(name) is not None:
             settings[name] = np.array(settings[name], dtype=float)
-    dense = _dense(header, arrays)
-    if dense(np.array([dense.start, dense.end])).shape != (2, len(states)):
-        raise ValueError("its arrays do not fit together")
-    model = Model(**header["model"]) if header["model"] else None
+    model = None if header["model"] is None else Model(**header["model"])
+    constants = {name: float(value) for name, value in header["constants"].items()}
+    if model is not None:
+        checks.require(tuple(model.states) == states, "its entry states")
+        checks.require(constants.keys() >= structure_of(model).constants.keys(), "its constants")
     return Contents(
-        t=t,
-        y=y,
+        t=arrays["t"],
+        y=arrays["y"],
         states=states,
         model=model,
         settings=settings,
@@ -146,18 +179,19 @@ def _contents(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Contents:
         events={name: np.array(times, dtype=float) for name, times in header["events"].items()},
         error=arrays.get("error"),
         warnings=tuple(header["warnings"]),
-        trajectory=Trajectory(dense, states, model, header["constants"]),
+        trajectory=Trajectory(dense, states, model, constants),
     )
 
 
-def _dense(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Dense:
+def _dense(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Lines | Polynomials:
     timing: Timing | None = None
+    end = float(header["end"])
     if header["clock"]:
-        clock, start, span, unit = header["clock"]
-        timing = make_timing(clock, "1", start, span, unit)
+        clock, *numbers = header["clock"]
+        timing = make_timing(clock, "1", *map(float, numbers))
     if timing is not None and "pieces" in arrays:
         table = np.ascontiguousarray(arrays["pieces"], dtype=float)
-        return Polynomials(table, timing, header["end"], arrays["mark_times"], arrays["marks"])
+        return Polynomials(table, timing, end, arrays["mark_times"], arrays["marks"])
     dense = Lines(
         arrays.get("node_times", arrays["t"]),
         arrays.get("nodes", arrays["y"].T),
@@ -165,7 +199,7 @@ def _dense(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Dense:
         arrays["limits"],
         timing,
         header["widest"] or math.inf,
-        bool(header["rough"]),
+        header["rough"],
     )
-    dense.end = header["end"]
+    dense.end = end
     return dense

@@ -121,6 +121,50 @@ def test_what_is_no_saved_solution_is_refused():
             ff.load_solution(f"{name}.npz")
 
 
+def edited(change, checksum):
+    ff.run("sir", "caputo", order=0.9).save("run.npz")
+    with np.load("run.npz") as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays.pop("header").tobytes())
+    if not checksum:  # as the first release wrote it
+        del header["checksum"]
+    for key, value in change.items():
+        (arrays if key in arrays else header)[key] = value(arrays[key]) if key in arrays else value
+    np.savez("run.npz", header=np.frombuffer(json.dumps(header).encode(), "u1"), **arrays)
+    return "run.npz"
+
+
+@pytest.mark.parametrize("change", [{"y": lambda y: y + 1e-9}, {"warnings": ["added"]}])
+def test_any_edit_is_refused(change):
+    assert ff.load_solution(edited({}, checksum=True)).states == ("S", "I", "R")
+    with pytest.raises(ff.InputError, match="edited after it was saved"):
+        ff.load_solution(edited(change, checksum=True))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"end": 10**400},
+        {"end": 1e6},
+        {"constants": "x"},
+        {"constants": {}},
+        {"stats": {}},
+        {"settings": {}},
+        {"states": ["S", "R", "I"]},
+        {"clock": ["t", 0, -1, 1]},
+        {"model": {"states": {}}},
+        {"marks": lambda marks: marks[:1]},
+        {"t": lambda t: t[::-1]},
+        {"y": lambda y: y.astype(complex)},
+        {"pieces": lambda pieces: pieces * 0},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_parts_that_do_not_fit_are_refused_without_a_checksum_too(change):
+    with pytest.raises(ff.InputError, match=r"run\.npz is not a saved solution"):
+        ff.load_solution(edited(change, checksum=False))
+
+
 @pytest.mark.parametrize(
     ("writer", "name"), [("to_csv", "a.csv"), ("save", "a.npz"), ("plot", "a.png")]
 )
