@@ -7,12 +7,15 @@ import re
 import tomllib
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fracframe.modeling.model import Model
 from fracframe.modeling.schema import EntryError
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike, decode, read_bytes
+
+if TYPE_CHECKING:
+    from importlib.resources.abc import Traversable
 
 MAX_FILE_SIZE = 8 * 2**20
 _MAX_BRACKETS = 32
@@ -31,7 +34,7 @@ _HEADER = re.compile(r"\s*\[\[?\s*([^]]*?)\s*\]")
 _KEY = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([\w-]+))\s*[=.]""")
 
 
-def read_model(path: PathLike) -> Model:
+def read_model(path: PathLike | Traversable) -> Model:
     """The model in a file."""
     content = read_bytes(path, MAX_FILE_SIZE)
     try:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import inspect
 import os
+import sys
 import threading
+import traceback
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import pluggy
 
@@ -16,11 +17,16 @@ from fracframe.calculus.operator import Operator, make_operator, operator_class,
 from fracframe.methods.base import Method
 from fracframe.modeling.model import Model
 from fracframe.running import hookspecs
+from fracframe.running.discovery import Plugin, installed_plugins
 from fracframe.support.errors import InputError, PluginError, shorten, unknown
 from fracframe.support.files import PathLike
 
+if TYPE_CHECKING:
+    from importlib.resources.abc import Traversable
+
 KINDS = ("model", "operator", "method")
 _BY_HAND = "fracframe.register"
+_NOT_LOADED = "\nIt may be in a plugin that did not load. "
 Item = TypeVar("Item", bound=Model | type[Operator] | type[Method])
 
 
@@ -35,6 +41,7 @@ class BrokenPlugin(NamedTuple):
     name: str
     origin: str
     error: str
+    lacks_a_name: bool = False  # it asked for one that another plugin may yet offer
 
     def __str__(self) -> str:
         return f"The plugin {self.name!r} of {self.origin} is broken: {self.error}"
@@ -48,34 +55,7 @@ class Registry:
         default_factory=lambda: {kind: {} for kind in KINDS}
     )
     broken: list[BrokenPlugin] = field(default_factory=list)
-
-    def load_installed(self) -> None:
-        origins: dict[Any, str] = {}
-        for point in self._entry_points():
-            if point.dist not in origins:  # reading a distribution's name parses its metadata
-                origins[point.dist] = point.dist.name if point.dist else point.value
-            origin = origins[point.dist]
-            try:
-                items = _offered_by(point.load())
-            except (Exception, SystemExit) as error:  # a plugin may fail in any way at all
-                reason = f"{type(error).__name__}: {error}"
-                self.broken.append(BrokenPlugin(point.name, origin, reason))
-                continue
-            for kind, item in items:
-                self.offers[kind].setdefault(item.name, []).append(Offer(item, origin))
-
-    def _entry_points(self) -> Iterable[Any]:
-        from importlib import metadata
-
-        with suppress(TypeError, ValueError):
-            return metadata.entry_points(group=hookspecs.PROJECT)
-        points: list[Any] = []  # one distribution's list is malformed, so each is read alone
-        for name in dict.fromkeys(one.name for one in metadata.distributions()):
-            try:
-                points += metadata.distribution(name).entry_points.select(group=hookspecs.PROJECT)
-            except (TypeError, ValueError):
-                self.broken.append(BrokenPlugin(name, name, "its entry points cannot be read"))
-        return points
+    misses: int = 0  # how often a name was not found
 
     def names(self, kind: str) -> list[str]:
         return sorted(self.offers[kind])
@@ -86,10 +66,11 @@ class Registry:
             return offers[0].item
         if offers:
             raise PluginError(self.clash(kind, str(name)))
+        self.misses += 1
         for plugin in self.broken:
             if plugin.name.replace("_", "-") == str(name).replace("_", "-"):
                 raise PluginError(f"{plugin}. Repair or uninstall {plugin.origin}.")
-        notes = "".join(f"\nIt may be in a plugin that did not load. {one}" for one in self.broken)
+        notes = "".join(f"{_NOT_LOADED}{one}" for one in self.broken)
         raise InputError(unknown(kind, name, self.names(kind)) + notes)
 
     def clash(self, kind: str, name: str) -> str:
@@ -97,29 +78,88 @@ class Registry:
         return f"The {kind} {name!r} is claimed by {origins}. Uninstall one, or rename its {kind}."
 
 
+class _Loader:
+    """Fills a registry, with the same result in whatever order plugins are found or imported."""
+
+    def __init__(self) -> None:
+        self.registry = Registry()
+        self.waiting, unreadable = installed_plugins()
+        self.registry.broken += [
+            BrokenPlugin(name, name, "its entry points cannot be read") for name in unreadable
+        ]
+        self.failed: dict[Plugin, BrokenPlugin] = {}
+        self.unfinished: set[str] | None = None  # the imports under way at the last attempt
+        self.busy = False
+
+    def advance(self) -> None:
+        """Load what can be loaded. What an import under way may have held up is tried again."""
+        importing = _imports_under_way()
+        if self.busy or (self.unfinished is not None and self.unfinished <= importing):
+            return
+        self.busy = True
+        try:
+            ready = list(self.waiting)
+            while ready:  # one that asks for another's model fails until that is loaded
+                failed = [plugin for plugin in ready if not self._load(plugin)]
+                if len(failed) == len(ready):
+                    break
+                ready = [one for one in failed if self.failed[one].lacks_a_name]
+        finally:
+            self.busy = False
+        self.unfinished = importing
+        held_up = (one for one in self.waiting if one in self.failed or one.module in importing)
+        self.waiting = list(held_up) if importing else []
+
+    def _load(self, plugin: Plugin) -> bool:
+        found = self.registry
+        if plugin in self.failed:
+            found.broken.remove(self.failed.pop(plugin))
+        misses = found.misses
+        try:
+            items = _offered_by(plugin.point.load())
+        except (Exception, SystemExit) as error:  # a plugin may fail in any way at all
+            reason = f"{type(error).__name__}: {error}".partition(_NOT_LOADED)[0]
+            broken = BrokenPlugin(plugin.point.name, plugin.origin, reason, found.misses > misses)
+            found.broken.append(self.failed.setdefault(plugin, broken))
+            return False
+        for kind, item in items:
+            offers = found.offers[kind].setdefault(item.name, [])
+            # It may be here already, from an earlier attempt or registered by its own module.
+            twins = (Offer(item, plugin.origin), Offer(item, _BY_HAND))
+            offers[:] = [*(one for one in offers if one not in twins), twins[0]]
+        return True
+
+
+def _imports_under_way() -> set[str]:
+    """The modules whose own code has led to this call."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    names = {one.f_globals.get("__name__") for one in frames if one.f_code.co_name == "<module>"}
+    return {name for name in names if name in sys.modules and name != "__main__"}
+
+
 _lock = threading.RLock()
-_loading: Registry | None = None
-_loaded: Registry | None = None
+_loader: _Loader | None = None
 
 
 def registry() -> Registry:
-    """The registry, filled on first use. A plugin that asks while it loads sees those before it."""
-    global _loading, _loaded
-    if _loaded is not None:
-        return _loaded
-    with _lock:
-        if _loading is None:
-            _loading = Registry()
-            try:
-                _loading.load_installed()
-            except BaseException:
-                _loading = None
-                raise
-            _loaded = _loading
-        return _loading
+    """The registry, filled on first use. A plugin may use it while it loads."""
+    global _loader
+    if _loader is None or _loader.waiting:
+        with _lock:
+            _loader = _loader or _Loader()
+            _loader.advance()
+    return _loader.registry
 
 
-def _offered_by(plugin: object) -> list[tuple[str, Any]]:
+def distribution_of(kind: type) -> str | None:
+    """The distribution that offers an operator's or a method's class, if one does."""
+    name, offers = str(getattr(kind, "name", "")), registry().offers
+    candidates = (*offers["operator"].get(name, ()), *offers["method"].get(name, ()))
+    origins = (one.origin for one in candidates if one.item is kind and one.origin != _BY_HAND)
+    return next(origins, None)
+
+
+def _offered_by(plugin: object) -> list[tuple[str, Model | type[Operator] | type[Method]]]:
     # A manager for each plugin, since one failing hook would end a call to all of them.
     manager = pluggy.PluginManager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
@@ -175,11 +215,11 @@ def register(item: Item, *, replace: bool = False) -> Item:
     return item
 
 
-def get_model(model: Model | PathLike) -> Model:
-    """The model with a registered name, or in the file at a path."""
+def get_model(model: Model | PathLike | Traversable) -> Model:
+    """The model with a registered name, or in a file: a path, or a package's resource."""
     if isinstance(model, Model):
         return model
-    if isinstance(model, os.PathLike) or (isinstance(model, str) and _is_path(model)):
+    if _is_path(model) if isinstance(model, str) else _is_file(model):
         from fracframe.modeling.reader import read_model
 
         return read_model(model)
@@ -187,10 +227,15 @@ def get_model(model: Model | PathLike) -> Model:
     return found
 
 
+def _is_file(given: object) -> bool:
+    return isinstance(given, os.PathLike) or hasattr(given, "read_bytes")
+
+
 def _is_path(text: str) -> bool:
     if text.lower().endswith(".toml"):
         return True
-    return text not in registry().offers["model"] and (os.sep in text or os.path.isfile(text))
+    in_folder = os.sep in text or "/" in text  # Windows takes either
+    return text not in registry().offers["model"] and (in_folder or os.path.isfile(text))
 
 
 def find_operator(operator: Operator | type[Operator] | str) -> type[Operator]:
@@ -203,7 +248,7 @@ def find_operator(operator: Operator | type[Operator] | str) -> type[Operator]:
     return found
 
 
-def get_operator(operator: Operator | type[Operator] | str, /, **options: Any) -> Operator:
+def get_operator(operator: Operator | type[Operator] | str, /, **options: object) -> Operator:
     """The operator with a registered name and these options. An operator may stand for its name."""
     if isinstance(operator, Operator):
         if not options:

@@ -12,14 +12,18 @@ from fracframe.support.files import PathLike, spreadsheet_text, whole_file
 from fracframe.support.validation import Floats
 
 
+def require_csv_path(path: PathLike) -> None:
+    if str(path).lower().endswith((".xlsx", ".xls", ".ods")):
+        raise InputError(f"{path} would hold CSV text, which spreadsheets open. End it in .csv.")
+
+
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write numbers to every digit, NaN as a blank, and text so that it stays text."""
 
     def written(cell: object) -> object:
         return spreadsheet_text(cell) if isinstance(cell, str) else cell if cell == cell else ""
 
-    if str(path).lower().endswith((".xlsx", ".xls", ".ods")):
-        raise InputError(f"{path} would hold CSV text, which spreadsheets open. End it in .csv.")
+    require_csv_path(path)
     with whole_file(path) as stream:
         # Spreadsheets read a file as UTF-8 only if it says so.
         encoding = "utf-8" if all(name.isascii() for name in header) else "utf-8-sig"

@@ -1,7 +1,9 @@
 """Third-party distributions, sound and broken, and the conformance checks."""
 
+import os
 import shutil
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +27,12 @@ def distribution(name, code):
     Path(f"site/{module}.py").write_text(code)
 
 
+def in_front(folder):
+    return os.pathsep.join(filter(None, [str(Path(folder).resolve()), os.getenv("PYTHONPATH")]))
+
+
 def with_site(*arguments, check=True):
-    return python(*arguments, check=check, PYTHONPATH=str(Path("site").resolve()))
+    return python(*arguments, check=check, PYTHONPATH=in_front("site"))
 
 
 @pytest.mark.parametrize("kind", ["model", "operator"])
@@ -92,6 +98,50 @@ def test_broken_and_clashing_plugins_harm_no_other():
     assert clash.returncode == 1
     assert "rival" in clash.stderr
     assert "fracframe" in clash.stderr
+
+
+@pytest.mark.parametrize("first", ["fracframe", "early", "helper"])
+def test_plugins_build_on_each_other_in_any_order(first):
+    def built_on(other, name):
+        return f"ff.get_model({other!r}).replace(name={name!r})"
+
+    distribution("a-chained", OFFER + f"[{built_on('z-last', 'a-chained')}]")
+    distribution("z-last", OFFER + f"[{built_on('early', 'z-last')}]")
+    distribution("early", HEAD + f"MODEL = {built_on('sir', 'early')}\n{OFFER}[MODEL]")
+    distribution("helped", f"from helper import MODEL\n{OFFER}[MODEL]")
+    Path("site/helper.py").write_text(HEAD + f"MODEL = {built_on('seir', 'helped')}")
+    distribution("in-vain", OFFER + f"[{built_on('nowhere', 'in-vain')}]")
+    code = f"""
+import {first}, fracframe as ff
+from fracframe.running.registry import registry
+for name in "a-chained", "z-last", "early", "helped":
+    assert ff.get_model(name).name == name
+print(*(plugin.name for plugin in registry().broken))
+"""
+    assert with_site("-c", code).stdout.split() == ["in-vain"]
+
+
+def test_what_pip_leaves_behind_hides_nothing():
+    for folder, name in (("~racframe-0.0.dist-info", "fracframe"), ("~-acframe-0.dist-info", None)):
+        (left := Path("site", folder)).mkdir(parents=True)
+        points = metadata.distribution("fracframe").read_text("entry_points.txt")
+        if name:
+            (left / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 0.0\n")
+            points += "\nold = fracframe.moved_away\n"
+        (left / "entry_points.txt").write_text(points)
+    listed = with_site("-m", "fracframe", "list").stdout
+    assert "seir" in listed
+    assert "claimed" not in listed
+    assert "broken" not in listed
+
+
+def test_a_new_plugin_works_from_a_zip_file(cli):
+    cli("new-plugin zipped")
+    distribution("fracframe-zipped", "")
+    Path("site/fracframe_zipped.py").unlink()
+    shutil.copytree("zipped/src", "site", dirs_exist_ok=True)
+    archive = shutil.make_archive("plugin", "zip", "site")
+    assert "peak" in python("-m", "fracframe", "run", "zipped", PYTHONPATH=in_front(archive)).stdout
 
 
 def test_registering_by_hand():

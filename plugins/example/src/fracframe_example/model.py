@@ -1,10 +1,10 @@
 """A model: a TOML file, and the hook that offers it."""
 
-from pathlib import Path
+from importlib import resources
 
 import fracframe as ff
 
 
 @ff.hookimpl
 def fracframe_models() -> list[ff.Model]:
-    return [ff.get_model(Path(__file__).with_name("sirs_vaccination.toml"))]
+    return [ff.get_model(resources.files("fracframe_example") / "sirs_vaccination.toml")]
