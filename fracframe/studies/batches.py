@@ -5,22 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracframe import _core
-from fracframe.calculus.operator import Operator
+from fracframe.calculus.operator import Operator, operator_class
 from fracframe.methods.setup import Wishes
 from fracframe.modeling.model import Model
 from fracframe.running.job import Job
 from fracframe.running.runner import prepare
 from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import RunSpec
-from fracframe.studies.inputs import Input, applied, for_operator
-from fracframe.studies.summaries import Summary, r0_of, summarise
+from fracframe.studies.inputs import Input, spec_for_operator, spec_with
+from fracframe.studies.summaries import Peaks, Summary, r0_of, summarise
 from fracframe.support.errors import FracframeError
-from fracframe.support.validation import Floats
+from fracframe.support.validation import Floats, count
 
 _BATCHES = 64
 _MOST_RUNS_IN_A_BATCH = 200
@@ -33,8 +34,8 @@ class Plan:
 
     model: Model
     counted: Model  # with the counters that summaries need
-    operators: Mapping[Any, type[Operator] | Operator]
-    keywords: Mapping[str, Any]
+    operators: Mapping[object, type[Operator] | Operator]  # by the value that stands for each
+    spec: RunSpec
     inputs: Sequence[Input]
     summaries: Sequence[Summary]
     times: Floats | None  # at which trajectories are kept
@@ -45,25 +46,35 @@ class Plan:
     def solves(self) -> bool:
         return self.times is not None or any(one.kind != "r0" for one in self.summaries)
 
-    def keywords_of(self, index: int, values: Sequence[Any]) -> dict[str, Any]:
-        keywords = applied(self.keywords, self.inputs, values)
-        operator = keywords["operator"] = self.operators[keywords.get("operator")]
-        if len(self.operators) > 1:
-            kinds = [one if isinstance(one, type) else type(one) for one in self.operators.values()]
-            keywords = for_operator(
-                keywords, kinds[[*self.operators.values()].index(operator)], kinds
-            )
-        return {"path": index} | keywords if self.noisy else keywords
+    @property
+    def seed(self) -> int | None:
+        return count(self.spec.options["seed"], "seed", least=0) if self.noisy else None
 
-    def job(self, keywords: Mapping[str, Any]) -> Job:
+    def spec_of(self, index: int, values: Sequence[object]) -> RunSpec:
+        """The run with this number, and these values of the inputs."""
+        spec = self.spec
+        if self.noisy and "path" not in spec.options:
+            spec = spec.varied(path=index)
+        spec = spec_with(spec, self.inputs, values)
+        if None in self.operators:
+            return spec
+        operator = self.operators[spec.operator]
+        compared = map(_class_of, self.operators.values())
+        return spec_for_operator(spec.varied(operator=operator), _class_of(operator), compared)
+
+    def job(self, spec: RunSpec) -> Job:
         wishes = Wishes(dense=bool(self.summaries), repeated_noises=self.repeated_noises)
-        return prepare(self.counted, RunSpec.of(**keywords), wishes)
+        return prepare(self.counted, spec, wishes)
+
+
+def _class_of(operator: type[Operator] | Operator) -> type[Operator]:
+    return operator if isinstance(operator, type) else operator_class(operator)
 
 
 class Batch(NamedTuple):
     plan: Plan
     first: int
-    rows: list[tuple[Any, ...]]
+    rows: list[tuple[object, ...]]
 
 
 class Results(NamedTuple):
@@ -71,9 +82,9 @@ class Results(NamedTuple):
 
     summaries: Floats
     trajectories: Floats  # by state, run and time
-    negative: Any
-    failure: Any
-    warning: Any
+    negative: NDArray[np.bool_]
+    failure: NDArray[np.object_ | np.str_]
+    warning: NDArray[np.object_ | np.str_]
 
 
 def blank_results(plan: Plan, runs: int, failure: str = "") -> Results:
@@ -88,7 +99,10 @@ def blank_results(plan: Plan, runs: int, failure: str = "") -> Results:
 
 
 def batch_starts(runs: int) -> range:
-    """These depend on nothing but the number of runs, so that a study resumes on any workers."""
+    """These depend on nothing but the number of runs, so that a study resumes on any workers.
+
+    Stores name their files by them, so they must never change.
+    """
     return range(0, runs, min(math.ceil(runs / _BATCHES), _MOST_RUNS_IN_A_BATCH))
 
 
@@ -102,25 +116,23 @@ def solve_batch(batch: Batch) -> Results:
     together = max(_STATES_SOLVED_TOGETHER // len(plan.model.states), 1)
     for first in range(0, len(batch.rows), together):
         rows = range(first, min(first + together, len(batch.rows)))
-        keywords = [plan.keywords_of(batch.first + row, batch.rows[row]) for row in rows]
+        specs = [plan.spec_of(batch.first + row, batch.rows[row]) for row in rows]
         solvers: list[_core.Radau] = []
-        pending = [_begun(plan, own, solvers) for own in keywords]
+        pending = [_begun(plan, own, solvers) for own in specs]
         _core.run_together(solvers)
-        for row, own, finish in zip(rows, keywords, pending, strict=True):
+        for row, own, finish in zip(rows, specs, pending, strict=True):
             _core.stop_if_abandoned()
             reasons = list(_fill(plan, own, finish, results, row))
             results.failure[row] = reasons[0] if reasons else ""
     return results
 
 
-def _begun(
-    plan: Plan, keywords: Mapping[str, Any], solvers: list[_core.Radau]
-) -> Callable[[], Solution] | str:
+def _begun(plan: Plan, spec: RunSpec, solvers: list[_core.Radau]) -> Callable[[], Solution] | str:
     """What finishes a run, or else why it cannot start; nothing if no run is needed."""
     if not plan.solves:
         return ""
     try:
-        job = plan.job(keywords)
+        job = plan.job(spec)
         begun = job.begin()
     except Exception as error:  # a plugin may fail in any way, and must not lose the other runs
         return reason(error)
@@ -130,7 +142,7 @@ def _begun(
 
 def _fill(
     plan: Plan,
-    keywords: Mapping[str, Any],
+    spec: RunSpec,
     finish: Callable[[], Solution] | str,
     results: Results,
     row: int,
@@ -152,11 +164,11 @@ def _fill(
             if solution.events:  # a stop may have ended it early
                 reached = int(plan.times.searchsorted(solution.t[-1], "right"))
             results.trajectories[:, row, :reached] = solution.y[:states, :reached]
-    peaks: dict[Any, tuple[float, float]] = {}
+    peaks: Peaks = {}
     for column, summary in enumerate(plan.summaries):
         try:
             if summary.kind == "r0":
-                results.summaries[row, column] = r0_of(plan.model, keywords)
+                results.summaries[row, column] = r0_of(plan.model, spec)
             elif solution is not None:
                 results.summaries[row, column] = summarise(summary, solution, peaks)
         except Exception as error:

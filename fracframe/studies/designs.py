@@ -5,21 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.validation import finite_array
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAX_RUNS = 100_000_000
+Points: TypeAlias = "Mapping[str, object] | pd.DataFrame | Sequence[Mapping[str, object]]"
+Column: TypeAlias = NDArray[np.generic]
 
 
 @dataclass(frozen=True)
 class Design:
     """Each input's values. With a `dimension` they are the columns of a table; else axes."""
 
-    values: Mapping[str, Any]
+    values: Mapping[str, Column]
     dimension: str | None
     shape: tuple[int, ...]
 
@@ -27,14 +33,14 @@ class Design:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def rows(self, first: int, stop: int) -> list[tuple[Any, ...]]:
+    def rows(self, first: int, stop: int) -> list[tuple[object, ...]]:
         runs = np.arange(first, min(stop, self.size))
         places = [runs] * len(self.values) if self.dimension else np.unravel_index(runs, self.shape)
         columns = [v[place].tolist() for v, place in zip(self.values.values(), places, strict=True)]
         return list(zip(*columns, strict=True)) if columns else [()] * len(runs)
 
 
-def design_of(over: Any) -> Design:
+def design_of(over: Points) -> Design:
     if isinstance(over, Mapping) and over:
         values = {str(key): _column(key, column) for key, column in over.items()}
         design = Design(values, None, tuple(map(len, values.values())))
@@ -59,7 +65,7 @@ def within_limit(design: Design) -> Design:
     return design
 
 
-def _column(key: object, values: Any) -> Any:
+def _column(key: object, values: object) -> Column:
     column = np.array(values, dtype=object, ndmin=1)
     if column.ndim != 1 or not len(column):
         raise InputError(f"{key} needs a flat, non-empty list of values, not {shorten(values)}.")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fracframe.formulas.parser import resolve_name
 from fracframe.modeling.model import Model, structure_of
-from fracframe.support.errors import InputError, unknown
+from fracframe.running.spec import RunSpec
+from fracframe.support.errors import InputError, shorten, unknown
 from fracframe.support.options import option_defaults
 
 _RUN_OPTIONS = ("operator", "time_scale")
@@ -52,8 +54,19 @@ def _resolved(key: str, known: Mapping[str, list[str]]) -> Input:
     return Input(key, *matches[0])
 
 
+def spec_with(spec: RunSpec, inputs: Iterable[Input], values: Iterable[object]) -> RunSpec:
+    """The run with these values for the inputs."""
+    tables = {"parameters": spec.parameters, "initial": spec.initial}
+    return spec.varied(**applied(tables, inputs, values))
+
+
+def spec_for_operator(spec: RunSpec, kind: type, compared: Iterable[type]) -> RunSpec:
+    """The run without the options that belong only to the other operators of a comparison."""
+    return replace(spec, options=for_operator(spec.options, kind, compared))
+
+
 def applied(
-    keywords: Mapping[str, Any], inputs: Iterable[Input], values: Iterable[Any]
+    keywords: Mapping[str, Any], inputs: Iterable[Input], values: Iterable[object]
 ) -> dict[str, Any]:
     """A run's keywords, with these values for the inputs."""
     changed = dict(keywords)
@@ -61,7 +74,12 @@ def applied(
         if section == "option":
             changed[name] = value
         else:
-            changed[section] = {**(changed.get(section) or {}), name: value}
+            given = changed.get(section)
+            if given is not None and not hasattr(given, "items"):
+                raise InputError(
+                    f"{section} must be a mapping from names to values, not {shorten(given)}."
+                )
+            changed[section] = {**dict(() if given is None else given.items()), name: value}
     return changed
 
 

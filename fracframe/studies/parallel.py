@@ -10,8 +10,8 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Protocol, TypeAlias, TypeVar
 
 from fracframe import _core
 from fracframe.support.errors import InputError, shorten
@@ -21,6 +21,16 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 _MOST_THREADS = 1024
 _QUEUED_ON_AN_EXECUTOR = 1024
+_PATIENCE = 0.5  # seconds; Windows cannot interrupt a wait, and a closed client never ends one
+
+
+class DaskClient(Protocol):
+    status: str
+
+    def get_executor(self, *, pure: bool) -> futures.Executor: ...
+
+
+ExecutorLike: TypeAlias = futures.Executor | DaskClient | None
 
 
 def thread_count(workers: int | None) -> int:
@@ -30,58 +40,112 @@ def thread_count(workers: int | None) -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def require_sendable(work: object, executor: Any) -> None:
-    """A process pool pickles its work, and would fail on every task alike."""
-    if isinstance(executor, futures.ProcessPoolExecutor):
-        try:
-            pickle.dumps(work)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"The runs cannot be sent to this executor ({error}). Define functions and "
-                "classes at the top of a module, or use threads."
-            ) from None
+def require_sendable(work: object, executor: ExecutorLike) -> None:
+    """Refuse an executor on which every task would fail alike."""
+    if _is_closed(executor):
+        raise InputError("This Dask client is closed. Make a new one.")
+    if not isinstance(executor, futures.ProcessPoolExecutor):
+        return
+    try:
+        sent = pickle.dumps(work)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise _unsendable(error) from None
+    # A function is pickled as its name, which only a worker can tell that it does not know.
+    with suppress(RuntimeError):  # a broken pool, whose runs are marked as lost
+        trial = executor.submit(_unpickling_error, sent)
+        while not trial.done():
+            wait([trial], _PATIENCE)
+        if reason := trial.result():
+            raise _unsendable(reason)
+
+
+def _unpickling_error(sent: bytes) -> str:
+    try:
+        pickle.loads(sent)
+    except Exception as error:  # importing a user's module may fail in any way
+        return f"{type(error).__name__}: {error}"
+    return ""
+
+
+def _unsendable(reason: object) -> InputError:
+    return InputError(
+        f"The runs cannot be sent to this executor ({str(reason)[:200]}). Define functions and "
+        "classes at the top of a module that the workers can import, not in a notebook, or use "
+        "threads."
+    )
+
+
+def _is_closed(executor: ExecutorLike) -> bool:
+    client = getattr(executor, "_client", executor)  # Dask's executor has no public way to it
+    return getattr(client, "status", None) in ("closing", "closed")
 
 
 def completed(
-    work: Callable[[Task], Result], tasks: Iterable[Task], workers: int | None, executor: Any = None
+    work: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    workers: int | None,
+    executor: ExecutorLike = None,
 ) -> Iterator[tuple[Task, Future[Result]]]:
     """Each task with its finished future. Only so many wait at a time, to bound the memory."""
     with ExitStack() as stack:
-        window = _QUEUED_ON_AN_EXECUTOR
-        if executor is None:
-            threads, abandoned = thread_count(workers), threading.Event()
-            pool = ThreadPoolExecutor(threads, initializer=_core.serve, initargs=(abandoned,))
-            executor, window = stack.enter_context(pool), 2 * threads
-            stack.callback(abandoned.set)
-        elif workers is not None:
-            raise InputError("workers counts threads, and an executor has its own. Give only one.")
-        elif hasattr(executor, "get_executor"):  # a Dask client
-            executor = executor.get_executor(pure=False)
-        elif not hasattr(executor, "submit"):
-            raise InputError(
-                "executor must be a concurrent.futures.Executor or a Dask client, not "
-                f"{shorten(executor)}."
-            )
+        pool, window = _pool(workers, executor, stack)
         pending: dict[Future[Result], Task] = {}
-        stack.callback(lambda: [future.cancel() for future in pending])
+        stack.callback(lambda: [future.cancel() for future in pending if not _is_closed(executor)])
         waiting = iter(tasks)
         while True:
             for task in itertools.islice(waiting, window - len(pending)):
-                pending[_submitted(executor, work, task)] = task
+                pending[_submitted(pool, work, task)] = task
             if not pending:
                 return
-            # With a timeout, since Windows cannot interrupt a wait.
-            for future in wait(pending, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                yield pending.pop(future), future
+            # `wait` alone overlooks what an executor cancels as it shuts down.
+            wait(pending, _PATIENCE, FIRST_COMPLETED)
+            closed = _is_closed(executor)
+            for future in [future for future in pending if closed or future.done()]:
+                yield pending.pop(future), future if future.done() else _failed(_closed())
 
 
-def _submitted(executor: Any, work: Callable[[Task], Result], task: Task) -> Future[Result]:
-    future: Future[Result]
+def _pool(
+    workers: int | None, executor: ExecutorLike, stack: ExitStack
+) -> tuple[futures.Executor, int]:
+    """What takes the tasks, and how many may wait there."""
+    if executor is None:
+        threads, abandoned = thread_count(workers), threading.Event()
+        pool = ThreadPoolExecutor(threads, initializer=_core.serve, initargs=(abandoned,))
+        stack.enter_context(pool)
+        stack.callback(abandoned.set)
+        return pool, 2 * threads
+    if workers is not None:
+        raise InputError("workers counts threads, and an executor has its own. Give only one.")
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False), _QUEUED_ON_AN_EXECUTOR
+    if not hasattr(executor, "submit"):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor or a Dask client, not "
+            f"{shorten(executor)}."
+        )
+    return executor, _QUEUED_ON_AN_EXECUTOR
+
+
+def _submitted(
+    pool: futures.Executor, work: Callable[[Task], Result], task: Task
+) -> Future[Result]:
+    if _is_closed(pool):
+        return _failed(_closed())
     try:
-        future = executor.submit(work, task)
-    except RuntimeError as error:  # the pool has broken; what it finished is still good
-        future = Future()
-        future.set_exception(error)
+        return pool.submit(work, task)
+    except Exception as error:  # the pool has broken; what it finished is still good
+        if isinstance(error, pickle.PicklingError | TypeError) and not _is_closed(pool):
+            raise _unsendable(error) from None
+        return _failed(error)
+
+
+def _closed() -> Exception:
+    return ConnectionError("the Dask client was closed")
+
+
+def _failed(error: Exception) -> Future[Result]:
+    future: Future[Result] = Future()
+    future.set_exception(error)
     return future
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -15,7 +16,19 @@ from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError, SolverError, unknown
 from fracframe.support.options import option_defaults
 
+_CONVERGED_RTOL = 1e-10
 _LAYER = 0.01  # of the run: the start, where a scheme's first steps cannot be right
+
+
+class Experiment(TypedDict):
+    """An entry of a model's [[experiments]]."""
+
+    name: str
+    description: str
+    operator: str
+    settings: dict[str, object]
+    runs: list[dict[str, object]]
+    states: list[str]
 
 
 class Comparison(NamedTuple):
@@ -33,10 +46,8 @@ class Comparison(NamedTuple):
 
     def error(self) -> tuple[float, str]:
         """The largest error after the start, as a share of its state's peak, and that state."""
-        start, end = (
-            trajectory_of(self.converged).dense.start,
-            trajectory_of(self.converged).dense.end,
-        )
+        dense = trajectory_of(self.converged).dense
+        start, end = dense.start, dense.end
         t = self.published.t
         late = (t >= start + _LAYER * (end - start)) & (t <= end)
         exact = self.converged(t[late])
@@ -45,13 +56,13 @@ class Comparison(NamedTuple):
         return float(errors.max()), self.published.states[errors.argmax()]
 
 
-def experiments(model: Model, name: str | None) -> list[Mapping[str, Any]]:
+def experiments(model: Model, name: str | None) -> list[Experiment]:
     described = structure_of(model).data.get("experiments", [])
     if not described:
         others = [
             other
             for other, offers in sorted(registry.registry().offers["model"].items())
-            if offers[0].item._data.get("experiments")
+            if structure_of(offers[0].item).data.get("experiments")
         ]
         raise InputError(
             f"{model.name} describes no experiment. Add [[experiments]] to its file, or choose "
@@ -63,32 +74,29 @@ def experiments(model: Model, name: str | None) -> list[Mapping[str, Any]]:
     return chosen
 
 
-def compare(model: Model, experiment: Mapping[str, Any]) -> list[Comparison]:
+def compare(model: Model, experiment: Experiment) -> list[Comparison]:
     comparisons = []
     for changes in experiment["runs"]:
-        settings = {**experiment["settings"], **changes}
-        operator = settings.pop("operator", experiment["operator"])
-        if "model" in settings:
+        spec = RunSpec.of(experiment["operator"], **experiment["settings"] | changes)
+        if "model" in spec.options:
             raise InputError("An experiment runs its own model. Leave out the setting model.")
-        method: type = registry.find_method(settings.get("method", "radau"))
-        shared = {
-            k: v for k, v in settings.items() if k not in (*option_defaults(method), "method")
-        }
-        published, failure = _attempt(model, operator, settings)
-        converged, ended = _attempt(model, operator, shared | {"rtol": 1e-10})
+        method: type = registry.find_method(spec.method)
+        shared = {k: v for k, v in spec.options.items() if k not in option_defaults(method)}
+        exact = replace(spec, method="radau", options=shared | {"rtol": _CONVERGED_RTOL})
+        (published, failure), (converged, ended) = _attempt(model, spec), _attempt(model, exact)
         comparisons.append(Comparison(_label(changes), published, converged, failure, ended))
     return comparisons
 
 
-def _attempt(model: Model, operator: str, settings: Mapping[str, Any]) -> tuple[Solution, str]:
+def _attempt(model: Model, spec: RunSpec) -> tuple[Solution, str]:
     try:
-        return prepare(model, RunSpec.of(operator, **settings)).execute(), ""
+        return prepare(model, spec).execute(), ""
     except SolverError as error:
         assert error.partial is not None
         return error.partial, str(error)
 
 
-def _label(changes: Mapping[str, Any]) -> str:
+def _label(changes: Mapping[str, object]) -> str:
     return ", ".join(
         _label(value) if isinstance(value, Mapping) else f"{name} = {value}".removesuffix(".0")
         for name, value in changes.items()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 from fracframe.methods.fixed import chosen_seed
@@ -23,15 +24,23 @@ _LEVEL = 0.95
 _RESAMPLES = 500
 
 
+@runtime_checkable
+class Distribution(Protocol):
+    def ppf(self, shares: Floats, /) -> ArrayLike: ...
+
+
+Ranges: TypeAlias = Mapping[str, ArrayLike | Distribution]
+
+
 def prcc(
     model: ModelLike,
     operator: OperatorLike,
-    ranges: Mapping[str, Any],
+    ranges: Ranges,
     summaries: Summaries,
     *,
     samples: int = 1000,
     seed: int | None = 0,
-    **keywords: Any,
+    **keywords: object,
 ) -> xr.Dataset:
     """Partial rank correlation coefficients on a Latin hypercube, with 95% intervals.
 
@@ -65,12 +74,12 @@ def prcc(
 def sobol(
     model: ModelLike,
     operator: OperatorLike,
-    ranges: Mapping[str, Any],
+    ranges: Ranges,
     summaries: Summaries,
     *,
     samples: int = 1024,
     seed: int | None = 0,
-    **keywords: Any,
+    **keywords: object,
 ) -> xr.Dataset:
     """First-order and total Sobol indices, with 95% bootstrap intervals. Arguments as for `prcc`.
 
@@ -113,12 +122,14 @@ def _partial_correlation(ranks: Floats, index: int) -> float:
     return float(np.corrcoef(left.T)[0, 1]) if left[:, 1].std() > 1e-9 * len(ranks) else 0.0
 
 
-def _distributions(ranges: Mapping[str, Any]) -> dict[str, Any]:
+def _distributions(ranges: Ranges) -> dict[str, Distribution]:
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(f'ranges must be like {{"beta": (0.1, 0.5)}}, not {shorten(ranges)}.')
-    found = dict(ranges)
+    found: dict[str, Distribution] = {}
     for name, given in ranges.items():
-        if not hasattr(given, "ppf"):
+        if isinstance(given, Distribution):
+            found[name] = given
+        else:
             low, high = interval(given, f"The range of {name}")
             found[name] = stats.uniform(low, high - low)
     return found
@@ -127,7 +138,7 @@ def _distributions(ranges: Mapping[str, Any]) -> dict[str, Any]:
 def _evaluated(
     model: ModelLike,
     operator: OperatorLike,
-    inputs: Mapping[str, Any],
+    inputs: Mapping[str, Distribution],
     shares: Floats,
     summaries: Summaries,
     seed: int,
@@ -143,21 +154,27 @@ def _evaluated(
     return sweep(model, operator, pd.DataFrame(columns), summaries=summaries, **keywords)
 
 
-def _sound(label: str, values: Floats, least: int) -> Any:
+def _sound(label: str, values: Floats, least: int) -> NDArray[np.bool_]:
     """Which samples have no failed run."""
     sound = np.isfinite(values).all(axis=0)
     if sound.sum() < max(least, sound.size / 2):
         raise InputError(f"Too many runs gave no {label} to judge by the rest. Narrow the ranges.")
     if np.ptp(values[:, sound]) <= 1e-13 * np.abs(values[:, sound]).max():
         raise InputError(f"{label} is the same in every run, so nothing can be said to move it.")
-    return sound
+    return np.asarray(sound)
 
 
 def _indices(
-    kind: str, runs: xr.Dataset, inputs: Mapping[str, Any], rows: list[dict[str, Any]], seed: int
+    kind: str,
+    runs: xr.Dataset,
+    inputs: Mapping[str, Distribution],
+    rows: list[dict[str, Floats]],
+    seed: int,
 ) -> xr.Dataset:
     import xarray as xr
 
+    from fracframe.studies.netcdf import writable
+
     variables = {key: (("summary", "input"), [row[key] for row in rows]) for key in rows[0]}
     coords = {"summary": [str(label) for label in runs.data_vars], "input": list(inputs)}
-    return xr.Dataset(variables, coords, {**runs.attrs, "kind": kind, "seed": seed})
+    return writable(xr.Dataset(variables, coords, {**runs.attrs, "kind": kind, "seed": seed}))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from fracframe.formulas.nodes import Name, Node, total
 from fracframe.formulas.parser import parse
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.solution import Solution, trajectory_of
+from fracframe.running.spec import RunSpec
 from fracframe.studies.counters import with_counter
 from fracframe.support.errors import InputError, shorten, unknown
 from fracframe.support.validation import finite
 
 SummaryLike: TypeAlias = str | Callable[[Solution], float]
 Summaries: TypeAlias = SummaryLike | Sequence[SummaryLike] | Mapping[str, SummaryLike]
+Peaks: TypeAlias = dict[Node, tuple[float, float]]
 _KINDS = ("peak", "peak_time", "final", "final_size", "r0")
 
 
@@ -27,10 +29,11 @@ class Summary(NamedTuple):
     label: str
     kind: str
     of: Node | Callable[[Solution], float] | None
+    given: SummaryLike
 
 
 def parse_summaries(
-    given: Summaries, model: Model, keywords: Mapping[str, Any]
+    given: Summaries, model: Model, spec: RunSpec
 ) -> tuple[list[Summary], Model, list[int]]:
     """The summaries, the model with the counters that they need, and the noises those repeat."""
     if not isinstance(given, Mapping):
@@ -44,7 +47,7 @@ def parse_summaries(
     summaries, repeated = [], []
     for label, item in given.items():
         if callable(item):
-            summaries.append(Summary(label, "function", item))
+            summaries.append(Summary(label, "function", item, item))
             continue
         match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", str(item), re.DOTALL)
         if match is None or match[1].lower() not in _KINDS:
@@ -54,38 +57,35 @@ def parse_summaries(
         if kind == "r0":
             if argument.strip():
                 raise InputError(f"r0 takes no argument, as {shorten(item)} gives it.")
-            summaries.append(Summary(label, kind, None))
+            summaries.append(Summary(label, kind, None, item))
         elif kind == "final_size":
-            model, counter, noises = with_counter(model, argument, keywords)
+            model, counter, noises = with_counter(model, argument, spec.keywords())
             repeated += noises
-            summaries.append(Summary(label, "final", Name(counter)))
+            summaries.append(Summary(label, kind, Name(counter), item))
         elif argument.strip():
-            summaries.append(Summary(label, kind, parse(argument, structure_of(model).names)))
+            summaries.append(Summary(label, kind, parse(argument, structure_of(model).names), item))
         else:
             infected = Subject(model).named_infected
-            summaries.append(Summary(label, kind, total(*map(Name, infected))))
+            summaries.append(Summary(label, kind, total(*map(Name, infected)), item))
     return summaries, model, repeated
 
 
-def summarise(summary: Summary, solution: Solution, peaks: dict[Any, tuple[float, float]]) -> float:
+def summarise(summary: Summary, solution: Solution, peaks: Peaks) -> float:
     """`peaks` keeps what is found, for the summary that wants the other half of it."""
-    _, kind, of = summary
+    kind, of, path = summary.kind, summary.of, trajectory_of(solution)
     assert of is not None
     if callable(of):
         value = of(solution)
         value = int(value) if isinstance(value, bool | np.bool_) else value
         return finite(value, f"The summary {summary.label}")
-    if kind == "final":
-        end = np.array([trajectory_of(solution).dense.end])
-        value = float(
-            trajectory_of(solution).evaluate(of, end, trajectory_of(solution).dense(end).T)[0]
-        )
+    if kind in ("final", "final_size"):
+        value = float(path.along(of, np.array([path.dense.end]))[0])
     else:
         if of not in peaks:
-            peaks[of] = trajectory_of(solution).peak(of)
+            peaks[of] = path.peak(of)
         value = peaks[of][kind == "peak"]
     return finite(value, f"The summary {summary.label}")
 
 
-def r0_of(model: Model, keywords: Mapping[str, Any]) -> float:
-    return matrices(Subject(model, keywords.get("parameters"), keywords.get("initial"))).r0
+def r0_of(model: Model, spec: RunSpec) -> float:
+    return matrices(Subject(model, spec.parameters, spec.initial)).r0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,17 +12,17 @@ from fracframe.calculus.operator import Operator
 from fracframe.methods.base import Method
 from fracframe.methods.fixed import chosen_seed
 from fracframe.methods.grid import step_count
-from fracframe.modeling.model import structure_of
+from fracframe.modeling.model import Model, structure_of
 from fracframe.running import composing, registry
-from fracframe.running.spec import RUN_KEYWORDS, ModelLike, OperatorLike
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.studies import batches
 from fracframe.studies.batches import Batch, Plan, Results
 from fracframe.studies.counters import padded_for_counters
-from fracframe.studies.designs import Design, design_of, within_limit
+from fracframe.studies.designs import Column, Design, Points, design_of, within_limit
 from fracframe.studies.inputs import resolve_inputs
-from fracframe.studies.parallel import completed, progress_bar, require_sendable
+from fracframe.studies.parallel import ExecutorLike, completed, progress_bar, require_sendable
 from fracframe.studies.store import Store
-from fracframe.studies.summaries import Summaries, parse_summaries, r0_of
+from fracframe.studies.summaries import Summaries, Summary, parse_summaries, r0_of
 from fracframe.support.errors import InputError, listing, warn
 from fracframe.support.files import PathLike
 from fracframe.support.options import option_defaults
@@ -38,14 +38,14 @@ _TRIAL_RUNS = 50
 def sweep(
     model: ModelLike,
     operator: OperatorLike | Sequence[OperatorLike],
-    over: Any,
+    over: Points,
     *,
     summaries: Summaries | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike = None,
     store: PathLike | None = None,
     progress: bool | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> xr.Dataset:
     """Run a model over a grid (a mapping of names to values) or a table of samples.
 
@@ -71,10 +71,10 @@ def ensemble(
     seed: int | None = None,
     summaries: Summaries | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike = None,
     store: PathLike | None = None,
     progress: bool | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> xr.Dataset:
     """Many paths of a model with noise, by euler-maruyama. The rest is as for `sweep`.
 
@@ -88,56 +88,74 @@ def ensemble(
     return study.dataset(study.execute(workers, executor, progress), "ensemble")
 
 
+def _plan(
+    model: Model, spec: RunSpec, design: Design, summaries: Summaries | None, store: Store | None
+) -> Plan:
+    method: type = registry.find_method(spec.method)
+    operators = _operators(spec, design)
+    kinds = [method, *map(registry.find_operator, operators.values())]
+    inputs = resolve_inputs(model, kinds, design.values)
+    for name in spec.options.keys() - {name for kind in kinds for name in option_defaults(kind)}:
+        raise InputError(composing.unknown_option(name, kinds[1], method, model.parameters))
+    spec = spec.varied(
+        operator=next(iter(operators.values())),
+        method=spec.method if isinstance(spec.method, Method) else method,
+    )
+    noisy = {"seed", "path"} <= option_defaults(method).keys()
+    if noisy and spec.options.get("seed") is None:
+        recorded = store.manifest.seed if store and store.manifest else None
+        own = getattr(spec.method, "seed", None) if isinstance(spec.method, Method) else None
+        spec = spec.varied(seed=chosen_seed(recorded if own is None else own))
+    parsed, counted, repeated = parse_summaries([] if summaries is None else summaries, model, spec)
+    spec = spec.varied(**padded_for_counters(spec.keywords(), model, counted))
+    spec, times = _with_output(spec, model, parsed, noisy)
+    return Plan(model, counted, operators, spec, inputs, parsed, times, noisy, repeated)
+
+
+def _operators(spec: RunSpec, design: Design) -> dict[object, type[Operator] | Operator]:
+    """By the value that stands for each in the design; by None if the operator is not varied."""
+    varied = design.values.get("operator", design.values.get("option.operator"))
+    given = {None: spec.operator} if varied is None else {one: one for one in varied.tolist()}
+    return {
+        key: one if isinstance(one, Operator) else registry.find_operator(one)
+        for key, one in given.items()
+    }
+
+
+def _with_output(
+    spec: RunSpec, model: Model, summaries: Sequence[Summary], noisy: bool
+) -> tuple[RunSpec, Floats | None]:
+    """The run with no more output than is needed, and the times at which that is kept."""
+    times, end = composing.output_times(spec.t_eval), spec.t_end or model.t_end
+    if times is None and end is not None and all(one.kind != "function" for one in summaries):
+        start, end = finite(spec.t_start, "t_start"), finite(end, "t_end")
+        if summaries:
+            return spec.varied(t_eval=[start, end]), None
+        times = _default_times(start, end, spec.options.get("step") if noisy else None)
+        spec = spec.varied(t_eval=times)
+    if times is None and not summaries:
+        raise InputError(f"{model.name} does not say when to end. Give t_end.")
+    return spec, times
+
+
 class _Study:
     def __init__(
         self,
-        model_like: ModelLike,
+        model: ModelLike,
         operator: OperatorLike,
         design: Design,
         summaries: Summaries | None,
-        keywords: dict[str, Any],
+        keywords: Mapping[str, object],
         folder: PathLike | None,
     ) -> None:
-        model, self.design = registry.get_model(model_like), design
+        found, spec = registry.get_model(model), RunSpec.of(operator, **keywords)
+        self.design, self.given = design, tuple(keywords)
         self.store = None if folder is None else Store(folder)
-        method = keywords.get("method", "radau")
-        method_kind: type = registry.find_method(method)
-        keywords["method"] = method if isinstance(method, Method) else method_kind
-        operators = {
-            key: one if isinstance(one, Operator) else registry.find_operator(one)
-            for key, one in (
-                ((one, one) for one in design.values["operator"])
-                if "operator" in design.values
-                else [(None, operator)]
-            )
-        }
-        kinds = [method_kind, *map(registry.find_operator, operators.values())]
-        inputs = resolve_inputs(model, kinds, design.values)
-        known = [*RUN_KEYWORDS, *(k for kind in kinds for k in option_defaults(kind))]
-        for name in keywords.keys() - known:
-            raise InputError(composing.unknown_option(name, kinds[1], kinds[0], model.parameters))
-        noisy = {"seed", "path"} <= option_defaults(method_kind).keys()
-        if noisy and keywords.get("seed") is None:
-            recorded = self.store.manifest.get("seed") if self.store else None
-            keywords["seed"] = chosen_seed(getattr(method, "seed", recorded))
-        wanted = [] if summaries is None else summaries
-        parsed, counted, repeated = parse_summaries(wanted, model, keywords)
-        keywords = padded_for_counters(keywords, model, counted)
-        times = composing.output_times(keywords.get("t_eval"))
-        end = keywords.get("t_end", None) or model.t_end
-        reads_output = any(summary.kind == "function" for summary in parsed)
-        if times is None and end is not None and not reads_output:
-            start = finite(keywords.get("t_start", 0.0), "t_start")
-            step = keywords.get("step") if noisy else None
-            end = finite(end, "t_end")
-            keywords["t_eval"] = [start, end] if parsed else _default_times(start, end, step)
-            times = None if parsed else keywords["t_eval"]
-        if times is None and not parsed:
-            raise InputError(f"{model.name} does not say when to end. Give t_end.")
-        self.plan = Plan(
-            model, counted, operators, keywords, inputs, parsed, times, noisy, repeated
-        )
-        self.labels = [f"initial_{i.name}" if i.section == "initial" else i.label for i in inputs]
+        self.plan = _plan(found, spec, design, summaries, self.store)
+        self.labels = [
+            f"initial_{one.name}" if one.section == "initial" else one.label
+            for one in self.plan.inputs
+        ]
         self._require_distinct_names()
         self._require_sound_inputs()
 
@@ -161,33 +179,25 @@ class _Study:
             "Keep summaries alone, or fewer times.",
         )
         for index in np.unique(np.linspace(0, size - 1, _TRIAL_RUNS).astype(int)).tolist():
-            keywords = plan.keywords_of(index, self.design.rows(index, index + 1)[0])
+            spec = plan.spec_of(index, self.design.rows(index, index + 1)[0])
             try:
                 if not plan.solves:
-                    r0_of(plan.model, keywords)
+                    r0_of(plan.model, spec)
                 else:
-                    job = plan.job(keywords)
-                    job.check()
+                    plan.job(spec).check()
                 return
             except InputError as error:
                 errors.append(error)
         raise errors[0]
 
-    def execute(self, workers: int | None, executor: Any, progress: bool | None) -> Results:
-        plan, design, store = self.plan, self.design, self.store
+    def execute(
+        self, workers: int | None, executor: ExecutorLike, progress: bool | None
+    ) -> Results:
+        plan, design = self.plan, self.design
         require_sendable(plan, executor)
-        if store:
-            shared = {"model": plan.model, "operator": list(plan.operators.values())}
-            varied = {
-                "values": list(design.values.items()),
-                "size": [design.dimension, design.shape],
-            }
-            inputs = {**plan.keywords, **shared, **varied, "summaries": plan.summaries}
-            store.claim(inputs | {"trajectories": plan.times}, plan.keywords.get("seed"))
-        results, starts = (
-            batches.blank_results(plan, design.size),
-            batches.batch_starts(design.size),
-        )
+        store = self.store and self.store.claimed(plan, design, self.given)
+        results = batches.blank_results(plan, design.size)
+        starts = batches.batch_starts(design.size)
         with progress_bar(design.size, progress) as advance:
 
             def keep(first: int, part: Results) -> None:
@@ -198,7 +208,8 @@ class _Study:
 
             def unfinished() -> Iterator[Batch]:
                 for first in starts:
-                    if store and (part := store.load(first)):
+                    runs = min(starts.step, design.size - first)
+                    if store and (part := store.load(first, batches.blank_results(plan, runs))):
                         keep(first, part)
                     else:
                         yield Batch(plan, first, design.rows(first, first + starts.step))
@@ -223,15 +234,17 @@ class _Study:
     def dataset(self, results: Results, kind: str) -> xr.Dataset:
         import xarray as xr
 
+        from fracframe.studies.netcdf import writable
+
         plan, design = self.plan, self.design
         dims = [design.dimension] if design.dimension else self.labels
-        coords: dict[str, Any] = (
+        coords: dict[str, object] = (
             {design.dimension: np.arange(design.size)} if design.dimension else {}
         )
         for label, values in zip(self.labels, design.values.values(), strict=True):
             shown = values if values.dtype != object else [_shown(value) for value in values]
             coords[label] = (design.dimension or label, shown)
-        variables: dict[str, Any] = {}
+        variables: dict[str, object] = {}
         if plan.times is not None:
             coords["t"] = plan.times
             for name, rows in zip(plan.model.states, results.trajectories, strict=True):
@@ -239,7 +252,7 @@ class _Study:
         for summary, column in zip(plan.summaries, results.summaries.T, strict=True):
             variables[summary.label] = (dims, column.reshape(design.shape))
         # As coordinates, these stay out of the way of arithmetic on the whole Dataset.
-        marks = {"failure": results.failure, "warning": results.warning}
+        marks: dict[str, Column] = {"failure": results.failure, "warning": results.warning}
         attrs = {
             "kind": kind,
             "model": plan.model.name,
@@ -250,7 +263,10 @@ class _Study:
             attrs["operator"] = plan.operators[None].name
         if plan.noisy:
             marks["negative"] = results.negative
-            attrs |= {"seed": plan.keywords["seed"], "negative_paths": int(marks["negative"].sum())}
+            attrs |= {
+                "seed": plan.spec.options["seed"],
+                "negative_paths": int(results.negative.sum()),
+            }
         coords |= {name: (dims, mark.reshape(design.shape)) for name, mark in marks.items()}
         for name, verb in (("failure", "failed and are NaN"), ("warning", "have a warning")):
             if len(marked := np.flatnonzero(marks[name])):
@@ -258,10 +274,10 @@ class _Study:
                     f"{len(marked):,} of {design.size:,} runs {verb}; a sweep's coordinate "
                     f"{name!r} has each reason. The first: {marks[name][marked[0]]}"
                 )
-        return xr.Dataset(variables, coords, attrs)
+        return writable(xr.Dataset(variables, coords, attrs))
 
 
-def _default_times(start: float, end: float, step: float | None) -> Floats:
+def _default_times(start: float, end: float, step: object) -> Floats:
     """Even times or, for noisy paths, the steps nearest to them."""
     if step is None or not end > start:
         return np.linspace(start, end, _DEFAULT_TIMES)
@@ -270,5 +286,5 @@ def _default_times(start: float, end: float, step: float | None) -> Floats:
     return np.asarray(np.append(start + nodes[:-1] * (end - start) / steps, end))
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     return str(getattr(value, "name", value) if isinstance(value, type) else value)

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -30,6 +31,11 @@ OWN = ff.Model(
     t_end=20,
 )
 GRID = {"order": [0.7, 0.8, 0.9, 1], "beta": np.linspace(0.2, 0.6, 10)}
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 
 
 def test_a_grid_over_every_kind_of_input():
@@ -160,13 +166,22 @@ def both_studies(**where):
     )
 
 
-def test_threads_and_processes_give_the_same_numbers():
+def test_threads_and_processes_give_the_same_numbers(monkeypatch):
     alone = both_studies(workers=1)
     xr.testing.assert_equal(both_studies(workers=3), alone)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         xr.testing.assert_equal(both_studies(executor=pool), alone)
         with pytest.raises(ff.InputError, match="cannot be sent"):
             ff.sweep(OWN, "caputo", GRID, summaries=lambda _: 0, executor=pool)
+
+        def typed_in(solution):  # as in a notebook: it pickles, but no worker can import it
+            return 0
+
+        typed_in.__module__, typed_in.__qualname__ = "__main__", "typed_in"
+        monkeypatch.setattr(sys.modules["__main__"], "typed_in", typed_in, raising=False)
+        with pytest.raises(ff.InputError, match="not in a notebook"):
+            ff.sweep(OWN, "caputo", GRID, summaries=typed_in, executor=pool)
+        assert pool.submit(abs, -1).result() == 1
 
 
 @pytest.mark.parametrize("losses", [1, 99])
@@ -186,6 +201,61 @@ def test_a_lost_batch_is_tried_again_and_then_marked(losses):
     assert ("gone" in result["failure"].values[0, 3]) == (losses > 1)
 
 
+GATE = threading.Event()
+
+
+def stuck_at_order_1(solution):
+    if solution.settings["order"] == 1:
+        GATE.wait(60)
+    return solution["I"][-1]
+
+
+def sweep_that_loses(executor, end):
+    """`end` is called once the first two of four runs are stored."""
+
+    def watch():
+        deadline = time.monotonic() + 60
+        while len(list(Path().glob("kept/*.npz"))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.01)
+        end()
+
+    GATE.clear()
+    (watcher := threading.Thread(target=watch)).start()
+    try:
+        with pytest.warns(ff.FracframeWarning, match="runs failed"):
+            return ff.sweep(
+                OWN,
+                "caputo",
+                {"order": [0.8, 0.9, 1, 1]},
+                summaries={"last": stuck_at_order_1},
+                executor=executor,
+                store="kept",
+            )
+    finally:
+        GATE.set()
+        watcher.join()
+
+
+def test_closing_a_dask_client_keeps_the_finished_runs():
+    from distributed import Client, LocalCluster
+
+    settings = {"n_workers": 1, "threads_per_worker": 3, "processes": False, "protocol": "tcp://"}
+    with LocalCluster(**settings, **LOOPBACK) as cluster:
+        client = Client(cluster)
+        result = sweep_that_loses(client, client.close)
+    assert result["last"].isnull().values.tolist() == [False, False, True, True]
+    assert "closed" in result["failure"].values[-1]
+    with pytest.raises(ff.InputError, match="client is closed"):
+        ff.sweep(OWN, "caputo", GRID, executor=client)
+
+
+def test_shutting_a_pool_down_keeps_the_finished_runs():
+    pool = ThreadPoolExecutor(1)
+    result = sweep_that_loses(pool, lambda: (pool.shutdown(False, cancel_futures=True), GATE.set()))
+    assert result["last"].notnull().values[:2].all()
+    assert result["last"].isnull().values[-1]
+
+
 @posix_only
 def test_a_dask_cluster_survives_a_killed_worker(cli):
     from distributed import Client, LocalCluster
@@ -199,9 +269,8 @@ def test_a_dask_cluster_survives_a_killed_worker(cli):
                 os.kill(os.getpid(), signal.SIGKILL)
         return solution["I"][-1]
 
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(**settings, **loopback) as cluster, Client(cluster) as client:
+    settings = {"n_workers": 2, "threads_per_worker": 1}
+    with LocalCluster(**settings, **LOOPBACK) as cluster, Client(cluster) as client:
         xr.testing.assert_equal(both_studies(executor=client), both_studies())
         command = "sweep sir --vary beta=0.2:0.5:4 --summary final_size"
         assert cli(f"{command} --scheduler {cluster.scheduler_address}").out == cli(command).out
