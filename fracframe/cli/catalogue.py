@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import Any
+import os
 
 import click
 
+from fracframe.calculus.operator import Operator
 from fracframe.cli.common import say
+from fracframe.methods.base import Method
+from fracframe.modeling.model import Model
 from fracframe.running.registry import KINDS, get_model, registry
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.options import REQUIRED, option_defaults, summary_line
@@ -42,7 +44,7 @@ def show(name: str, latex: bool) -> None:
             say(_with_options(kind, found.find(kind, name)))
             return
     known = [known for kind in KINDS for known in found.names(kind)]
-    if not (name in known or found.broken or name.endswith(".toml") or Path(name).exists()):
+    if not (name in known or found.broken or name.endswith(".toml") or os.path.exists(name)):
         raise InputError(unknown("model, operator or method", name, known))
     if latex:
         from fracframe.views.latex import latex as as_latex
@@ -52,13 +54,14 @@ def show(name: str, latex: bool) -> None:
         say(model_description(get_model(name)))
 
 
-def _line(item: Any) -> str:
+def _line(item: Model | type) -> str:
     return summary_line(item) if isinstance(item, type) else str(item.description)
 
 
-def _with_options(kind: str, item: Any) -> str:
+def _with_options(kind: str, item: type[Operator] | type[Method]) -> str:
+    plain: type = item
     rows = [
         (name, "required" if default is REQUIRED else f"default {default}")
-        for name, default in option_defaults(item).items()
+        for name, default in option_defaults(plain).items()
     ]
     return f"{item.name} ({kind}): {summary_line(item)}\n{table(rows) or '  no options'}"

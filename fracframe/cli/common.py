@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import click
 
+from fracframe.cli.terminal import as_typed, say as say
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.parser import parse, resolve_name
 from fracframe.modeling.model import Model
+from fracframe.support.csv_files import require_csv_path
 from fracframe.support.errors import InputError
-from fracframe.support.files import require_writable
+from fracframe.support.files import PathLike, require_writable, rescuing, same_file
 from fracframe.support.validation import finite
 
 Decorator: TypeAlias = Callable[[Any], Any]
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
 
 PATH = click.Path(path_type=Path)
 
@@ -58,16 +58,7 @@ METHOD = together(
 )
 
 
-def say(text: str, error: bool = False) -> None:
-    """Print, with nothing in a user's text left to steer the terminal."""
-    if (stream := sys.stderr if error else sys.stdout) is None:
-        return
-    encoding = stream.encoding or "utf-8"
-    print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream)
-    stream.flush()
-
-
-def given(**values: Any) -> dict[str, Any]:
+def given(**values: object) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value not in (None, ())}
 
 
@@ -92,13 +83,13 @@ def numbers(text: str, what: str) -> list[float]:
 
 def split(text: str) -> list[str]:
     """The items of a list with commas between, but not those inside brackets."""
-    return [part.strip() for part in re.split(r",(?![^(]*\))", text)]
+    return [part.strip() for part in re.split(r",(?![^(]*\))", as_typed(text))]
 
 
 def pairs(items: Iterable[str] | None, flag: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for item in items or ():
-        name, equals, value = (part.strip() for part in item.partition("="))
+        name, equals, value = (part.strip() for part in as_typed(item).partition("="))
         if not (name and equals and value):
             raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
         if name in found:
@@ -117,20 +108,22 @@ def ranges(items: Iterable[str] | None, flag: str) -> dict[str, tuple[float, flo
     return found
 
 
-def value_of(text: str) -> Any:
+def value_of(text: str) -> bool | float | list[float] | str:
     """A whole number, a number, a truth value, a list of numbers, or else the text."""
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    for convert in (int, float, lambda whole: [float(part) for part in whole.split(",")]):
-        try:
-            return convert(text)
-        except ValueError:
-            continue
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return [float(part) for part in text.split(",")] if "," in text else float(text)
     return text
 
 
 def keywords(
-    model: Model, settings: Iterable[str] | None, options: Iterable[str] | None = None, **named: Any
+    model: Model,
+    settings: Iterable[str] | None,
+    options: Iterable[str] | None = None,
+    **named: object,
 ) -> dict[str, Any]:
     """The keywords of a run, from --set, --option and the options that have flags."""
     parameters, initial = {}, {}
@@ -153,19 +146,43 @@ def default_operator(operator: str | None, has_order: bool) -> str:
 
 
 def require_outputs(
-    *paths: Path | None, plot: Path | None = None, keep: Iterable[Any] = ()
+    *paths: Path | None, plot: Path | None = None, keep: Iterable[PathLike | None] = ()
 ) -> None:
-    """Refuse a destination before the work, and one that would replace an input or another."""
-    taken = {os.path.realpath(path) for path in keep if os.path.isfile(path)}
-    for path in (*paths, plot):
-        if path is not None:
-            require_writable(path)
-            if os.path.realpath(path) in taken:
-                raise InputError(
-                    f"{path} is already an input or an output here. Name another file."
-                )
-            taken.add(os.path.realpath(path))
+    """Refuse a destination before the work, and one that would replace an input or another.
+
+    From here to the command's end, an output that fails even so is kept in another file.
+    """
+    context = click.get_current_context(silent=True)
+    flags = context.params if context else {}
+    inputs = (*keep, flags.get("model_name"))
+    taken = [path for path in inputs if path is not None and os.path.isfile(path)]
+    outputs = [path for path in (*paths, plot) if path is not None]
+    for path in outputs:
+        require_writable(path)
+        for other in (other for other in taken if same_file(path, other)):
+            twin = f" as {other}, on some systems at least" * (Path(other) != path)
+            raise InputError(f"{path} is already an input or an output here{twin}. Name another.")
+        taken.append(path)
+    if flags.get("csv"):
+        require_csv_path(flags["csv"])
     if plot is not None:
         from fracframe.views.figures import require_figure_path
 
         require_figure_path(plot)
+    if context:
+        context.with_resource(rescuing(outputs))
+
+
+def write_outputs(*outputs: tuple[Path | None, Callable[[Path], object]]) -> None:
+    """Write each path that was asked for with its function. One that fails stops no other."""
+    errors = []
+    for path, write in outputs:
+        if path is not None:
+            try:
+                write(path)
+            except InputError as error:
+                errors.append(str(error))
+            else:
+                say(f"wrote {path}")
+    if errors:
+        raise InputError("\n".join(errors))

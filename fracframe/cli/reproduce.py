@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 
 import click
@@ -11,6 +10,7 @@ from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.running.registry import get_model
 from fracframe.support.errors import InputError
+from fracframe.support.files import file_stem
 
 
 @click.command()
@@ -29,8 +29,7 @@ def reproduce(model_name: str, experiment: str | None, output: Path, kind: str) 
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
-    stems = [re.sub(r"[^\w-]+", "_", f"{model.name}-{one['name']}")[:150] for one in chosen]
-    paths = [output / f"{stem}.{kind}" for stem in stems]
+    paths = [output / f"{file_stem(model.name + '-' + one['name'])}.{kind}" for one in chosen]
     common.require_outputs(*paths[1:], plot=paths[0])
     for one, path in zip(chosen, paths, strict=True):
         comparisons = compare(model, one)

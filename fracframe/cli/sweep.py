@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -14,9 +14,16 @@ from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.modeling.model import Model
 from fracframe.running.registry import get_model
+from fracframe.support.csv_files import write_csv
 from fracframe.support.errors import InputError
 from fracframe.support.validation import count
 from fracframe.views.text import table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from fracframe.studies.parallel import ExecutorLike
 
 _MOST_ROWS = 30
 _MOST_VALUES = 10_000_000
@@ -64,7 +71,7 @@ def sweep(
     import fracframe as ff
 
     model = get_model(model_name)
-    common.require_outputs(csv, plot=plot, keep=filter(None, [model_name, samples_file]))
+    common.require_outputs(csv, plot=plot, keep=[model_name, samples_file])
     modes = common.given(table=samples_file, paths=paths, prcc=prcc, sobol=sobol)
     if len(modes) > 1 or (vary and modes.keys() & {"table", "paths"}):
         raise InputError(
@@ -97,10 +104,15 @@ def sweep(
             )
         else:
             raise InputError("Say what to vary, as in --vary beta=0.2:0.5:4.")
-    _present(result, csv, plot)
+    try:
+        _print(result)
+    finally:  # also when the output is piped to a program that has stopped reading
+        common.write_outputs(
+            (csv, lambda path: _write(result, path)), (plot, lambda path: ff.plot(result, path))
+        )
 
 
-def _values(text: str, what: str) -> list[Any]:
+def _values(text: str, what: str) -> list[object]:
     if text.count(":") == 2:
         low, high, size = (common.number(part, what) for part in text.split(":"))
         if count(size, f"The count in {what}") > _MOST_VALUES:
@@ -111,14 +123,14 @@ def _values(text: str, what: str) -> list[Any]:
     return [common.value_of(part) for part in common.split(text)]
 
 
-def _samples(path: Path, model: Model) -> list[dict[str, Any]]:
+def _samples(path: Path, model: Model) -> list[dict[str, object]]:
     from fracframe.data.sample_files import read_samples
 
     return read_samples(path, [*model.parameters, *model.states, "order", "operator"])
 
 
 @contextmanager
-def _executor(address: str | None) -> Iterator[Any]:
+def _executor(address: str | None) -> Iterator[ExecutorLike]:
     if address is None:
         yield None
         return
@@ -146,32 +158,27 @@ def _resumable(store: Path | None) -> Iterator[None]:
         raise
 
 
-def _present(result: Any, csv: Path | None, plot: Path | None) -> None:
-    """Print the numbers of each run: its summaries, or else its final values."""
-    from fracframe.support.csv_files import write_csv
+def _tabulated(data: xr.Dataset) -> pd.DataFrame:
+    frame = data.to_dataframe(list(data[next(iter(data.data_vars))].dims)).reset_index()
+    marks = [name for name in ("negative", "failure", "warning") if name in frame]
+    return frame[[*(name for name in frame if name not in marks), *marks]]
 
-    def tabulated(data: Any) -> Any:
-        frame = data.to_dataframe(list(data[next(iter(data.data_vars))].dims)).reset_index()
-        marks = [name for name in ("negative", "failure", "warning") if name in frame]
-        return frame[[*(name for name in frame if name not in marks), *marks]]
 
+def _write(result: xr.Dataset, path: Path) -> None:
+    whole = _tabulated(result)
+    write_csv(path, list(whole.columns), whole.itertuples(index=False))
+
+
+def _print(result: xr.Dataset) -> None:
+    """The numbers of each run: its summaries, or else its final values."""
     timed = [name for name in result.data_vars if "t" in result[name].dims]
     brief = result.drop_vars(timed) if len(timed) < len(result.data_vars) else result
-    frame = tabulated(brief.isel(t=-1, missing_dims="ignore"))
+    frame = _tabulated(brief.isel(t=-1, missing_dims="ignore"))
     frame = frame.drop(
         columns=["failure", "warning", "t"][: 2 + (brief is not result)], errors="ignore"
     )
-    say(table([frame.columns, *frame.head(_MOST_ROWS).itertuples(index=False)]))
+    say(table([list(frame.columns), *frame.head(_MOST_ROWS).itertuples(index=False)]))
     if len(frame) > _MOST_ROWS:
         say(f"  and {len(frame) - _MOST_ROWS:,} more rows")
     if "negative_paths" in result.attrs:
         say(f"seed {result.attrs['seed']}; {result.attrs['negative_paths']} path(s) went negative")
-    if csv:
-        whole = tabulated(result)
-        write_csv(csv, list(whole.columns), whole.itertuples(index=False))
-    if plot:
-        from fracframe.views.curves import plot as draw
-
-        draw(result, plot)
-    for path in filter(None, (csv, plot)):
-        say(f"wrote {path}")
