@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from fracframe.cli import analyze, catalogue, fit, new_plugin, reproduce, run, sweep
+from fracframe.cli import analyze, catalogue, data, fit, new_plugin, reproduce, run, sweep
 from fracframe.cli.common import say
 from fracframe.support.errors import FracframeError, FracframeWarning
 from fracframe.version import __version__
@@ -21,7 +21,7 @@ _root = click.version_option(__version__, prog_name="fracframe", message="%(prog
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
         commands=[
             *(run.run, catalogue.list_all, catalogue.show, analyze.analyze, analyze.report),
-            *(reproduce.reproduce, sweep.sweep, fit.fit, new_plugin.new_plugin),
+            *(reproduce.reproduce, sweep.sweep, data.data, fit.fit, new_plugin.new_plugin),
         ],
     )
 )

@@ -1,108 +1,118 @@
-"""Numbers in a column of text, by whichever marks for decimals and thousands the file uses."""
+"""A column as its distinct cells, so that each spelling is interpreted once."""
 
 from __future__ import annotations
 
-import math
-import numbers
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
-from fracframe.support.errors import InputError, shorten
+import numpy as np
+from numpy.typing import NDArray
+
 from fracframe.support.spelling import plain
+from fracframe.support.validation import Indices
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 _BLANKS = {"", "-", "--", ".", "..", "na", "n/a", "#n/a", "n.a."}
 _BLANKS |= {"nan", "null", "none", "<na>", "nat"}
+_LONGEST_BLANK = max(map(len, _BLANKS))
 _FAULT = re.compile(r"#[\w/]+[!?]|#N/[A-Z]|#NV|####+")  # as a spreadsheet shows one
 
 
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    mark = f"[{thousands} '\u2019_]"
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{mark}\d{{3}})+|[1-9]\d?(?:{mark}\d\d)+{mark}\d{{3}})"
-    return re.compile(
-        rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
+class Column(NamedTuple):
+    """Row i holds `distinct[codes[i]]`, and an editor numbers it `rows[i]`."""
+
+    name: str
+    distinct: list[object]
+    blank: Mask  # for each distinct cell
+    codes: Indices
+    rows: Indices
+
+    def cell(self, index: int) -> object:
+        return self.distinct[self.codes[index]]
+
+    def filled(self) -> list[object]:
+        """The distinct cells that are not blank."""
+        if not self.blank.any():
+            return self.distinct
+        return [self.distinct[code] for code in np.flatnonzero(~self.blank).tolist()]
+
+    def row_of(self, cell: object) -> int:
+        """The first row that holds this cell."""
+        return int(self.rows[np.argmax(self.codes == self.distinct.index(cell))])
+
+    def holds(self, test: Callable[[object], object]) -> Mask:
+        """For each row, whether its cell passes."""
+        return np.array([bool(test(cell)) for cell in self.distinct], dtype=bool)[self.codes]
+
+
+def make_column(name: str, distinct: list[object], codes: Indices, rows: Indices) -> Column:
+    text, blank = as_lines(distinct), np.zeros(len(distinct), dtype=bool)
+    if text is not None and text.isascii() and not _has_odd_spaces(text):
+        lengths = np.diff(np.flatnonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n"))) - 1
+        short = np.flatnonzero(lengths <= _LONGEST_BLANK).tolist()
+    elif set(map(type, distinct)) <= {int, float}:
+        short = [code for code, cell in enumerate(distinct) if cell != cell]
+    else:
+        places: dict[object, int] = {}
+        merged = [places.setdefault(trimmed(cell), len(places)) for cell in distinct]
+        distinct, codes = list(places), np.array(merged, dtype=np.intp)[codes]
+        short, blank = list(range(len(distinct))), blank[: len(distinct)]
+    blank[short] = [str(distinct[code]).lower() in _BLANKS for code in short]
+    return Column(name, distinct, blank, codes, rows)
+
+
+def _has_odd_spaces(text: str) -> bool:
+    return (
+        "\t" in text
+        or "\0" in text
+        or (" " in text and any(s in text for s in ("  ", " \n", "\n ")))
     )
 
 
-_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+def column_of(name: str, cells: Sequence[object], rows: Sequence[int] | Indices) -> Column:
+    places: dict[object, int] = {}
+    codes = np.array([places.setdefault(cell, len(places)) for cell in cells], dtype=np.intp)
+    return make_column(name, list(places), codes, np.asarray(rows, dtype=np.intp))
 
 
-def tidy(cell: Any) -> Any:
-    """None for a blank; text without its decorations; anything else as it is."""
+def as_lines(cells: Sequence[object]) -> str | None:
+    """The cells between line feeds, to test them all at once; None unless each is a line."""
+    try:
+        text = "\n".join(cells)  # type: ignore[arg-type]
+    except TypeError:
+        return None
+    return f"\n{text}\n" if text.count("\n") == len(cells) - 1 else None
+
+
+def trimmed(cell: object) -> object:
+    """Text without its decorations, no text for a missing value, and anything else as it is."""
     if isinstance(cell, str):
-        text = " ".join(plain(cell).split())
-        return None if text.lower() in _BLANKS else text
-    return None if cell is None or str(cell).lower() in _BLANKS else cell
+        return " ".join(plain(cell).split())
+    if type(cell) in (int, float):
+        return cell if cell == cell else ""
+    return "" if str(cell).lower() in _BLANKS else cell
 
 
-def is_comment(row: Sequence[Any]) -> bool:
-    first = str(row[0]).strip() if row else ""
-    return first.startswith(("#", "```")) and not (len(row) > 1 and _FAULT.fullmatch(first))
+def tidy(cell: object) -> object:
+    """None for a blank, and otherwise the trimmed cell."""
+    cell = trimmed(cell)
+    return None if isinstance(cell, str) and cell.lower() in _BLANKS else cell
 
 
-def is_number(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
-    return isinstance(cell, numbers.Number) and not isinstance(cell, bool)
+def header_key(name: object) -> str:
+    """What is left of a name when letter case, accents' encoding and spacing are ignored."""
+    text = unicodedata.normalize("NFKC", plain(str(name))).casefold()
+    return re.sub(r"[\s_]+|(?<=[a-z])-(?=[a-z])", " ", text).strip(" #'\"")
 
 
-def marks_that_fit(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks under which all of these that are numbers can be read."""
-    texts = {cell for cell in cells if isinstance(cell, str) and is_number(cell)}
-    return {mark for mark, pattern in _NUMBER.items() if all(map(pattern.fullmatch, texts))}
+def opens_comment(cell: object) -> bool:
+    return isinstance(cell, str) and cell.lstrip().startswith(("#", "```"))
 
 
-def column_numbers(
-    name: str,
-    cells: Sequence[Any],
-    rows: Sequence[int],
-    decimal: str | None,
-    elsewhere: set[str],
-    separator: str,
-) -> list[float]:
-    """NaN for blanks. `elsewhere` has the marks that fit the file's other columns."""
-    for row, cell in zip(rows, cells, strict=True):
-        if cell is not None and not is_number(cell):
-            raise InputError(
-                f"row {row}: {name} is {shorten(cell)}, no number. Correct or blank it."
-            )
-    mark = decimal or _decimal_mark(name, cells, rows, elsewhere, separator)
-    values = []
-    for row, cell in zip(rows, cells, strict=True):
-        if isinstance(cell, str):
-            if not _NUMBER[mark].fullmatch(cell):
-                raise InputError(
-                    f"row {row}: {name} is {cell!r}, but the decimal mark is {mark!r}."
-                )
-            cell = re.sub(rf"[^\deE+{mark}-]", "", cell).replace(",", ".")
-        values.append(math.nan if cell is None else float(cell))
-        if math.isinf(values[-1]):
-            raise InputError(f"row {row}: {name} is infinite. Correct or blank it.")
-    return values
-
-
-def _decimal_mark(
-    name: str, cells: Sequence[Any], rows: Sequence[int], elsewhere: set[str], separator: str
-) -> str:
-    marked = [
-        (r, c)
-        for r, c in zip(rows, cells, strict=True)
-        if isinstance(c, str) and re.search("[.,]", c)
-    ]
-    fitting = marks_that_fit(cells)
-    if not fitting:
-        row, cell = next((r, c) for r, c in marked if not _NUMBER["."].fullmatch(c))
-        raise InputError(f"row {row}: {name} is {cell!r}, but other rows mark decimals otherwise.")
-    if len(fitting) == 1 or not marked:
-        return max(fitting)
-    # Each mark has three digits after it. Beside whole numbers, those look like thousands.
-    dotted, whole = "." in marked[0][1], len(marked) < sum(cell is not None for cell in cells)
-    if len(elsewhere) == 1 and not (dotted and whole and separator == ";" and "." in elsewhere):
-        return max(elsewhere)
-    if separator == "," and dotted != whole:
-        return "."
-    row, cell = marked[0]
-    raise InputError(
-        f"row {row}: {name} is {cell!r}, which is ambiguous: its mark may be for decimals or for "
-        "thousands. Say which marks decimals, with decimal='.' or decimal=',' (--decimal)."
-    )
+def is_comment(row: Sequence[object]) -> bool:
+    if not row or not opens_comment(row[0]):
+        return False
+    return not (len(row) > 1 and _FAULT.fullmatch(str(row[0]).strip()))

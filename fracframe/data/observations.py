@@ -2,191 +2,248 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Sequence
-from datetime import date, datetime
-from functools import partial
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracframe.data.cells import column_numbers, is_comment, is_number, marks_that_fit, tidy
-from fracframe.data.dates import looks_like_date
-from fracframe.data.sheets import Sheet, naming, sheets_of
-from fracframe.data.times import Column, header_key, names_weeks, time_column, times_of
-from fracframe.support.errors import InputError, listing, unknown
-from fracframe.support.validation import Floats
+from fracframe.data.cells import Mask, header_key
+from fracframe.data.dates import DAY, moment_of, seconds_of
+from fracframe.data.layouts import Records, records_of
+from fracframe.data.periods import (
+    Series,
+    last_of_each,
+    months_later,
+    period_ends,
+    period_starts,
+    silent_weekdays,
+    summed,
+)
+from fracframe.data.reading import Reading
+from fracframe.data.revisions import looks_like_totals, revised, taken_back
+from fracframe.data.sheets import Source, naming, sheets_of
+from fracframe.data.times import first_days_of_months, span_of
+from fracframe.support.errors import InputError, listing, unknown, warn
+from fracframe.support.validation import Floats, Indices
 
 if TYPE_CHECKING:
     import pandas as pd
 
-READING_OPTIONS = ("time", "origin", "dayfirst", "date_format", "decimal", "sheet", "encoding")
-_TOTALS = re.compile(r"(?i)\W*(grand |sub-?)?(tot|sum|som|gesamt|insgesamt|mean|average|all\b)")
-_SPILT = re.compile(r"\d{1,3},\d{3}(\.\d+)?")
-_HEADER_ROWS = 200
+_LONGEST = {"day": 1, "week": 7, "month": 31}  # in days
 
 
-class Observations(NamedTuple):
-    """Series in the order of time, with NaN for blanks. Times from dates are in days."""
+@dataclass(frozen=True)
+class Observations:
+    """Series in the order of time. Times from dates are in days since `origin`.
+
+    With a `period`, each row counts the week or month that begins at its t, and `lag` is how much
+    earlier the reports in it do. Times that are numbers have the `unit` that their header names.
+    """
 
     t: Floats
-    series: dict[str, Floats]
-    rows: list[int]
+    series: dict[str, Series]
+    rows: Indices  # 0 where no one row of the source holds the values
     origin: datetime | None
-    in_weeks: bool = False  # numbers, under a header that says so
+    period: str | None = None
+    lag: float = 0.0
+    unit: str | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def taken(self, chosen: Mask | slice) -> Observations:
+        series = {k: Series(*(part[chosen] for part in one)) for k, one in self.series.items()}
+        return replace(self, t=self.t[chosen], series=series, rows=self.rows[chosen])
+
+    def places(self, chosen: Mask) -> str:
+        """Rows for a message: "in row 4, 7", or by their dates if they are none of the source's."""
+        if self.rows[chosen].all():
+            return "in row " + listing(map(str, self.rows[chosen]))
+        if self.origin is None:
+            return "at t = " + listing(f"{t:g}" for t in self.t[chosen])
+        return "on " + listing(f"{moment_of(m):%Y-%m-%d}" for m in self.moments(self.t[chosen]))
+
+    def moments(self, t: Floats) -> Floats:
+        assert self.origin is not None
+        return seconds_of(self.origin) + np.round(t * DAY)
+
+    @property
+    def spacing(self) -> float:
+        """The usual time from one row to the next."""
+        if self.period == "week":
+            return 7.0
+        return float(np.median(np.diff(self.t))) if len(self.t) > 1 else 1.0
+
+    def following(self, count: int, level: bool = False) -> tuple[Floats, Floats, Floats]:
+        """The t of the rows that would come next, and the times that each opens and closes at."""
+        steps = np.arange(count + 2)
+        t = self.t[-1] + self.spacing * steps
+        if self.origin is not None and (self.period == "month" or self.spacing >= 28):
+            for shift in (0, DAY):  # the first days of months, or the last
+                if first_days_of_months(moments := self.moments(self.t) + shift):
+                    stride = 1 if self.period else round(self.spacing / 30.4)
+                    t = (
+                        self.t[-1]
+                        + (months_later(moments[-1:], stride * steps) - moments[-1]) / DAY
+                    )
+        if self.period and (self.lag or not level):
+            return t[1:-1], t[1:-1] - self.lag, t[2:] - self.lag
+        return t[1:-1], t[:-2], t[1:-1]
 
 
-def read_data(source: Any, columns: Sequence[str] | str, **options: Any) -> pd.DataFrame:
+def read_data(source: Source, columns: Sequence[str] | str, **options: object) -> pd.DataFrame:
     """The named columns of a DataFrame, or of a CSV, TSV or Excel file, as `fit` reads them.
 
-    The index is t. The options are time, origin, dayfirst, date_format, decimal, sheet, encoding.
+    The index is t. `where={"state": "Utah"}` picks rows, `since` and `until` give a window, and
+    `every="week"` sums. The other options are time, weeks, repeats, totals, revisions, origin,
+    dayfirst, date_format, decimal, sheet and encoding. `attrs` has the origin, and notes.
     """
     import pandas as pd
 
-    for name in options:
-        if name not in READING_OPTIONS:
-            raise InputError(unknown("option", name, READING_OPTIONS))
-    found = observations(
-        source, [columns] if isinstance(columns, str) else list(columns), **options
-    )
-    frame = pd.DataFrame(found.series, pd.Index(found.t, name="t"))
-    frame.attrs["origin"] = found.origin
+    names = [columns] if isinstance(columns, str) else list(columns)
+    if not names:
+        raise InputError("Name a column to read.")
+    found = observations(source, names, Reading.of(options))
+    for message in found.warnings:
+        warn(message)
+    values = {name: one.values for name, one in found.series.items()}
+    frame = pd.DataFrame(values, pd.Index(found.t, name="t"))
+    frame.attrs = {"origin": found.origin, "notes": found.notes + found.warnings}
     return frame
 
 
 def observations(
-    source: Any,
-    columns: Sequence[str],
-    *,
-    time: str | None = None,
-    origin: str | date | None = None,
-    dayfirst: bool | None = None,
-    date_format: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
+    source: Source, names: Sequence[str], reading: Reading, levels: Collection[str] = ()
 ) -> Observations:
-    if decimal not in (None, ".", ",") or dayfirst not in (None, True, False) or not columns:
-        raise InputError(
-            "decimal must be '.' or ',', dayfirst True or False, and a column be named."
-        )
+    """With no names, every series. `levels` are neither counts nor totals, and are never summed."""
     with naming(source):
-        table = _Table(
-            _with_header(sheets_of(source, sheet, encoding), columns, time), columns, time
+        records = records_of(sheets_of(source, reading.sheet, reading.encoding), names, reading)
+        keys = {header_key(name): name for name in records.series}
+        for name in reading.totals:
+            if header_key(name) not in keys:
+                raise InputError("in totals: " + unknown("column", name, records.series))
+        totals = {keys[header_key(name)] for name in reading.totals}
+        found = _timed(records, reading, levels)
+        if reading.every and reading.every != found.period:
+            found = _regrouped(found, reading, totals, levels)
+        if reading.revisions:
+            found = _revised(found, reading.revisions, totals, levels)
+    return found
+
+
+def _timed(records: Records, reading: Reading, levels: Collection[str]) -> Observations:
+    times, moments = records.times, records.moments
+    start = span_of("origin", times, reading)[0] if reading.origin is not None else moments[0]
+    if times.dated and not (moments % DAY).any():
+        start -= start % DAY
+    t = (moments - start) / DAY if times.dated else moments
+    opens, closes = np.append(2 * t[0] - t[1] if len(t) > 1 else t[0] - 1, t[:-1]), t
+    if times.dated and times.period:
+        opens, closes = t, (period_ends(moments, times.period) - start) / DAY
+    elif times.period and (t == np.rint(t)).all() and 1 in np.diff(t):
+        opens = t - 1  # week 5 is one week, whether or not week 4 has a row
+    return Observations(
+        t,
+        {k: Series(v, opens, t if k in levels else closes) for k, v in records.series.items()},
+        records.rows,
+        moment_of(start) if times.dated else None,
+        period=times.period if times.dated else None,
+        unit=None if times.dated else times.period,
+        notes=tuple(filter(None, [*records.notes, times.note])),
+        warnings=tuple(records.warnings),
+    )
+
+
+def _regrouped(
+    found: Observations, reading: Reading, totals: Collection[str], levels: Collection[str]
+) -> Observations:
+    """A row for each whole day, week or month."""
+    every, t, spacing = str(reading.every), found.t, found.spacing
+    if found.unit == every:
+        return found
+    if found.period or found.unit or spacing > _LONGEST[every]:
+        own = found.period or found.unit
+        apart = f"{own}s" if own else f"{spacing:g} days apart"
+        raise InputError(f"its rows are {apart}, which do not add up to {every}s. Leave out every.")
+    if found.origin is not None:
+        moments = period_starts(found.moments(t), every, reading.weeks)
+        zero = seconds_of(found.origin)
+        starts, ends = (moments - zero) / DAY, (period_ends(moments, every) - zero) / DAY
+    elif every == "month":
+        raise InputError("months need dates, and its times are numbers. Leave out every.")
+    else:
+        starts = t - (t - t[0]) % _LONGEST[every]
+        ends = starts + _LONGEST[every]
+    starts, first, groups = np.unique(starts, return_index=True, return_inverse=True)
+    if every == "day" and len(starts) == len(t):
+        return found
+    ends, lag = ends[first], min(spacing, 1.0)
+    whole = np.ones(len(starts), dtype=bool)
+    whole[0] &= t[0] - spacing < starts[0] - 1e-9
+    whole[-1] &= t[-1] + spacing >= ends[-1] - 1e-9
+    if not whole.any():
+        raise InputError(f"its rows cover no whole {every}. Leave out every.")
+    series, notes, warnings = {}, [f"Each row is one {every}."], list[str]()
+    for name, one in found.series.items():
+        if name in totals or name in levels:
+            series[name] = last_of_each(one, groups, ends - lag)
+            notes.append(f"{name} is the last value of each {every}.")
+            continue
+        silent = silent_weekdays(t, one.values) & (spacing == 1)
+        series[name] = summed(one, groups, silent, ends - lag)
+        usual = np.floor((ends - starts) / spacing + 1e-9)
+        if spacing == 1:  # a weekday that never has a row or a report is not missed
+            usual = np.floor(usual * len(np.unique(t[~silent] % 7)) / 7 - (every == "month"))
+        counted = np.bincount(groups, np.isfinite(one.values) & ~silent)
+        short = whole & (counted > 0) & (counted < usual)
+        warnings += _about_sums(name, every, one.values, int(short.sum()))
+    if not whole.all():
+        ends_cut = " and the ".join(np.array(["first", "last"])[~whole[[0, -1]]])
+        notes.append(f"The {ends_cut} {every} is not whole, and is left out.")
+    return replace(
+        found,
+        t=starts,
+        series=series,
+        rows=np.zeros(len(starts), np.intp),
+        period=every,
+        lag=lag,
+        notes=(*found.notes, *notes),
+        warnings=(*found.warnings, *warnings),
+    ).taken(whole)
+
+
+def _about_sums(name: str, every: str, values: Floats, short: int) -> Iterator[str]:
+    if looks_like_totals(values):
+        yield (
+            f"{name} keeps rising, as a running total does, and sums of totals mean nothing. If it "
+            f"is one, name it in totals (--totals), or in a fit observe it as cumulative(...)."
         )
-        t, start = table.times(origin, dayfirst, date_format, decimal)
-        order = np.argsort(t, kind="stable")
-        for earlier, later in pairwise(order):
-            if t[earlier] == t[later]:
-                raise InputError(
-                    f"rows {table.rows[earlier]} and {table.rows[later]} repeat the date or time "
-                    f"{table.cells(table.time)[later]}. Keep one row for each."
-                )
-        series = {
-            name: np.array(table.numbers(table.place(name), decimal))[order] for name in columns
-        }
-    in_weeks = start is None and names_weeks(table.header[table.time])
-    return Observations(t[order], series, [table.rows[index] for index in order], start, in_weeks)
+    elif short:
+        yield (
+            f"In {short:,} {every}{'s' * (short > 1)}, {name} lacks some values. The sum is of the "
+            "others, and is too low unless later reports made up for them."
+        )
 
 
-def _with_header(sheets: Iterable[Sheet], columns: Sequence[str], time: str | None) -> Sheet:
-    """The view of the source that has the wanted headers, from the row that holds them."""
-    wanted, found, seen = [*columns, *([time] if time else [])], [], list[list[str]]()
-    for sheet in sheets:
-        for index, (_, row) in enumerate(sheet.rows[:_HEADER_ROWS]):
-            names = [str(cell).strip() for cell in row if tidy(cell) is not None]
-            beside_another = len(names) > 1 or (len(row) > 1 and tidy(row[0]) is None)
-            if beside_another and set(map(header_key, wanted)) <= set(map(header_key, names)):
-                found.append(sheet._replace(rows=sheet.rows[index:]))
-                break
-            if not any(is_number(name) or looks_like_date(name) for name in names):
-                seen.append(names if sheet.separator != " " else names[:1])
-        if found and sheet.separator:
-            break
-    if len(found) > 1:
-        names = [sheet.name for sheet in found]
-        raise InputError(f"the sheets {listing(names)} all have these columns. Choose with sheet.")
-    if found:
-        return found[0]
-    header = max(seen, key=len, default=[])
-    if not header:
-        raise InputError("there is no header. Put the columns' names above their values.")
-    missing = [name for name in wanted if header_key(name) not in map(header_key, header)]
-    if not missing:
-        raise InputError("there is no column of dates or times beside the values. Add one.")
-    hint = "" if "".join(header).isascii() else " If those letters look wrong, give encoding."
-    raise InputError(unknown("column", missing[0], header) + hint)
-
-
-class _Table:
-    def __init__(self, sheet: Sheet, columns: Sequence[str], time: str | None) -> None:
-        self.separator = sheet.separator
-        self.header = ["" if cell is None else str(cell).strip() for cell in sheet.rows[0][1]]
-        body = [
-            (number, [tidy(cell) for cell in row])
-            for number, row in sheet.rows[1:]
-            if row != sheet.rows[0][1] and not is_comment(row)
-        ]
-        body = [(number, row) for number, row in body if any(cell is not None for cell in row)]
-        self.rows, self.body = [number for number, _ in body], [row for _, row in body]
-        values = [self.place(name) for name in columns]
-        free = {p: (name, self.cells(p)) for p, name in enumerate(self.header) if p not in values}
-        self.time = self.place(time) if time else time_column(free)
-        while self.body and self._is_footer(self.body[-1], values):
-            self.body.pop()
-            self.rows.pop()
-        if not self.body:
-            raise InputError("there are no rows below the header.")
-        self._require_alignment(max(self.time, *values))
-
-    def place(self, name: str) -> int:
-        exact = [i for i, header in enumerate(self.header) if header == name]
-        places = exact or [
-            i for i, header in enumerate(self.header) if header_key(header) == header_key(name)
-        ]
-        if len(places) > 1:
-            raise InputError(f"{len(places)} columns are called {name!r}. Rename all but one.")
-        return places[0]
-
-    def cells(self, place: int) -> list[Any]:
-        return [row[place] if place < len(row) else None for row in self.body]
-
-    def _is_footer(self, row: Sequence[Any], values: Sequence[int]) -> bool:
-        """A total or a remark: text in the place of a time, or nothing in the place of values."""
-        moment = row[self.time] if self.time < len(row) else None
-        if moment is not None and (is_number(moment) or looks_like_date(moment)):
-            return False
-        blank = all(place >= len(row) or not is_number(row[place]) for place in values)
-        words = [cell for cell in row if isinstance(cell, str) and not re.search(r"\d", cell)]
-        return blank or any(map(_TOTALS.match, words))
-
-    def _require_alignment(self, last_needed: int) -> None:
-        width = max(place for place, name in enumerate(self.header) if name) + 1
-        shortest = min(map(len, self.body))
-        for number, row in zip(self.rows, self.body, strict=True):
-            extra = self.separator and any(
-                cell is not None for cell in row[max(width, last_needed + 1) :]
-            )
-            seam = min(width - 2, shortest - 1)
-            pair = ",".join(map(str, row[seam : seam + 2]))
-            spilt = self.separator == "," and len(row) > shortest and _SPILT.fullmatch(pair)
-            if extra or spilt or (self.separator == " " and len(row) != len(self.header)):
-                raise InputError(
-                    f"row {number} has {len(row)} cells, and the header {width}. A number with a "
-                    "comma or a space in it needs quotes; and give all rows as many cells."
-                )
-
-    def numbers(self, place: int, decimal: str | None) -> list[float]:
-        others = (cell for row in self.body for i, cell in enumerate(row) if i != place)
-        elsewhere = set[str]() if decimal else marks_that_fit(others)
-        name, cells = self.header[place], self.cells(place)
-        return column_numbers(name, cells, self.rows, decimal, elsewhere, self.separator)
-
-    def times(
-        self, origin: Any, dayfirst: bool | None, date_format: str | None, decimal: str | None
-    ) -> tuple[Floats, datetime | None]:
-        columns = {header_key(name): self.cells(place) for place, name in enumerate(self.header)}
-        column = Column(self.header[self.time], self.cells(self.time), self.rows, columns)
-        numbers = partial(self.numbers, self.time, decimal)
-        return times_of(column, numbers, origin, dayfirst, date_format)
+def _revised(
+    found: Observations, how: str, totals: Collection[str], levels: Collection[str]
+) -> Observations:
+    series, said = dict(found.series), []
+    for name, one in found.series.items():
+        # Nothing is negative in a column of totals, so its falls are all that can be meant.
+        unnamed = name not in levels and not totals and not (one.values < 0).any()
+        total = name in totals or (unnamed and looks_like_totals(one.values))
+        if not (falls := taken_back(one.values, total)).any():
+            continue
+        values = revised(one.values, total, how)
+        series[name] = one._replace(values=values)
+        changed = np.isfinite(one.values) & (values != one.values)
+        done = (
+            f"It is now a gap {found.places(changed)}."
+            if how == "gap"
+            else f"That is taken from the earlier ones in proportion: {changed.sum():,} change."
+        )
+        fault = "falls" if total else "is negative"
+        said.append(f"{name} {fault} {found.places(falls)}, as a revision makes it. {done}")
+    return replace(found, series=series, warnings=(*found.warnings, *said))

@@ -7,38 +7,68 @@ import io
 import os
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import timedelta
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fracframe.data.grids import FrameGrid, Grid, RaggedGrid, TextGrid
 from fracframe.support.errors import InputError, shorten, unknown
-from fracframe.support.files import decode, read_bytes
+from fracframe.support.files import PathLike, decode, read_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "PathLike | pd.DataFrame | pd.Series[float] | Mapping[str, ArrayLike]"
 
 MAX_FILE_SIZE = 64 * 2**20
 MAX_CELLS = 20_000_000
+HEAD_ROWS = 200
+_LONGEST_LINE = 2**22
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 
 
 class Sheet(NamedTuple):
-    """Rows with their numbers as an editor shows them. `separator` is empty unless it is text."""
+    """One way to see a source as a table. Only its first rows are read until `grid` is called."""
 
-    rows: list[tuple[int, list[Any]]]
-    separator: str = ""
+    head: Sequence[Sequence[object]]
+    grid: Callable[[], Grid]
+    separator: str = ""  # empty unless it is text
     name: str = ""
+    labels: str = ""  # the column, if any, that stands for a DataFrame's unnamed index
+    labels_are_times: bool = False
+
+
+class _BadRowError(InputError):
+    """Text that is no table under one separator. `likely` if that seems to be the file's own."""
+
+    likely = False
 
 
 @contextmanager
-def naming(source: Any) -> Iterator[None]:
+def naming(source: object) -> Iterator[None]:
     """Name the source in any error that is raised while it is read."""
     label = str(source) if isinstance(source, str | os.PathLike) else "The data"
     try:
         yield
     except InputError as error:
-        raise InputError(str(error) if label in str(error) else f"{label}: {error}") from None
+        error.args = (str(error) if label in str(error) else f"{label}: {error}",)
+        raise
 
 
-def sheets_of(source: Any, sheet: str | None, encoding: str | None) -> Iterator[Sheet]:
+def require_few_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(
+            f"it has more than the limit of {MAX_CELLS:,} cells. Keep only the columns you need."
+        )
+
+
+def sheets_of(source: Source, sheet: str | None, encoding: str | None) -> Iterator[Sheet]:
     """Each way to see the source as a table."""
     if not isinstance(source, str | os.PathLike):
         yield _from_frame(source)
@@ -48,6 +78,8 @@ def sheets_of(source: Any, sheet: str | None, encoding: str | None) -> Iterator[
         yield from _from_workbook(content, sheet)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or an encrypted Excel file. Save it as .xlsx or CSV.")
+    elif content.startswith((b"\x1f\x8b", b"\xfd7zXZ")):
+        raise InputError("this file is compressed. Unpack it first.")
     else:
         yield from _from_text(_decoded(content, encoding))
 
@@ -60,42 +92,82 @@ def _decoded(content: bytes, encoding: str | None) -> str:
             raise InputError(
                 f"it cannot be read as {encoding} ({error}). Change encoding."
             ) from None
-        text = decode(content.decode("cp1252", "replace").encode())  # digits are safe in any
+        # Digits are safe in any code page, and what is UTF-8 beside a stray byte stays so.
+        text = decode(content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES).encode())
     if "\0" in text.rstrip("\0"):
         raise InputError("this is not a text file, or not in a known encoding. Give encoding.")
     return text.rstrip("\0")
 
 
 def _from_text(text: str) -> Iterator[Sheet]:
-    lines = text.split("\n")
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)
+    declared = re.match(r'"?sep=(.)"?$', text, re.IGNORECASE | re.MULTILINE)
     for separator in [declared[1]] if declared else _SEPARATORS:
-        spaced = (line.strip() if separator == " " else line for line in lines)
-        reader = csv.reader(
-            (f"{line}\n" for line in spaced), delimiter=separator, skipinitialspace=True
-        )
-        rows, first = [], 1
+        if len(text) >= MAX_CELLS and separator != " ":
+            _require_small(text, separator)
         try:
-            for row in reader:
-                if reader.line_num > first and _swallows_rows(row, separator):
-                    raise csv.Error("a quotation mark is never closed")
-                rows.append((first, row))
-                first = reader.line_num + 1
-        except csv.Error as error:
-            if (
-                separator in lines[min(first, len(lines)) - 1]
-                and len(rows[-1][1] if rows else ()) > 1
-            ):
-                raise InputError(f"row {first}: {error}. Correct that row.") from None
+            head = next(_batches(text, separator), ((), []))[1]
+        except _BadRowError as error:
+            if error.likely:
+                raise
             continue
-        yield Sheet(rows, separator)
+        yield Sheet(head, partial(_text_grid, text, separator), separator)
+
+
+def _require_small(text: str, separator: str) -> None:
+    if text.count(separator) + text.count("\n") >= MAX_CELLS:
+        bare = re.sub(r'"[^"]*"', "", text)
+        bare = re.sub("  +", " ", bare) if separator == " " else bare
+        require_few_cells(bare.count(separator) + bare.removesuffix("\n").count("\n") + 1)
+
+
+def _text_grid(text: str, separator: str) -> Grid:
+    if separator == " ":  # not before, since the cells of any other table may hold many spaces
+        _require_small(text, separator)
+    return TextGrid.of(text, separator) or RaggedGrid(_batches(text, separator))
+
+
+def _batches(text: str, separator: str) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
+    """Rows, a few at a time, with their numbers."""
+    lines = (f"{line.strip()}\n" for line in _lines(text)) if separator == " " else _lines(text)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    while True:
+        first, rows, fault = reader.line_num + 1, list[list[str]](), ""
+        try:
+            rows.extend(islice(reader, HEAD_ROWS))
+        except csv.Error as error:
+            fault = str(error)
+        if not rows and not fault:
+            return
+        numbers: Sequence[int] = range(first, first + len(rows))
+        if fault or reader.line_num >= first + len(rows):  # a cell has several lines
+            numbers = []
+            for index, row in enumerate(rows):
+                if _swallows_rows(row, separator):
+                    fault, rows = "a quotation mark is never closed", rows[:index]
+                    break
+                numbers.append(first)
+                first += 1 + sum(cell.count("\n") for cell in row)
+        if fault:
+            bad = _BadRowError(f"row {first}: {fault}. Correct that row.")
+            line = next(islice(_lines(text), first - 1, None), "")
+            bad.likely = separator in line and len(rows[-1] if rows else ()) > 1
+            raise bad
+        yield numbers, rows
+
+
+def _lines(text: str) -> Iterator[str]:
+    for found in re.finditer(r"(?m)^.*", text):
+        if found.end() - found.start() > _LONGEST_LINE:
+            raise InputError(f"a line is longer than the limit of {_LONGEST_LINE:,} characters.")
+        yield found[0] + "\n"
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:
     """Whether a cell of several lines runs to the file's end, or holds what looks like a row."""
     inner = [line for cell in row for line in cell.split("\n")[1:]]
-    return row[-1].endswith("\n\n") or any(
-        line[:1].isdigit() and line.count(separator) >= max(len(row) - 2, 1) for line in inner
+    return bool(inner) and (
+        row[-1].endswith("\n\n")
+        or any(x[:1].isdigit() and x.count(separator) >= max(len(row) - 2, 1) for x in inner)
     )
 
 
@@ -114,15 +186,21 @@ def _from_workbook(content: bytes, wanted: str | None) -> Iterator[Sheet]:
             raise InputError(unknown("sheet", wanted, book.sheetnames))
         sheets, cells = [], 0
         for sheet in book.worksheets if wanted is None else [book[wanted]]:
-            views = (sheet, formulas[sheet.title])
+            views, rows = (sheet, formulas[sheet.title]), list[list[object]]()
             for view in views:
                 view.reset_dimensions()  # some writers state them wrongly
-            sheets.append(Sheet([], name=sheet.title))
             pairs = zip(sheet.iter_rows(), views[1].iter_rows(values_only=True), strict=True)
-            for number, (row, written) in enumerate(pairs, start=1):
-                sheets[-1].rows.append((number, list(map(_value, row, written))))
-                if (cells := cells + len(row) + 1) > MAX_CELLS:
-                    raise InputError(f"it has more than the limit of {MAX_CELLS:,} cells.")
+            for row, written in pairs:
+                # A formula that no spreadsheet has computed yet is no gap, and stays as its text.
+                rows.append(
+                    [
+                        text if cell.value is None and cell.data_type == "n" else cell.value
+                        for cell, text in zip(row, written, strict=False)
+                    ]
+                )
+                require_few_cells(cells := cells + len(row) + 1)
+            grid = partial(RaggedGrid, [(range(1, len(rows) + 1), rows)])
+            sheets.append(Sheet(rows[:HEAD_ROWS], grid, name=sheet.title))
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers do
@@ -130,12 +208,7 @@ def _from_workbook(content: bytes, wanted: str | None) -> Iterator[Sheet]:
     yield from sheets
 
 
-def _value(cell: Any, written: Any) -> Any:
-    """A formula that no spreadsheet has computed yet is no gap, and stays as its text."""
-    return written if cell.value is None and cell.data_type == "n" else cell.value
-
-
-def _from_frame(source: Any) -> Sheet:
+def _from_frame(source: object) -> Sheet:
     import pandas as pd
 
     try:
@@ -146,15 +219,16 @@ def _from_frame(source: Any) -> Sheet:
         raise InputError(
             f"data must be a file or a table of columns, not {shorten(source)}."
         ) from None
-
-    def plainly(cell: Any) -> Any:
-        if isinstance(cell, pd.Period):
-            return cell.to_timestamp()
-        return cell / timedelta(days=1) if isinstance(cell, timedelta) else cell
-
-    header, rows = list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist()
     index = frame.index
-    if index.name is not None or not index.equals(pd.RangeIndex(len(index))):
-        header.insert(0, str(index.name or "index"))
-        rows = [[label, *row] for row, label in zip(rows, index, strict=True)]
-    return Sheet(list(enumerate([header, *(list(map(plainly, row)) for row in rows)])))
+    if index.name is None and index.nlevels == 1 and index.dtype.kind in "iu":
+        # Filtering leaves such labels. It never leaves even strides but in a RangeIndex.
+        strides = np.unique(np.diff(index.to_numpy(np.int64)))
+        given = len(strides) == 1 and strides[0] > 1 and not isinstance(index, pd.RangeIndex)
+        labels = "" if "index" in frame.columns else "index"
+        frame = frame.assign(index=index) if labels else frame
+    else:
+        labels, given = "index" if index.names == [None] else "", True
+        names = [str(name or "index") for name in index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    grid = FrameGrid(frame)
+    return Sheet([grid.row(0)], lambda: grid, labels=labels, labels_are_times=bool(given))

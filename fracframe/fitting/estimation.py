@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fracframe.data.observations import READING_OPTIONS, Observations, observations
+from fracframe.data.observations import Observations, observations
+from fracframe.data.reading import READING_OPTIONS, Reading
 from fracframe.fitting.likelihoods import LIKELIHOODS, Likelihood
 from fracframe.fitting.objective import Objective, Point
 from fracframe.fitting.predictor import Predictor
@@ -72,15 +74,15 @@ def read_observations(
     if barred := keywords.keys() & {"t_eval", "t_end", "stop"}:
         raise InputError(f"A fit takes its times from the data. Leave out {listing(barred)}.")
     reading = {name: keywords.pop(name) for name in READING_OPTIONS if name in keywords}
-    found = observations(data, list(observe), **reading)
+    found = observations(data, list(observe), Reading.of(reading))
     unit = structure_of(model).data.get("time_unit", "")
-    if found.in_weeks and unit and days_in_unit(model) != _DAYS_IN["week"]:
+    if found.unit == "week" and unit and days_in_unit(model) != _DAYS_IN["week"]:
         warn(f"The times seem to be weeks, but are taken as they are, as the model's {unit}.")
     if not found.origin and found.t[0] - keywords.get("t_start", 0) > 10 * np.ptp(found.t) > 0:
         warn(f"The data begin at t = {found.t[0]:g}, long after the run does. See t_start.")
     rows, lengths = np.array(found.rows), np.diff(found.t)
     long = lengths > 1.5 * np.median(lengths) if len(lengths) else np.zeros(0, dtype=bool)
-    for name, values in found.series.items():
+    for name, (values, _, _) in found.series.items():
         late = rows[1:][long & np.isfinite(values[1:])]
         if len(late) and re.search(r"incidence|->", str(observe[name])):
             warn(
@@ -97,7 +99,7 @@ def read_observations(
                 f"{name} is no whole number in row {rows[parts][0]}. The {likelihood} likelihood "
                 "is meant for counts, so its intervals may mislead."
             )
-    return found._replace(t=found.t / days_in_unit(model)) if found.origin else found, law
+    return replace(found, t=found.t / days_in_unit(model)) if found.origin else found, law
 
 
 def days_in_unit(model: Model) -> float:
@@ -139,7 +141,7 @@ def fitted(
 
 def _aligned(predictor: Predictor, data: Observations) -> tuple[Floats, Floats]:
     """The times, after one that opens the first interval, and a row of values for each series."""
-    t, values = data.t, np.array(list(data.series.values()))
+    t, values = data.t, np.array([one.values for one in data.series.values()])
     if t[0] < predictor.start or len(t) < 2:
         raise InputError(
             f"The data must have two rows or more, from t = {predictor.start:g} on, but it has "

@@ -49,9 +49,7 @@ def rank_operators(
     kept = len(series.t) - round(finite(holdout, "holdout") * len(series.t))
     if not 2 <= kept < len(series.t):
         raise InputError("holdout is the share of the rows to hold back: some, and not nearly all.")
-    head = series._replace(
-        t=series.t[:kept], series={k: v[:kept] for k, v in series.series.items()}
-    )
+    head = series.taken(slice(kept))
     given = [operators] if isinstance(operators, str) else list(operators)
     if registry.find_operator("classical") not in map(registry.find_operator, given):
         given.insert(0, "classical")
