@@ -2,11 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 # What to install: the checkout, or a wheel's path.
 PACKAGE ?= --editable .
+FUZZ_SECONDS ?= 600
+FUZZ_READERS ?= formula model table archive
 BIN = $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 BUILD_INPUTS = pyproject.toml setup.py $(wildcard ext/*)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark fuzz
 
 demo: $(VENV)/has-fracframe
 	mkdir -p demo
@@ -26,6 +28,9 @@ lint: $(VENV)/has-lint
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks --plot docs/figures/work-precision.png
 
+fuzz: $(VENV)/has-fuzz
+	for reader in $(FUZZ_READERS); do $(BIN)/python fuzz/run.py $$reader $(FUZZ_SECONDS) || exit; done
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -33,6 +38,6 @@ $(VENV)/has-fracframe: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)
 	touch $@
 
-$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
+$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark $(VENV)/has-fuzz: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)'[$*]'
 	touch $@ $(VENV)/has-fracframe

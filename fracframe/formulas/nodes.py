@@ -81,6 +81,15 @@ def walk(node: Node) -> Iterator[Node]:
             pending.extend(reversed(current.args))
 
 
+def height(node: Node) -> int:
+    """The number of levels in a tree, found without recursion."""
+    level, levels = [node], 0
+    while level:
+        below = {id(arg): arg for part in level if isinstance(part, Call) for arg in part.args}
+        level, levels = list(below.values()), levels + 1
+    return levels
+
+
 def names_in(node: Node) -> set[str]:
     return {part.name for part in walk(node) if isinstance(part, Name)}
 

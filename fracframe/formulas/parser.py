@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection
@@ -18,14 +19,19 @@ from fracframe.formulas.nodes import (
     Number,
     call,
     difference,
+    height,
     is_condition,
     names_in,
     product,
+    walk,
 )
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.spelling import plain, spelled_out
 
 MAX_NESTING = 64
+# One bracket may add several levels to the tree, and what reads a tree recurses through them all.
+MAX_HEIGHT = 4 * MAX_NESTING + 4
+MAX_DIFFERENTIATED = 5000  # operations inside diff, since each diff multiplies their number
 MAX_LENGTH = 200_000
 KEYWORDS = ("and", "or", "not")
 
@@ -146,7 +152,15 @@ class _Parser:
         node = self.typed(self.either, condition)
         if self.token.kind != "end":
             self.unexpected("an operator")
+        self.require_shallow(node)
         return node
+
+    def require_shallow(self, node: Node) -> None:
+        if height(node) > MAX_HEIGHT:
+            self.fail(
+                f"The formula's operations are nested deeper than the limit of {MAX_HEIGHT}. "
+                "Move inner parts into definitions."
+            )
 
     def typed(self, rule: Callable[[], Node], condition: bool = False) -> Node:
         start = self.token
@@ -273,6 +287,11 @@ class _Parser:
         arity = self.arity[name]
         if len(args) != arity and (arity is not None or len(args) < 2):
             self.fail(f"{name} takes {arity or '2 or more'} argument(s), not {len(args)}.", token)
+        if name == "diff":
+            self.require_shallow(args[0])
+            if any(itertools.islice(walk(args[0]), MAX_DIFFERENTIATED, None)):
+                limit = f"the limit of {MAX_DIFFERENTIATED:,} operations"
+                self.fail(f"What diff is given passes {limit}. Write its derivative out.", token)
         return _expanded(_ALIASES.get(name, name), args)
 
 

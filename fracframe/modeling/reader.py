@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MAX_FILE_SIZE = 8 * 2**20
 _MAX_BRACKETS = 32
+_MAX_DIGITS = 1100  # more than any float has, in binary; Python refuses to print far longer ones
 
 # Strings and comments are matched first, so that the repairs leave them as they are.
 _PIECE = re.compile(
@@ -75,6 +76,8 @@ def _repaired(text: str, path: str) -> str:
             depth += 1 if match[0] in "[{" else -1
             if depth > _MAX_BRACKETS:
                 raise InputError(f"{path}: brackets are nested past the limit of {_MAX_BRACKETS}.")
+        elif len(match[0]) > _MAX_DIGITS and match[0].startswith(("0x", "0o", "0b")):
+            raise InputError(f"{path}: a number is longer than the limit of {_MAX_DIGITS} digits.")
         elif match["curled"] is not None:
             return json.dumps(match["curled"], ensure_ascii=False)
         elif match["assigned"] and not match[0].isascii():

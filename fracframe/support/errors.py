@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
 import os
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -40,8 +40,8 @@ class FracframeWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the first caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FracframeWarning, stacklevel=level)
 
@@ -59,7 +59,10 @@ def blaming(what: str) -> Iterator[None]:
 
 def shorten(value: object, width: int = 60) -> str:
     """The repr of a user's value, cut to fit in a message."""
-    text = repr(value)
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # an integer of thousands of digits, or deep nesting
+        text = f"<{type(value).__name__}, too large to show>"
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
