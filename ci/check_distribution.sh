@@ -11,7 +11,7 @@ cd "$work/source"
 
 "$1" -m venv "$work/tools"
 export PATH="$work/tools/bin:$PATH"
-pip install auditwheel build cibuildwheel cython patchelf setuptools
+pip install auditwheel build cython patchelf setuptools "$(grep -o 'cibuildwheel==[0-9.]*' .github/workflows/wheels.yml)"
 for platform in linux macos windows; do
     cibuildwheel --platform "$platform" --print-build-identifiers | xargs
 done
