@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from fracframe.running.runner import prepare
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.support.errors import FracframeError, InputError, SolverError, unknown
 from fracframe.support.options import REQUIRED, option_defaults
+from fracframe.support.validation import Floats
 
 __all__ = ["check_model", "check_operator"]
 
@@ -58,13 +58,12 @@ def _faults_in_runs(model: Model) -> Iterator[tuple[str, str]]:
         defaults = option_defaults(offers[0].item)
         if len(offers) > 1 or any(v is REQUIRED for k, v in defaults.items() if k != "order"):
             continue  # another plugin's trouble, or options that only its author can choose
-        options: dict[str, Any] = {"order": _ORDER} if "order" in defaults else {}
+        options: dict[str, object] = {"order": _ORDER} if "order" in defaults else {}
         if "start" in defaults and offers[0].origin == "fracframe":
             options["start"] = "jump"  # a continuous start is ill-posed for any fast epidemic
+        spec = RunSpec(name, t_end=model.t_end or 100, options=options)
         try:
-            solution = prepare(
-                model, RunSpec.of(name, t_end=model.t_end or 100, **options)
-            ).execute()
+            solution = prepare(model, spec).execute()
         except SolverError as error:
             yield "ends", f"Under {name}: {error}"
             continue
@@ -74,7 +73,7 @@ def _faults_in_runs(model: Model) -> Iterator[tuple[str, str]]:
 
 
 def check_operator(
-    operator: OperatorLike, *, orders: Sequence[float] = (0.6, 0.9, 1.0), **options: Any
+    operator: OperatorLike, *, orders: Sequence[float] = (0.6, 0.9, 1.0), **options: object
 ) -> None:
     """The operator's exponentials match its kernel, and independent methods agree on it.
 
@@ -119,7 +118,7 @@ def _check_kernel(kernel: Kernel) -> None:
         )
 
 
-def _mean_decay(z: Any) -> Any:
+def _mean_decay(z: Floats) -> Floats:
     return np.where(z > 0, -np.expm1(-z) / np.maximum(z, 1e-300), 1.0)
 
 
@@ -132,23 +131,21 @@ def _first_area(kernel: Kernel, end: float) -> float:
 
 def _check_methods(operator: Operator) -> None:
     probe = Model(**_PROBE)  # type: ignore[arg-type]
-    shared: Mapping[str, Any] = {"t_eval": [1, 2, 4], "initial_slope": [0, 0]}
-    reference = prepare(probe, RunSpec.of(operator, rtol=1e-9, **shared)).execute().y
+    shared = RunSpec(operator, t_eval=[1, 2, 4], initial_slope=[0, 0])
+
+    def solved(**changes: object) -> Floats:
+        return prepare(probe, shared.varied(**changes)).execute().y
+
+    reference = solved(rtol=1e-9)
     for method in ("pece", "trapezoid"):
-        coarse, fine = (
-            np.abs(
-                prepare(probe, RunSpec.of(operator, method=method, step=h, **shared)).execute().y
-                - reference
-            )
-            for h in (1e-3, 1e-4)
-        )
+        coarse, fine = (np.abs(solved(method=method, step=h) - reference) for h in (1e-3, 1e-4))
         _require(
             fine.max() < 1e-8 or (fine.max() < 1e-2 and fine.max() < 0.7 * coarse.max()),
             f"{method} and radau disagree on {operator!r} by {fine.max():.2g}.",
         )
 
 
-def _require(holds: Any, message: str) -> None:
+def _require(holds: object, message: str) -> None:
     if not holds:
         raise AssertionError(message)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +24,12 @@ from fracframe.support.validation import Floats, finite, finite_array, positive
 
 
 def integral(
-    values: ArrayLike, step: float, operator: OperatorLike, *, t_start: float = 0.0, **options: Any
+    values: ArrayLike,
+    step: float,
+    operator: OperatorLike,
+    *,
+    t_start: float = 0.0,
+    **options: object,
 ) -> Floats:
     """y - y0, where the operator applied to y gives these samples. Time is the last axis.
 
@@ -35,7 +39,12 @@ def integral(
 
 
 def derivative(
-    values: ArrayLike, step: float, operator: OperatorLike, *, t_start: float = 0.0, **options: Any
+    values: ArrayLike,
+    step: float,
+    operator: OperatorLike,
+    *,
+    t_start: float = 0.0,
+    **options: object,
 ) -> Floats:
     """The operator applied to these samples. Time is the last axis."""
     return _applied(_derivative, values, step, operator, t_start, options)
@@ -47,7 +56,7 @@ def _applied(
     step: float,
     operator: OperatorLike,
     t_start: float,
-    options: dict[str, Any],
+    options: dict[str, object],
 ) -> Floats:
     samples = finite_array(values, "values")
     if samples.ndim == 0 or samples.shape[-1] < 2 or samples.size == 0:
@@ -125,7 +134,7 @@ def _derivative(rows: Floats, group: Group) -> Floats:
     return result
 
 
-def _slope(rows: Floats, spacing: Any) -> Floats:
+def _slope(rows: Floats, spacing: float | Floats) -> Floats:
     return np.asarray(np.gradient(rows, spacing, axis=0, edge_order=2 if len(rows) > 2 else 1))
 
 

@@ -14,7 +14,7 @@ REQUIRED = dataclasses.MISSING
 
 
 @cache
-def option_defaults(kind: type) -> dict[str, Any]:
+def option_defaults(kind: type) -> dict[str, object]:
     """Each option of a class with its default, which is REQUIRED where it has none."""
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     return {
@@ -29,7 +29,7 @@ def options_of(instance: object) -> dict[str, Any]:
     return {name: getattr(instance, name) for name in option_defaults(kind)}
 
 
-def build(kind: type[T], options: Mapping[str, Any]) -> T:
+def build(kind: type[T], options: Mapping[str, object]) -> T:
     """An instance with these options, none of them unknown or missing."""
     plain: type = kind
     defaults, name = option_defaults(plain), getattr(kind, "name", kind.__name__)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracframe.support.validation import Floats
 
-Curve: TypeAlias = Callable[[Floats], Any]
+Curve: TypeAlias = Callable[[Floats], Floats]
 _ZOOM = np.linspace(0, 1, 17)
 _FINE = np.linspace(0, 1, 129)
 _MOST_TURNS = 20_000
@@ -53,7 +54,7 @@ def turning_points(curve: Curve, grid: Floats) -> Floats:
     return _zoom_to_maxima(lambda times: signs[turns, None] * curve(times), low, high)
 
 
-def changes(level: Curve, grid: Floats) -> Floats:
+def changes(level: Callable[[Floats], NDArray[np.generic]], grid: Floats) -> Floats:
     """The first time at which a piecewise constant `level` has each new value on the grid."""
     values = np.asarray(level(grid))
     cells = np.flatnonzero(values[1:] != values[:-1])

@@ -53,14 +53,14 @@ def count(value: object, what: str, least: int = 1) -> int:
     return int(value) if isinstance(value, int | np.integer) else int(number)
 
 
-def finite_array(values: Any, what: str) -> Floats:
+def finite_array(values: object, what: str) -> Floats:
     """`values` as an array of finite floats, which may share memory with them."""
     try:
         given = np.asarray(values)
         if given.dtype.kind not in "iufO":
             raise TypeError
         array = given.astype(np.float64, copy=False)
-        if hasattr(values, "recordmask"):  # a masked array, whose gaps are no numbers
+        if hasattr(values, "recordmask") and hasattr(values, "mask"):  # its gaps are no numbers
             array = np.where(values.mask, np.nan, array)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must hold real numbers, not {shorten(values)}.") from None
@@ -70,7 +70,7 @@ def finite_array(values: Any, what: str) -> Floats:
     return array
 
 
-def finite_vector(values: Any, what: str) -> Floats:
+def finite_vector(values: object, what: str) -> Floats:
     """A private copy of `values` as a non-empty vector of finite floats."""
     array = np.array(finite_array(values, what), ndmin=1)
     if array.ndim != 1 or array.size == 0:
@@ -101,7 +101,7 @@ def by_name(value: Any) -> Any:
     return dict(value.items()) if named else value
 
 
-def interval(value: Any, what: str) -> tuple[float, float]:
+def interval(value: object, what: str) -> tuple[float, float]:
     """`value` as (low, high)."""
     ends = finite_vector(value, what)
     if len(ends) != 2 or not ends[0] < ends[1]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fracframe.modeling.model import structure_of
@@ -42,7 +43,7 @@ def plot(
     if hasattr(results, "data_vars"):
         from fracframe.views.datasets import plot_dataset
 
-        figure, default_title = plot_dataset(results, names, path)
+        figure, default_title = plot_dataset(cast("xr.Dataset", results), names, path)
     else:
         figure, default_title = _plot_solutions(_labelled(results), names, path)
     for axes in figure.axes if log else ():
@@ -53,7 +54,9 @@ def plot(
     return figures.finish(figure, path)
 
 
-def _labelled(results: Any) -> list[tuple[str, Solution]]:
+def _labelled(
+    results: Solution | Iterable[Solution] | Mapping[str, Solution],
+) -> list[tuple[str, Solution]]:
     if isinstance(results, Solution):
         results = [results]
     solutions = list(results.values() if isinstance(results, Mapping) else results)
@@ -99,20 +102,16 @@ def curve_times(solution: Solution) -> Floats:
     return t
 
 
-def draw(axes_by_name: Mapping[str, Any], solution: Solution, **style: Any) -> None:
-    t = curve_times(solution)
+def draw(axes_by_name: Mapping[str, Axes], solution: Solution, **style: Any) -> None:
+    t, path = curve_times(solution), trajectory_of(solution)
     y = solution(t)
     for name, axes in axes_by_name.items():
-        axes.plot(
-            t,
-            trajectory_of(solution).evaluate(trajectory_of(solution).formula(name), t, y),
-            **style,
-        )
+        axes.plot(t, path.evaluate(path.formula(name), t, y), **style)
 
 
 def solution_panels(
     solution: Solution, names: Sequence[str] | None, path: PathLike | None
-) -> tuple[Figure, dict[str, Any]]:
+) -> tuple[Figure, dict[str, Axes]]:
     model = solution.model
     for name in names or ():
         trajectory_of(solution).formula(name)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.files import PathLike
+from fracframe.support.validation import Floats
 from fracframe.views import figures
 from fracframe.views.charts import bars
 from fracframe.views.text import cell
@@ -20,7 +22,7 @@ _MOST_LINES = 30
 
 
 def plot_dataset(
-    data: Any, names: Sequence[str] | None, path: PathLike | None
+    data: xr.Dataset, names: Sequence[str] | None, path: PathLike | None
 ) -> tuple[Figure, str]:
     """The figure, and its title."""
     title = " under ".join(data.attrs[key] for key in ("model", "operator") if key in data.attrs)
@@ -31,9 +33,10 @@ def plot_dataset(
     for name in names or ():
         if name not in data.data_vars:
             raise InputError(unknown("state or summary", name, map(str, data.data_vars)))
-    timed = [name for name in names or data.data_vars if "t" in data[name].dims]
+    names = names or list(map(str, data.data_vars))
+    timed = [name for name in names if "t" in data[name].dims]
     if not timed:
-        return _summaries(data, names or list(data.data_vars), path), title
+        return _summaries(data, names, path), title
     figure, panels = figures.panels(
         timed, figures.time_label(data.attrs.get("time_unit", "")), path
     )
@@ -45,7 +48,7 @@ def plot_dataset(
     return figure, title
 
 
-def _labels(values: Any, dims: Sequence[str]) -> list[str]:
+def _labels(values: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> list[str]:
     """A label for each combination along these dimensions."""
     choices = [
         [
@@ -57,14 +60,14 @@ def _labels(values: Any, dims: Sequence[str]) -> list[str]:
     return [figures.plain(", ".join(parts)) for parts in itertools.product(*choices)]
 
 
-def _scale(values: Any) -> str:
+def _scale(values: Floats) -> str:
     """Logarithmic for increasing values that are spread as a geometric series is."""
     wide = len(values) > 2 and 0 < 20 * values[0] <= values[-1]
     gaps = np.diff(values)
     return "log" if wide and gaps[-1] > 5 * gaps[0] else "linear"
 
 
-def _lines(axes: Any, rows: Any) -> None:
+def _lines(axes: Axes, rows: xr.DataArray) -> None:
     """A line along the last dimension, for each combination of the others."""
     if rows[rows.dims[-1]].dtype.kind in "if":
         rows = rows.sortby(rows.dims[-1])
@@ -77,7 +80,7 @@ def _lines(axes: Any, rows: Any) -> None:
         )
 
 
-def _bands(axes: Any, rows: Any) -> None:
+def _bands(axes: Axes, rows: xr.DataArray) -> None:
     t, values = rows.t.values, rows.values.reshape(-1, len(rows.t))
     values = values[np.isfinite(values).all(axis=1)]
     if not len(values):
@@ -95,7 +98,7 @@ def _bands(axes: Any, rows: Any) -> None:
     axes.plot(t, median, color=figures.BLUE, linewidth=1.6, label="median")
 
 
-def _summaries(data: Any, names: Sequence[str], path: PathLike | None) -> Figure:
+def _summaries(data: xr.Dataset, names: Sequence[str], path: PathLike | None) -> Figure:
     """Histograms over samples, lines along one axis, and heat maps over two or three."""
     data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1][: len(data.dims) - 1])
     dims = data[names[0]].dims
@@ -113,7 +116,7 @@ def _summaries(data: Any, names: Sequence[str], path: PathLike | None) -> Figure
             figures.tidy(axes).set(xlabel=figures.plain(name), ylabel="runs")
         elif len(dims) == 1 or (len(dims) == 2 and dims[0] == "operator"):
             _lines(axes, values)
-            figures.tidy(axes).set(xlabel=figures.symbol(dims[-1]), ylabel=figures.plain(name))
+            figures.tidy(axes).set(xlabel=figures.symbol(str(dims[-1])), ylabel=figures.plain(name))
         else:
             limits = float(values.min()), float(values.max())
             _heat_map(axes, values[facet] if len(dims) == 3 else values, limits)
@@ -122,7 +125,7 @@ def _summaries(data: Any, names: Sequence[str], path: PathLike | None) -> Figure
     return figure
 
 
-def _heat_map(axes: Any, values: Any, limits: tuple[float, float]) -> None:
+def _heat_map(axes: Axes, values: xr.DataArray, limits: tuple[float, float]) -> None:
     numeric = [dim for dim in values.dims if values[dim].dtype.kind in "if"]
     values = values.sortby(numeric) if numeric else values
     places = []
@@ -134,14 +137,14 @@ def _heat_map(axes: Any, values: Any, limits: tuple[float, float]) -> None:
             shown = slice(None, None, len(coordinates) // 7 + 1 if dim in numeric else 1)
             labels = [f"{v:.3g}" if dim in numeric else figures.plain(v) for v in coordinates]
             axis.set_ticks(places[-1][shown], labels[shown])
-        axis.set_label_text(figures.symbol(dim))
+        axis.set_label_text(figures.symbol(str(dim)))
     axes.set_facecolor("#dddddd")  # shows through where a run failed
     mesh = axes.pcolormesh(*places[::-1], values.values, shading="nearest", rasterized=True)
     mesh.set_clim(*np.nan_to_num(limits))
     axes.figure.colorbar(mesh, ax=axes, label=figures.plain(values.name))
 
 
-def _indices(data: Any, names: Sequence[str] | None, path: PathLike | None) -> Figure:
+def _indices(data: xr.Dataset, names: Sequence[str] | None, path: PathLike | None) -> Figure:
     known = [str(name) for name in data.summary.values]
     for name in set(names or ()) - set(known):
         raise InputError(unknown("summary", name, known))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -43,13 +42,13 @@ def environment() -> jinja2.Environment:
     return made
 
 
-def _macros() -> Any:
-    return environment().get_template("parts.html").module
+def _part(macro: str, *arguments: object) -> str:
+    return str(getattr(environment().get_template("parts.html").module, macro)(*arguments))
 
 
 def model_html(model: Model) -> str:
-    return str(_macros().model_card(model))
+    return _part("model_card", model)
 
 
 def solution_html(solution: Solution) -> str:
-    return str(_macros().card(solution_title(solution), summary_rows(solution)))
+    return _part("card", solution_title(solution), summary_rows(solution))

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from fracframe.running.solution import trajectory_of
-from fracframe.studies.reproduction import Comparison
+from fracframe.studies.reproduction import Comparison, Experiment
 from fracframe.support.files import PathLike
 from fracframe.views import figures
 from fracframe.views.curves import draw, solution_panels
 from fracframe.views.text import table
 
 
-def describe(experiment: Mapping[str, Any], comparisons: Sequence[Comparison]) -> str:
+def describe(experiment: Experiment, comparisons: Sequence[Comparison]) -> str:
     rows = [(one.label, _verdict(one)) for one in comparisons]
     head = f"{experiment['name']}: {_setting(comparisons[0])}"
     return "\n".join(filter(None, [head, f"  {experiment['description']}".rstrip(), table(rows)]))
@@ -37,7 +36,7 @@ def _verdict(comparison: Comparison) -> str:
     return f"{what} {error:.1e} of the peak of {state}"
 
 
-def plot(experiment: Mapping[str, Any], comparisons: Sequence[Comparison], path: PathLike) -> None:
+def plot(experiment: Experiment, comparisons: Sequence[Comparison], path: PathLike) -> None:
     first = comparisons[0]
     figure, panels = solution_panels(first.converged, experiment["states"], path)
     for index, one in enumerate(comparisons):

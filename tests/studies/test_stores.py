@@ -90,15 +90,15 @@ def test_a_change_is_seen_wherever_it_is_held(script):
         sweep(summary_from(script, 2), store="kept")
 
 
+def digests():
+    scripts = [(script, 1) for script in HOLDERS.values()] + [(HOLDERS["global"], set("abcdef"))]
+    return str([fingerprint(summary_from(*one)) for one in scripts])
+
+
 def test_digests_are_the_same_in_another_process():
-    code = (
-        "import test_stores as t; from fracframe.studies.fingerprints import fingerprint as f\n"
-        "print([f(t.summary_from(one, {'a', 'b', 'c'} if 'global' in name else 1))"
-        " for name, one in t.HOLDERS.items()])"
-    )
-    here = Path(__file__).parent
-    code = f"import sys; sys.path += {[str(here), str(here.parent)]}\n{code}"
-    assert len({python("-c", code, PYTHONHASHSEED=seed).stdout for seed in "12"}) == 1
+    folders = [str(folder) for folder in Path(__file__).parents[:2]]
+    code = f"import sys; sys.path += {folders}; import test_stores; print(test_stores.digests())"
+    assert python("-c", code).stdout.strip() == digests()
 
 
 @pytest.mark.filterwarnings("ignore:.*older format")
@@ -164,13 +164,13 @@ def test_an_installed_class_may_gain_an_option():
     class Later(caputo):
         extra: list = field(default_factory=list)
 
-    def digests(operator):
+    def both(operator):
         return fingerprint(operator), format_1.digest(operator)
 
-    before = digests(caputo(0.8))
+    before = both(caputo(0.8))
     registry.registry().offers["operator"]["caputo"] = [registry.Offer(Later, "fracframe")]
-    assert digests(Later(0.8)) == before
-    assert not set(digests(Later(0.8, [1]))) & set(before)
+    assert both(Later(0.8)) == before
+    assert not set(both(Later(0.8, [1]))) & set(before)
 
 
 def test_a_batch_of_the_wrong_shape_is_done_again():
