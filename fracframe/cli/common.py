@@ -175,7 +175,7 @@ def require_outputs(
 
 def write_outputs(*outputs: tuple[Path | None, Callable[[Path], object]]) -> None:
     """Write each path that was asked for with its function. One that fails stops no other."""
-    errors = []
+    errors, written = [], []
     for path, write in outputs:
         if path is not None:
             try:
@@ -183,6 +183,8 @@ def write_outputs(*outputs: tuple[Path | None, Callable[[Path], object]]) -> Non
             except InputError as error:
                 errors.append(str(error))
             else:
-                say(f"wrote {path}")
+                written.append(path)
+    for path in written:  # last, since printing fails too if nothing reads it
+        say(f"wrote {path}")
     if errors:
         raise InputError("\n".join(errors))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import dis
 import hashlib
 import importlib
@@ -13,7 +14,9 @@ import weakref
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from pathlib import PurePath
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +31,7 @@ from fracframe.support.options import option_defaults
 # Their code is known by its name, so that upgrading one of them orphans no store.
 _LIBRARIES = sys.stdlib_module_names | {"fracframe", "numba", "numpy", "pandas", "scipy", "xarray"}
 _SEES_ANY_NAME = ("eval", "exec", "globals", "__import__")
+_PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 _PICKLE_PROTOCOL = 4
 
@@ -51,6 +55,16 @@ def in_library(thing: object) -> bool:
     else:
         name = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
     return str(name).partition(".")[0] in _LIBRARIES
+
+
+def is_packaged(thing: object) -> bool:
+    """Whether a module, a class or a function lies where pip installs packages."""
+    if isinstance(thing, FunctionType):
+        file = thing.__globals__.get("__file__")
+    else:
+        home = sys.modules.get(thing.__module__) if isinstance(thing, type) else thing
+        file = getattr(home, "__file__", None) if isinstance(home, ModuleType) else None
+    return not _PACKAGE_FOLDERS.isdisjoint(PurePath(file or "").parts)
 
 
 def globals_read(function: FunctionType) -> dict[str, object]:
@@ -108,6 +122,8 @@ def _is_own_module(value: object) -> bool:
 
 
 def _contents(module: object) -> dict[str, object]:
+    if in_library(module) or is_packaged(module):
+        return {}
     return {name: value for name, value in vars(module).items() if not name.startswith("__")}
 
 
@@ -168,7 +184,7 @@ class _Reader:
             case Operator() | Method() if distribution_of(kind) == PROJECT:
                 return [kind, _options_set(value)]
             case ModuleType():
-                return ["module", value.__name__, None if in_library(value) else _contents(value)]
+                return ["module", value.__name__, _contents(value)]
             case type():
                 return _class_parts(value)
             case FunctionType():
@@ -195,7 +211,7 @@ def _options_set(instance: object) -> list[tuple[str, object]]:
 def _class_parts(kind: type) -> list[object]:
     if issubclass(kind, Operator | Method) and distribution_of(kind) == PROJECT:
         return ["plugin", kind.name]
-    if in_library(kind):
+    if in_library(kind) or (is_packaged(kind) and not issubclass(kind, Operator | Method)):
         return ["class", kind.__module__.partition(".")[0], kind.__qualname__]
     return ["class", kind.__name__, kind.__bases__, class_members(kind)]
 
@@ -212,7 +228,15 @@ def _function_parts(function: FunctionType) -> list[object]:
             enclosed = []  # what a library's decorator holds is the library's affair
         return ["function", home, function.__name__, enclosed]
     defaults = function.__defaults__, function.__kwdefaults__
-    return [function.__code__, defaults, enclosed, vars(function), globals_read(function)]
+    read = _settings_read(function) if is_packaged(function) else globals_read(function)
+    return [function.__code__, defaults, enclosed, vars(function), read]
+
+
+def _settings_read(function: FunctionType) -> dict[str, object]:
+    """Of a package's globals, only plain values: the rest is its machinery and its caches."""
+    names = {name for code in _nested(function.__code__) for name in code.co_names}
+    found = {name: function.__globals__.get(name) for name in sorted(names)}
+    return {k: v for k, v in found.items() if isinstance(v, int | float | str | np.ndarray)}
 
 
 def _object_parts(value: object) -> list[object]:
@@ -230,13 +254,29 @@ def _object_parts(value: object) -> list[object]:
             return ["ufunc", name]
     if hasattr(kind, "__get__") and kind.__module__ in ("builtins", "collections"):
         return ["slot", getattr(value, "__name__", None)]
+    if in_library(kind) and (shown := _without_scratch(value)):
+        return [kind, *shown]
     try:
-        reduced = value.__reduce_ex__(_PICKLE_PROTOCOL)
+        reducer = copyreg.dispatch_table.get(kind)
+        reduced = reducer(value) if reducer else value.__reduce_ex__(_PICKLE_PROTOCOL)
     except Exception:  # an object may refuse in any way
         raise IncomparableError(f"an object of the type {kind.__name__}") from None
     if isinstance(reduced, str):
         return [kind, reduced]
     return [kind, *(list(part) if isinstance(part, Iterator) else part for part in reduced)]
+
+
+def _without_scratch(value: Any) -> list[object]:
+    """The state of those objects whose pickles also hold caches or unset memory."""
+    if type(value).__module__.startswith("pandas") and hasattr(value, "to_numpy"):
+        if hasattr(value, "columns"):
+            return [value.index, value.columns, [column for _, column in value.items()]]
+        if hasattr(value, "ndim"):
+            labels = [getattr(value, name, None) for name in ("index", "name", "names")]
+            return [*labels, str(value.dtype), value.to_numpy()]
+    if hasattr(value, "get_knots") and hasattr(value, "ext"):  # SciPy's UnivariateSpline
+        return [value.get_knots(), value.get_coeffs(), value.ext]
+    return []
 
 
 def _only_writes(value: object) -> bool:

@@ -32,6 +32,7 @@ from fracframe.studies.fingerprints import (
     globals_read,
     in_library,
     inner_function,
+    is_packaged,
 )
 from fracframe.support.options import option_defaults
 
@@ -164,7 +165,8 @@ def _options(instance: Operator | Method) -> dict[str, object]:
 def _is_library_code(value: object) -> bool:
     """A library's function, as opposed to one that a library made around a user's data."""
     home = inspect.getmodule(value) if callable(value) else None
-    return in_library(home) and getattr(home, getattr(value, "__name__", ""), None) is value
+    known = in_library(home) or is_packaged(home)
+    return known and getattr(home, getattr(value, "__name__", ""), None) is value
 
 
 def _left_out(value: object, depth: int) -> str | None:
@@ -174,7 +176,7 @@ def _left_out(value: object, depth: int) -> str | None:
     ):
         return "one of fracframe's own functions or solutions"  # which have changed since
     if isinstance(value, ModuleType):
-        return None if in_library(value) else f"the module {value.__name__}"
+        return None if in_library(value) or is_packaged(value) else f"the module {value.__name__}"
     if isinstance(value, type):
         return _left_out_of_class(value)
     if _is_library_code(value) or isinstance(value, _WHOLE_IN_ITS_REPR):
@@ -203,7 +205,7 @@ def _left_out_of_class(kind: type) -> str | None:
     """A class was known by its name. That is trusted for its code, but not for data."""
     if distribution_of(kind):
         return None
-    for base in (base for base in kind.__mro__ if not in_library(base)):
+    for base in (base for base in kind.__mro__ if not (in_library(base) or is_packaged(base))):
         fields = {"name", "max_order", *option_defaults(kind)}
         for name, member in class_members(base).items():
             if isinstance(code := inner_function(member), FunctionType):

@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import DECAY, python
-from scipy import special, stats
-from scipy.interpolate import CubicSpline, interp1d
+from scipy import interpolate, special, stats
 
 import fracframe as ff
 from fracframe.running import registry
@@ -30,10 +29,14 @@ HOLDERS = {
     "recursion": "def summary(s, n=2): return summary(s, n - 1) if n else X",
     "cached": "@functools.cache\ndef a(): return X\ndef summary(s): return a()",
     "vectorised": "a = np.vectorize(lambda t: X)\ndef summary(s): return a(1) + special.erf(0)",
-    "spline": "C = CubicSpline([0, 1, 2], [0, X, 0])\ndef summary(s): return C(1)",
-    "interp1d": "C = interp1d([0, 1], [0, X])\ndef summary(s): return C(1)",
+    "spline": "C = interpolate.CubicSpline([0, 1, 2], [0, X, 0])\ndef summary(s): return C(1)",
+    "interp1d": "C = interpolate.interp1d([0, 1], [0, X])\ndef summary(s): return C(1)",
     "distribution": "D = stats.norm(X)\ndef summary(s): return D.mean()",
     "frame": "F = pd.DataFrame({'a': [X, 0]})\ndef summary(s): return F['a'].sum()",
+    "dated": "F = pd.Series(X, pd.date_range('2020', '2021'))\nsummary = lambda s: F['2021'].sum()",
+    "smoothed": "C = interpolate.UnivariateSpline(range(9), [X] * 9)\nsummary = lambda s: C(1)",
+    "package": "import mpmath\ndef summary(s): return float(mpmath.gamma(X + 1))",
+    "pattern": "import re\nR = re.compile('a' * X)\ndef summary(s): return len(R.pattern)",
     "labelled": "A = xr.DataArray([X], [('t', [1])])\ndef summary(s): return A.sel(t=1).item()",
     "masked": "A = np.ma.array([1, 1], mask=[X == 1, 0])\ndef summary(s): return A.sum()",
     "solution": "R = ff.run(DECAY, initial={'y': X})\ndef summary(s): return R(0)[0]",
@@ -49,18 +52,7 @@ HOLDERS = {
     "deep": "a = [X]\nfor _ in range(20): a = [a]\ndef summary(s): return np.sum(a)",
     "with a lock": "L = threading.Lock()\ndef summary(s):\n with L: return X",
 }
-USED_BY_THE_SCRIPTS = (
-    functools,
-    threading,
-    types,
-    np,
-    pd,
-    xr,
-    special,
-    stats,
-    CubicSpline,
-    interp1d,
-)
+USED_BY_THE_SCRIPTS = (functools, threading, types, pd, interpolate, special, stats)
 
 
 def summary_from(script, x):
