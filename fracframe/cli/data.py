@@ -80,12 +80,14 @@ def data(
     for message in found.warnings:
         warn(message)
     say(data_text.description(found, file.name))
-    if csv:
+
+    def write_rows(path: Path) -> None:
         header, *rows = data_text.rows_of(found)
-        write_csv(csv, list(map(str, header)), rows)
-    if plot:
+        write_csv(path, list(map(str, header)), rows)
+
+    def draw(path: Path) -> None:
         from fracframe.views.data_plots import plot_data
 
-        plot_data(found, file.name, plot)
-    for path in filter(None, (csv, plot)):
-        say(f"wrote {path}")
+        plot_data(found, file.name, path)
+
+    common.write_outputs((csv, write_rows), (plot, draw))

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracframe.data.cells import Mask, header_key
 from fracframe.data.dates import DAY, moment_of, seconds_of
@@ -68,6 +69,9 @@ class Observations:
         assert self.origin is not None
         return seconds_of(self.origin) + np.round(t * DAY)
 
+    def dates(self, t: Floats) -> NDArray[np.datetime64]:
+        return self.moments(t).astype(np.int64).astype("datetime64[s]")
+
     @property
     def spacing(self) -> float:
         """The usual time from one row to the next."""
@@ -114,9 +118,17 @@ def read_data(source: Source, columns: Sequence[str] | str, **options: object) -
 
 
 def observations(
-    source: Source, names: Sequence[str], reading: Reading, levels: Collection[str] = ()
+    source: Source,
+    names: Sequence[str],
+    reading: Reading,
+    levels: Collection[str] = (),
+    start: float = -np.inf,
 ) -> Observations:
-    """With no names, every series. `levels` are neither counts nor totals, and are never summed."""
+    """With no names, every series.
+
+    `levels` are neither counts nor totals, and are never summed. Sums leave out what was counted
+    by the time `start`.
+    """
     with naming(source):
         records = records_of(sheets_of(source, reading.sheet, reading.encoding), names, reading)
         keys = {header_key(name): name for name in records.series}
@@ -126,7 +138,7 @@ def observations(
         totals = {keys[header_key(name)] for name in reading.totals}
         found = _timed(records, reading, levels)
         if reading.every and reading.every != found.period:
-            found = _regrouped(found, reading, totals, levels)
+            found = _regrouped(found, reading, totals, levels, start)
         if reading.revisions:
             found = _revised(found, reading.revisions, totals, levels)
     return found
@@ -156,7 +168,11 @@ def _timed(records: Records, reading: Reading, levels: Collection[str]) -> Obser
 
 
 def _regrouped(
-    found: Observations, reading: Reading, totals: Collection[str], levels: Collection[str]
+    found: Observations,
+    reading: Reading,
+    totals: Collection[str],
+    levels: Collection[str],
+    start: float,
 ) -> Observations:
     """A row for each whole day, week or month."""
     every, t, spacing = str(reading.every), found.t, found.spacing
@@ -191,7 +207,8 @@ def _regrouped(
             notes.append(f"{name} is the last value of each {every}.")
             continue
         silent = silent_weekdays(t, one.values) & (spacing == 1)
-        series[name] = summed(one, groups, silent, ends - lag)
+        later = one._replace(values=np.where(one.closes <= start, 0, one.values))
+        series[name] = summed(later, groups, silent, ends - lag)
         usual = np.floor((ends - starts) / spacing + 1e-9)
         if spacing == 1:  # a weekday that never has a row or a report is not missed
             usual = np.floor(usual * len(np.unique(t[~silent] % 7)) / 7 - (every == "month"))

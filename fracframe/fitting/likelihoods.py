@@ -11,6 +11,7 @@ from scipy import optimize, special
 from fracframe.support.validation import Floats
 
 _TINY = 1e-10
+_HUGE = 1e18  # NumPy draws no Poisson count above it
 _DISPERSIONS = (math.log(1e-3), math.log(1e7))
 
 
@@ -19,6 +20,7 @@ class Likelihood(ABC):
 
     counts = True
     scatter_name: str | None = None
+    scatter_prior_power = 0.0  # a posterior's default prior is the scatter to this power
 
     @abstractmethod
     def best_scatter(self, y: Floats, mean: Floats) -> float: ...
@@ -33,8 +35,17 @@ class Likelihood(ABC):
     def deviances(self, y: Floats, mean: Floats, scatter: float) -> Floats: ...
 
     @abstractmethod
-    def quantile(self, mean: Floats, scatter: float, z: float) -> Floats:
+    def quantile(self, mean: Floats, scatter: float | Floats, z: float) -> Floats:
         """Of an observation, at the level at which the standard normal law has z."""
+
+    @abstractmethod
+    def pooled(self, means: Floats, scatter: float) -> Floats:
+        """The scatter of the sums of the first one, two, ... observations."""
+
+    @abstractmethod
+    def simulated(
+        self, means: Floats, scatter: float | Floats, generator: np.random.Generator
+    ) -> Floats: ...
 
     def valid(self, mean: Floats) -> Floats:
         return np.maximum(mean, _TINY) if self.counts else mean
@@ -53,6 +64,7 @@ class Likelihood(ABC):
 class Normal(Likelihood):
     counts = False
     scatter_name = "sigma"
+    scatter_prior_power = -1.0  # flat in its logarithm
 
     def best_scatter(self, y: Floats, mean: Floats) -> float:
         return float(max(np.sqrt(np.mean((y - mean) ** 2)), 1e-9 * np.abs(y).max(), 1e-100))
@@ -67,8 +79,16 @@ class Normal(Likelihood):
     def deviances(self, y: Floats, mean: Floats, scatter: float) -> Floats:
         return ((y - mean) / scatter) ** 2
 
-    def quantile(self, mean: Floats, scatter: float, z: float) -> Floats:
+    def quantile(self, mean: Floats, scatter: float | Floats, z: float) -> Floats:
         return mean + z * scatter
+
+    def pooled(self, means: Floats, scatter: float) -> Floats:
+        return np.asarray(scatter * np.sqrt(np.arange(1.0, len(means) + 1)))
+
+    def simulated(
+        self, means: Floats, scatter: float | Floats, generator: np.random.Generator
+    ) -> Floats:
+        return generator.normal(means, scatter)
 
 
 class Poisson(Likelihood):
@@ -84,17 +104,27 @@ class Poisson(Likelihood):
     def deviances(self, y: Floats, mean: Floats, scatter: float) -> Floats:
         return 2 * (special.xlogy(y, y / mean) - (y - mean))
 
-    def quantile(self, mean: Floats, scatter: float, z: float) -> Floats:
+    def quantile(self, mean: Floats, scatter: float | Floats, z: float) -> Floats:
         from scipy.stats import nbinom
 
         size = 1e8 * (1 + mean) if self.scatter_name is None else scatter  # Poisson's is its limit
         return np.asarray(nbinom.ppf(special.ndtr(z), size, size / (size + mean)), dtype=float)
+
+    def pooled(self, means: Floats, scatter: float) -> Floats:
+        return scatter * np.cumsum(means) ** 2 / np.cumsum(means**2)  # which gives their variance
+
+    def simulated(
+        self, means: Floats, scatter: float | Floats, generator: np.random.Generator
+    ) -> Floats:
+        rates = means if self.scatter_name is None else generator.gamma(scatter, means / scatter)
+        return np.where(rates < _HUGE, generator.poisson(np.minimum(rates, _HUGE)), rates)
 
 
 class NegativeBinomial(Poisson):
     """The variance is mean + mean**2/dispersion."""
 
     scatter_name = "dispersion"
+    scatter_prior_power = -1.5  # flat in the relative scatter beyond Poisson's, 1/sqrt(dispersion)
 
     def best_scatter(self, y: Floats, mean: Floats) -> float:
         found = optimize.minimize_scalar(

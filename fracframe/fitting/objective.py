@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
+from fracframe.data.cells import Mask
 from fracframe.fitting.likelihoods import Likelihood
 from fracframe.fitting.predictor import Predictor
+from fracframe.fitting.targets import Targets
 from fracframe.methods.setup import Mesh
 from fracframe.support.errors import FracframeError
 from fracframe.support.validation import Floats
@@ -28,30 +31,30 @@ class Point(NamedTuple):
 
 
 class Objective:
-    """`data` has a row for each series and a column for each of `t[1:]`, with NaN for gaps."""
+    """`data` has a row for each series, with NaN for gaps."""
 
-    def __init__(
-        self, predictor: Predictor, likelihood: Likelihood, t: Floats, data: Floats
-    ) -> None:
-        self.predictor, self.likelihood, self.t, self.data = predictor, likelihood, t, data
-        self.seen = np.isfinite(data)
+    def __init__(self, predictor: Predictor, likelihood: Likelihood, targets: Targets) -> None:
+        self.predictor, self.likelihood, self.targets = predictor, likelihood, targets
+        self.data, self.windows = targets.values, targets.windows
+        self.seen = np.isfinite(self.data)
         self.size = int(self.seen.sum())
 
     def _pairs(self, means: Floats) -> list[tuple[Floats, Floats]]:
         rows = zip(self.data, self.likelihood.valid(means), self.seen, strict=True)
         return [(y[seen], mean[seen]) for y, mean, seen in rows]
 
+    def log_likelihood(self, means: Floats, scatters: Sequence[float]) -> float:
+        pairs = zip(self._pairs(means), scatters, strict=True)
+        return sum(self.likelihood.log_density(*pair, scatter) for pair, scatter in pairs)
+
     def point(self, shares: Floats) -> Point | None:
         """None where the model cannot be solved."""
         try:
-            means, mesh = self.predictor.predict(shares, self.t)
+            means, mesh = self.predictor.predict(shares, self.windows)
         except FracframeError:
             return None
-        pairs = self._pairs(means)
-        scatters = [self.likelihood.best_scatter(*pair) for pair in pairs]
-        total = sum(
-            self.likelihood.log_density(*p, s) for p, s in zip(pairs, scatters, strict=True)
-        )
+        scatters = [self.likelihood.best_scatter(*pair) for pair in self._pairs(means)]
+        total = self.log_likelihood(means, scatters)
         return Point(shares, total, means, scatters, mesh) if math.isfinite(total) else None
 
     def residuals(self, means: Floats, scatters: list[float]) -> Floats:
@@ -61,12 +64,12 @@ class Objective:
 
     def design(self, point: Point) -> Floats:
         """D, such that D'D is the Fisher information of the shares."""
-        slopes = self.predictor.slopes(point.shares, self.t, point.mesh)[self.seen]
+        slopes = self.predictor.slopes(point.shares, self.windows, point.mesh)[self.seen]
         pairs = zip(self._pairs(point.means), point.scatters, strict=True)
         variances = np.concatenate([self.likelihood.variance(mean, s) for (_, mean), s in pairs])
         return np.asarray(slopes / np.sqrt(variances)[:, None])
 
-    def climb(self, point: Point, moving: Any, tolerance: float) -> Point:
+    def climb(self, point: Point, moving: Mask, tolerance: float) -> Point:
         """Alternate least squares at a fixed scatter with the best scatter at fixed means."""
         scatter_matters = self.likelihood.scatter_name and (
             self.likelihood.counts or len(self.data) > 1
@@ -80,7 +83,7 @@ class Objective:
                 break
         return point
 
-    def polish(self, point: Point, moving: Any, tolerance: float) -> Point:
+    def polish(self, point: Point, moving: Mask, tolerance: float) -> Point:
         """Climb, then settle on any bound that the optimiser can only creep towards."""
         point = self.climb(point, moving, tolerance)
         near = moving & (np.minimum(point.shares, 1 - point.shares) < _NEAR_BOUND)
@@ -93,8 +96,8 @@ class Objective:
                     point, moving = on_bound, others
         return point
 
-    def _least_squares(self, point: Point, moving: Any, tolerance: float) -> Floats:
-        latest: dict[str, Any] = {}
+    def _least_squares(self, point: Point, moving: Mask, tolerance: float) -> Floats:
+        mesh, in_means = point.mesh, np.zeros(self.size)
 
         def whole(x: Floats) -> Floats:
             shares = point.shares.copy()
@@ -102,16 +105,17 @@ class Objective:
             return shares
 
         def residuals(x: Floats) -> Floats:
+            nonlocal mesh, in_means
             try:
-                means, latest["mesh"] = self.predictor.predict(whole(x), self.t)
+                means, mesh = self.predictor.predict(whole(x), self.windows)
             except FracframeError:  # the optimiser takes a shorter step
                 return np.full(self.size, np.inf)
-            values, latest["slopes"] = self.residuals(means, point.scatters)
+            values, in_means = self.residuals(means, point.scatters)
             return np.asarray(values)
 
         def jacobian(x: Floats) -> Floats:  # SciPy asks for it where it last asked for residuals
-            slopes = self.predictor.slopes(whole(x), self.t, latest["mesh"], moving)
-            return np.asarray(latest["slopes"][:, None] * slopes[self.seen])
+            slopes = self.predictor.slopes(whole(x), self.windows, mesh, moving)
+            return np.asarray(in_means[:, None] * slopes[self.seen])
 
         try:
             with np.errstate(all="ignore"):
@@ -125,6 +129,6 @@ class Objective:
                     gtol=1e-12,
                     max_nfev=60 if tolerance > 1e-6 else 400,
                 )
-        except (ValueError, KeyError):  # not even the start can be solved, a hair inside its bounds
+        except ValueError:  # not even the start can be solved, a hair inside its bounds
             return point.shares
         return whole(found.x)

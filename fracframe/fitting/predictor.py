@@ -2,164 +2,201 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from fracframe import _core
-from fracframe.formulas.nodes import TIME, names_in
-from fracframe.formulas.parser import parse
+from fracframe.data.cells import Mask
+from fracframe.fitting.freeing import freed
+from fracframe.fitting.observables import Kind, Observable, observed
+from fracframe.fitting.question import Question
+from fracframe.fitting.ranges import Ranges
+from fracframe.fitting.targets import Windows
+from fracframe.formulas.nodes import TIME
+from fracframe.methods.base import Begun
 from fracframe.methods.setup import Mesh, Wishes
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running import registry
 from fracframe.running.job import Job
 from fracframe.running.runner import prepare
-from fracframe.running.solution import trajectory_of
-from fracframe.running.spec import OperatorLike, RunSpec
-from fracframe.studies.counters import padded_for_counters, with_counter
-from fracframe.studies.inputs import applied, resolve_inputs
-from fracframe.support.errors import FracframeError, InputError, SolverError, shorten
+from fracframe.running.solution import Solution, trajectory_of
+from fracframe.running.spec import RunSpec
+from fracframe.studies.counters import padded_for_counters
+from fracframe.studies.inputs import Input, spec_with
+from fracframe.studies.parallel import in_order, thread_count
+from fracframe.support.errors import FracframeError, SolverError
 from fracframe.support.options import option_defaults
-from fracframe.support.validation import Floats, interval
+from fracframe.support.validation import Floats
 
 _SHIFT = 1e-5  # of a range, for differences
-_DEEP = 0.01
 _ROUGH_ORDER = 0.99  # the steps for order 1 would not resolve the start at any order below it
+_STENCILS = (
+    ((-1, -0.5), (1, 0.5)),
+    ((0, -1.5), (1, 2), (2, -0.5)),
+    ((0, 1.5), (-1, -2), (-2, 0.5)),
+)
+_RUNS_TOGETHER = 32
+_WORTH_THREADS = 2e-3  # seconds of solving
 
 
+class Prediction(NamedTuple):
+    means: Floats  # by series and row
+    mesh: Mesh | None  # the steps taken
+
+
+@dataclass(frozen=True)
 class Predictor:
-    """Takes each free quantity as a share of its range: of its logarithm's, if that is wide."""
+    """`model` is `plain` with a counter for each accumulation. Arguments are shares of `ranges`."""
 
-    def __init__(
-        self,
-        model: Model,
-        operator: OperatorLike,
-        observe: Mapping[str, str],
-        free: Mapping[str, Any],
-        keywords: Mapping[str, Any],
-    ) -> None:
-        self.operator, self.names, self.series = operator, list(free), list(observe)
-        ranges = [interval(ends, f"The bounds of {name}") for name, ends in free.items()]
-        self.bounds = np.reshape(ranges, (len(free), 2))
-        low, high = self.bounds.T
-        # A share is even in log(value + offset); with an infinite offset, in the value itself.
-        self.offsets = np.where((low > 0) & (20 * low <= high), 0.0, np.inf)
-        kind: type = registry.find_operator(operator)
-        words = {word for text in observe.values() for word in re.findall(r"\w+", str(text))}
-        fresh = (words & free.keys()) - {*structure_of(model).names, *option_defaults(kind)}
-        self.plain = model.replace(parameters=dict.fromkeys(sorted(fresh), 1)) if fresh else model
-        self.inputs = resolve_inputs(self.plain, [kind], free)
-        self.model, self.counters = self.plain, list[str]()
-        texts = [self._with_counters(str(text), keywords) for text in observe.values()]
-        self.formulas = [parse(text, structure_of(self.model).names) for text in texts]
-        self.differenced = [bool(names_in(node) & set(self.counters)) for node in self.formulas]
-        self.keywords = padded_for_counters(keywords, model, self.model)
-        if "rtol" in option_defaults(registry.find_method(keywords.get("method", "radau"))):
-            self.keywords = {"rtol": 1e-8, "max_steps": 5000} | self.keywords
-        self.start = float(keywords.get("t_start", 0.0))
+    plain: Model
+    model: Model
+    spec: RunSpec
+    inputs: Sequence[Input]
+    ranges: Ranges
+    observables: Sequence[Observable]
+    warnings: Sequence[str] = ()
 
-    def _with_counters(self, text: str, keywords: Mapping[str, Any]) -> str:
-        """The formula with a counter's name for each incidence(...), or for a bare flow."""
-        if "->" in text and "incidence" not in text:
-            text = f"incidence({text})"
-        while match := re.search(r"\bincidence\s*\(", text):
-            depths = np.cumsum([(c == "(") - (c == ")") for c in text[match.end() :]])
-            if not (depths < 0).any():
-                raise InputError(f"A bracket is never closed in {shorten(text)}.")
-            end = match.end() + int(np.argmax(depths < 0))
-            self.model, name, _ = with_counter(self.model, text[match.end() : end], keywords)
-            self.counters.append(name)
-            text = text[: match.start()] + name + text[end + 1 :]
-        return text
+    @classmethod
+    def of(cls, question: Question, start: float = 0.0) -> Predictor:
+        plain, spec, inputs, ranges, warnings = freed(question)
+        model, observables = observed(plain, question.observe, spec)
+        spec = spec.varied(
+            **padded_for_counters(spec.keywords(), plain, model) | {"t_start": start}
+        )
+        method: type = registry.find_method(spec.method)
+        options = dict(spec.options)
+        if "rtol" in option_defaults(method):
+            options = {"rtol": 1e-8, "max_steps": 5000} | options
+        if "estimate_error" in option_defaults(method):  # only the final run pays for it
+            options["estimate_error"] = False
+        return cls(
+            plain, model, replace(spec, options=options), inputs, ranges, observables, warnings
+        )
 
-    def values(self, shares: Floats) -> Floats:
-        low, high = self.bounds.T
-        bend = np.log1p((high - low) / (low + self.offsets))
-        part = np.divide(np.expm1(bend * shares), np.expm1(bend), out=shares + 0.0, where=bend > 0)
-        return np.asarray(np.where(shares >= 1, high, low + (high - low) * part))
+    @property
+    def names(self) -> list[str]:
+        return [one.label for one in self.inputs]
 
-    def shares(self, values: Floats) -> Floats:
-        low, high = self.bounds.T
-        above = np.clip(values, low, high) - low
-        own, bend = np.log1p(np.array([above, high - low]) / (low + self.offsets))
-        return np.asarray(np.divide(own, bend, out=above / (high - low), where=bend > 0))
+    @property
+    def series(self) -> list[str]:
+        return [one.name for one in self.observables]
 
-    def magnify(self, shares: Floats) -> bool:
-        """Resolve the values that lie deep in a range from 0, such as beta*S*I needs. Any?"""
-        deep = (self.bounds[:, 0] == 0) & (shares > 0) & (shares < _DEEP)
-        self.offsets = np.where(deep, self.values(shares) / 10, self.offsets)
-        return bool(deep.any())
+    @property
+    def is_order(self) -> Mask:
+        return np.array([one[1:] == ("option", "order") for one in self.inputs], dtype=bool)
 
     def guess(self) -> Floats:
         """The model's own values, or the middle of a range for which it has none."""
-        known = {
-            "parameters": {**self.plain.parameters, **(self.keywords.get("parameters") or {})},
-            "initial": {**self.plain.states, **(self.keywords.get("initial") or {})},
-            "option": self.keywords,
+        known: dict[str, Mapping[str, object]] = {
+            "parameters": {**self.plain.parameters, **(self.spec.parameters or {})},
+            "initial": {**self.plain.states, **(self.spec.initial or {})},
+            "option": self.spec.keywords(),
         }
-        middles = self.values(np.full(len(self.names), 0.7))
+        middles = self.ranges.values(np.full(len(self.inputs), 0.7))
         given = [known[section].get(name) for _, section, name in self.inputs]
         values = [
             v if isinstance(v, int | float) else m for v, m in zip(given, middles, strict=True)
         ]
-        shares = self.shares(np.array(values, dtype=float))
+        shares = self.ranges.shares(np.array(values, dtype=float))
         return np.asarray(np.where((shares > 0) & (shares < 1), shares, shares.clip(0.02, 0.98)))
 
-    def settings(self, shares: Floats) -> dict[str, Any]:
-        return applied(self.keywords, self.inputs, self.values(shares).tolist())
+    def spec_at(self, shares: Floats) -> RunSpec:
+        return spec_with(self.spec, self.inputs, self.ranges.values(shares).tolist())
 
-    def job(self, shares: Floats, t: Floats, mesh: Mesh | None = None) -> Job:
-        spec = RunSpec.of(self.operator, **self.settings(shares) | {"t_end": t[-1], "t_eval": t})
+    def job(self, shares: Floats, windows: Windows, mesh: Mesh | None = None) -> Job:
+        spec = replace(self.spec_at(shares), t_end=windows.times[-1], t_eval=windows.times)
         return prepare(self.model, spec, Wishes(mesh=mesh))
 
-    def predict(
-        self, shares: Floats, t: Floats, mesh: Mesh | None = None
-    ) -> tuple[Floats, Mesh | None]:
-        """A row for each series, and the steps taken. `t[0]` only opens the first interval."""
+    def solution(self, shares: Floats, end: float) -> Solution:
+        """With an estimate of its error, if the method can give one."""
+        spec = self.spec_at(shares).varied(t_end=end)
+        if "estimate_error" in spec.options:
+            spec = spec.varied(estimate_error=True)
+        return prepare(self.model, spec).execute()
+
+    def predict(self, shares: Floats, windows: Windows, mesh: Mesh | None = None) -> Prediction:
         _core.stop_if_abandoned()
-        solution = self.job(shares, t, mesh).execute()
-        values = {
-            **trajectory_of(solution).constants,
-            **dict(zip(solution.states, solution.y[:, 1:], strict=True)),
-        }
-        values |= {TIME: t[1:], **{name: np.diff(solution[name]) for name in self.counters}}
-        rows = np.empty((len(self.formulas), len(t) - 1))
+        return self._read(self.job(shares, windows, mesh).execute(), windows)
+
+    def predict_many(self, rows: Floats, windows: Windows, workers: int | None) -> Floats:
+        """The means for each row of shares, and NaN where a run fails."""
+        means = np.full((len(rows), *windows.closes.shape), np.nan)
+        for first in range(0, len(rows), _RUNS_TOGETHER):
+            begun: dict[int, tuple[Job, Begun]] = {}
+            for index, shares in enumerate(rows[first : first + _RUNS_TOGETHER], first):
+                try:
+                    job = self.job(shares, windows)
+                    begun[index] = job, job.begin()
+                except FracframeError:
+                    continue
+            _solve([solver for _, one in begun.values() for solver in one.solvers], workers)
+            for index, (job, one) in begun.items():
+                try:
+                    means[index] = self._read(job.solution(one.finish()), windows).means
+                except FracframeError:
+                    continue
+        return means
+
+    def _read(self, solution: Solution, windows: Windows) -> Prediction:
+        path, counters = trajectory_of(solution), len(structure_of(self.plain).states)
         assert solution.model is not None
-        for row, formula in zip(rows, self.formulas, strict=True):
-            row[:] = structure_of(solution.model).evaluate(formula, values)
-        if not np.abs(rows).max() < 1e100:
+        evaluate = structure_of(solution.model).evaluate
+
+        def value(one: Observable, t: Floats, y: Floats) -> Floats:
+            known = {**path.constants, **dict(zip(solution.states, y, strict=True)), TIME: t}
+            return np.asarray(evaluate(one.formula, known))
+
+        means, t = np.empty(windows.closes.shape), windows.times
+        for row, one, opens, closes in zip(means, self.observables, *windows[1:], strict=True):
+            y = solution.y[:, closes]
+            if one.kind is Kind.COUNT:
+                y[counters:] -= solution.y[counters:, opens]
+            row[:] = value(one, t[closes], y)
+            if one.kind is Kind.TOTAL:
+                row -= value(one, t[opens], solution.y[:, opens])
+        if not np.abs(means).max() < 1e100:
             raise SolverError("An observed formula is not finite along the solution.")
-        return rows, trajectory_of(solution).mesh
+        return Prediction(means, path.mesh)
 
-    def slopes(self, shares: Floats, t: Floats, mesh: Mesh | None, moving: Any = None) -> Floats:
-        """By series, time and quantity. All runs take the same steps, so no solver noise enters."""
-        order = [i for i, one in enumerate(self.inputs) if one[1:] == ("option", "order")]
-        values = self.values(shares)
-        try:
-            if mesh is not None and order and _ROUGH_ORDER < values[order[0]] <= 1:
-                values[order[0]] = _ROUGH_ORDER
-                mesh = self.predict(self.shares(values), t)[1]
-        except FracframeError:
-            pass
+    def slopes(
+        self, shares: Floats, windows: Windows, mesh: Mesh | None, moving: Mask | None = None
+    ) -> Floats:
+        """By series, row and quantity. All runs take the same steps, so no solver noise enters."""
+        values, order = self.ranges.values(shares), self.is_order
+        if mesh is not None and order.any() and _ROUGH_ORDER < values[order][0] <= 1:
+            rough = self.ranges.shares(np.where(order, _ROUGH_ORDER, values))
+            with suppress(FracframeError):
+                mesh = self.predict(rough, windows).mesh
         chosen = np.arange(len(shares)) if moving is None else np.flatnonzero(moving)
-        slopes = [self._slope(shares, t, mesh, index) for index in chosen.tolist()]
-        return np.reshape(slopes, (len(chosen), len(self.series), len(t) - 1)).transpose(1, 2, 0)
+        slopes = [self._slope(shares, windows, mesh, index) for index in chosen.tolist()]
+        return np.reshape(slopes, (len(chosen), *windows.closes.shape)).transpose(1, 2, 0)
 
-    def _slope(self, shares: Floats, t: Floats, mesh: Mesh | None, index: int) -> Floats:
+    def _slope(self, shares: Floats, windows: Windows, mesh: Mesh | None, index: int) -> Floats:
         """Central differences or, beside a bound or a failure, one-sided ones of the same order."""
-        stencils = (
-            ((-1, -0.5), (1, 0.5)),
-            ((0, -1.5), (1, 2), (2, -0.5)),
-            ((0, 1.5), (-1, -2), (-2, 0.5)),
-        )
         unit = _SHIFT * np.eye(len(shares))[index]
-        for stencil in stencils:
+        for stencil in _STENCILS:
             if all(0 <= shares[index] + k * _SHIFT <= 1 for k, _ in stencil):
                 try:
-                    terms = [w * self.predict(shares + k * unit, t, mesh)[0] for k, w in stencil]
+                    terms = [
+                        w * self.predict(shares + k * unit, windows, mesh).means for k, w in stencil
+                    ]
                 except FracframeError:
                     continue
                 return np.asarray(np.sum(terms, axis=0) / _SHIFT)
-        return np.zeros((len(self.formulas), len(t) - 1))
+        return np.zeros(windows.closes.shape)
+
+
+def _solve(solvers: list[_core.Radau], workers: int | None) -> None:
+    """Without the GIL. The first shows whether the rest repay the starting of threads."""
+    began = perf_counter()
+    _core.run_together(solvers[:1])
+    threads, rest = thread_count(workers), solvers[1:]
+    if threads > 1 and (perf_counter() - began) * len(rest) > _WORTH_THREADS * threads:
+        in_order(_core.run_together, [rest[k::threads] for k in range(threads)], threads)
+    else:
+        _core.run_together(rest)

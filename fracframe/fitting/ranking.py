@@ -4,15 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fracframe.fitting.estimation import fitted, read_observations
-from fracframe.fitting.result import Fit
+from fracframe.data.sheets import Source
+from fracframe.fitting.estimate import Estimate, estimated
+from fracframe.fitting.question import (
+    Bounds,
+    Question,
+    Search,
+    checked_bounds,
+    likelihood_called,
+    run_and_reading,
+)
+from fracframe.fitting.result import Fit, diagnoses_of
+from fracframe.fitting.targets import Targets, targets_of
 from fracframe.running import registry
 from fracframe.running.spec import ModelLike, OperatorLike
-from fracframe.studies.inputs import for_operator
+from fracframe.studies.inputs import for_operator, spec_for_operator
 from fracframe.support.errors import InputError, SolverError, warn
 from fracframe.support.options import option_defaults
 from fracframe.support.validation import finite
@@ -26,16 +37,16 @@ _ORDERS = (0.3, 1.0)
 def rank_operators(
     model: ModelLike,
     operators: Sequence[OperatorLike],
-    data: Any,
+    data: Source,
     *,
     observe: Mapping[str, str],
-    free: Mapping[str, tuple[float, float]],
+    free: Bounds,
     likelihood: str = "normal",
     holdout: float = 0.2,
     starts: int = 6,
     seed: int | None = 0,
     workers: int | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> pd.DataFrame:
     """Fit each operator, and `classical`, as `fit` does. The table is sorted by AIC.
 
@@ -44,55 +55,66 @@ def rank_operators(
     """
     import pandas as pd
 
-    found = registry.get_model(model)
-    series, law = read_observations(found, data, observe, free, likelihood, keywords)
-    kept = len(series.t) - round(finite(holdout, "holdout") * len(series.t))
-    if not 2 <= kept < len(series.t):
+    spec, reading = run_and_reading("classical", keywords)
+    law, search = likelihood_called(likelihood), Search.of(starts, seed, workers)
+    question = Question(registry.get_model(model), spec, observe, checked_bounds(free), law)
+    targets, about_data = targets_of(question, data, reading)
+    for message in about_data:
+        warn(message)
+    kept = len(targets.t) - round(finite(holdout, "holdout") * len(targets.t))
+    if not 2 <= kept < len(targets.t):
         raise InputError("holdout is the share of the rows to hold back: some, and not nearly all.")
-    head = series.taken(slice(kept))
+    if np.isnan(targets.values[:, kept:]).all():
+        raise InputError("The rows that are held back have no values. Raise holdout.")
     given = [operators] if isinstance(operators, str) else list(operators)
     if registry.find_operator("classical") not in map(registry.find_operator, given):
         given.insert(0, "classical")
     kinds: list[type] = [registry.find_operator(operator) for operator in given]
-    rows = []
+    rows, fits = list[dict[str, object]](), list[tuple[str, Fit]]()
     for operator, kind in zip(given, kinds, strict=True):
-        own, settings = (for_operator(table, kind, kinds) for table in (free, keywords))
-        unset = isinstance(operator, str | type) and "order" not in own | settings
-        own |= {"order": _ORDERS} if unset and "order" in option_defaults(kind) else {}
+        own = _under(question, operator, kinds)
         name = (
             str(getattr(kind, "name", "")) if isinstance(operator, str | type) else repr(operator)
         )
         try:
-            whole, early = (
-                fitted(found, operator, part, observe, own, law, starts, seed, workers, settings)
-                for part in (series, head)
-            )
+            whole = Fit(estimated(own, targets, search), about_data)
+            early = estimated(own, targets.head(kept), search)
         except SolverError as error:
             warn(f"{name} could not be fitted, and is ranked last. {error}")
             rows.append({"operator": name, "aic": math.inf, "holdout_rmse": math.inf})
             continue
-        for message in whole.warnings:
-            warn(f"Under {name}: {message}")
-        scores = {
-            "aic": whole.aic,
-            "bic": whole.bic,
-            "holdout_rmse": _tail_error(whole, early, kept),
-        }
+        fits.append((name, whole))
+        scores = {"aic": whole.aic, "bic": whole.bic, "holdout_rmse": _tail_error(early, targets)}
         rows.append(
             {"operator": name, "order": whole.estimates.get("order"), **scores, "fit": whole}
         )
+    for name, whole in fits:
+        # That a beaten operator leaves a pattern in its residuals is no news.
+        beaten = whole.aic > min(other.aic for _, other in fits)
+        expected = [text for one in diagnoses_of(whole) for text in one.warnings] * beaten
+        for message in whole.warnings[len(about_data) :]:
+            if message not in expected:
+                warn(f"Under {name}: {message}")
     table = pd.DataFrame(rows).set_index("operator").sort_values("aic", kind="stable")
     table.insert(0, "delta_aic", table["aic"] - table["aic"].min())
     table.insert(1, "holdout_rank", table["holdout_rmse"].round(6).rank(method="min").astype(int))
     return table
 
 
-def _tail_error(whole: Fit, early: Fit, kept: int) -> float:
+def _under(question: Question, operator: OperatorLike, kinds: Sequence[type]) -> Question:
+    """Without what belongs to the other operators, and with an order that is not given free."""
+    kind: type = registry.find_operator(operator)
+    spec = spec_for_operator(question.spec, kind, kinds).varied(operator=operator)
+    free = for_operator(question.free, kind, kinds)
+    unset = isinstance(operator, str | type) and "order" not in {*free, *spec.options}
+    free |= {"order": _ORDERS} if unset and "order" in option_defaults(kind) else {}
+    return replace(question, spec=spec, free=free)
+
+
+def _tail_error(early: Estimate, targets: Targets) -> float:
+    """On the rows that `early` has not seen."""
     try:
-        means, _ = early._predictor.predict(early._best.shares, whole._objective.t)
+        means = early.predictor.predict(early.best.shares, targets.windows).means
     except SolverError:
         return math.inf
-    gaps = (whole._objective.data - means)[:, kept:]
-    if np.isnan(gaps).all():
-        raise InputError("The rows that are held back have no values. Raise holdout.")
-    return math.sqrt(np.nanmean(gaps**2))
+    return math.sqrt(np.nanmean((targets.values - means)[:, len(early.targets.t) :] ** 2))

@@ -3,187 +3,187 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fracframe.fitting import uncertainty
-from fracframe.fitting.bands import bands
-from fracframe.fitting.objective import Objective, Point
-from fracframe.running.runner import prepare
+from fracframe.fitting.bands import Outlook, likelihood_outlook
+from fracframe.fitting.density import Priors
+from fracframe.fitting.diagnostics import Diagnosis, diagnose
+from fracframe.fitting.estimate import Estimate
+from fracframe.fitting.memory import verdict
+from fracframe.fitting.observables import Kind
+from fracframe.fitting.posterior import Effort, posterior_draws, posterior_outlook
+from fracframe.methods.fixed import chosen_seed
 from fracframe.running.solution import Solution
-from fracframe.running.spec import RunSpec
-from fracframe.studies.parallel import in_order
 from fracframe.support.display import view
 from fracframe.support.errors import listing, warn
 from fracframe.support.files import PathLike
-from fracframe.support.validation import Floats, positive, require_memory
+from fracframe.support.validation import Floats, count, positive
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 
 class Fit:
     """Estimates by maximum likelihood. What takes more solving is computed when first asked for."""
 
-    def __init__(
-        self,
-        objective: Objective,
-        best: Point,
-        origin: datetime | None,
-        days_in_unit: float,
-        seed: int,
-        workers: int | None,
-    ) -> None:
-        self._objective, self._predictor, self._best = objective, objective.predictor, best
-        self._origin, self._days, self._seed, self._workers = origin, days_in_unit, seed, workers
-        names, series = self._predictor.names, self._predictor.series
-        self.estimates = dict(zip(names, self._predictor.values(best.shares).tolist(), strict=True))
+    def __init__(self, estimate: Estimate, about_data: Sequence[str] = ()) -> None:
+        self._estimate, self._diagnoses = estimate, diagnose(estimate)
+        objective, predictor, best = estimate.objective, estimate.predictor, estimate.best
+        values = predictor.ranges.values(best.shares).tolist()
+        self.estimates = dict(zip(predictor.names, values, strict=True))
         scattered = objective.likelihood.scatter_name is not None
-        self.scatter = dict(zip(series, best.scatters, strict=True)) if scattered else {}
+        self.scatter = dict(zip(predictor.series, best.scatters, strict=True)) if scattered else {}
         self.log_likelihood = best.log_likelihood
-        fitted = len(names) + len(self.scatter)
+        fitted = len(self.estimates) + len(self.scatter)
         self.aic = 2 * fitted - 2 * best.log_likelihood
         self.bic = math.log(objective.size) * fitted - 2 * best.log_likelihood
         self.squared_error = float(np.nansum((objective.data - best.means) ** 2))
-        self._design = objective.design(best)
         self.warnings = (
-            *uncertainty.about_estimates(objective, best, self._design),
-            *self._about_signs(objective.t[1:], best.means),
+            *about_data,
+            *predictor.warnings,
+            *uncertainty.about_estimates(objective, best, estimate.design),
+            *_about_signs(estimate, estimate.targets.t, best.means),
+            *(message for one in self._diagnoses for message in one.warnings),
             *self.solution.warnings,
         )
-
-    def _about_signs(self, t: Floats, means: Floats) -> Iterator[str]:
-        predictor, sizes = self._predictor, np.abs(self._best.means).max(axis=1)
-        for index in np.flatnonzero(predictor.differenced):
-            if (below := means[index] < -1e-6 * sizes[index]).any():
-                yield (
-                    f"The fitted {predictor.series[index]} is negative from t = {t[below][0]:g}: "
-                    "under this operator an accumulated flow shrinks once its rate falls fast "
-                    "enough. A likelihood for counts takes it as 0. Observe a state, or compare "
-                    "operators."
-                )
 
     @cached_property
     def solution(self) -> Solution:
         """The fitted model, up to the last observation."""
-        predictor = self._predictor
-        settings = predictor.settings(self._best.shares)
-        spec = RunSpec.of(predictor.operator, t_end=self._objective.t[-1], **settings)
-        return prepare(predictor.model, spec).execute()
+        estimate = self._estimate
+        return estimate.predictor.solution(
+            estimate.best.shares, estimate.objective.windows.times[-1]
+        )
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """95% profile-likelihood intervals. An end that the data do not reach is the bound."""
-        ends = np.reshape([end for end, _ in self._profiles], (2, len(self.estimates)))
+        ends = np.reshape([end.share for end in self._estimate.profiles], (2, len(self.estimates)))
         if free := [
             name for name, *own in zip(self.estimates, *ends, strict=True) if own == [0, 1]
         ]:
             warn(f"The data do not fix {listing(free)}: the interval is the whole range given.")
-        low, high = (self._predictor.values(row).tolist() for row in ends)
+        low, high = self._estimate.predictor.ranges.values(ends).tolist()
         return dict(zip(self.estimates, zip(low, high, strict=True), strict=True))
-
-    @cached_property
-    def _profiles(self) -> list[tuple[float, list[Floats]]]:
-        spread = uncertainty.covariance(self._design)
-        return in_order(
-            lambda task: uncertainty.profile_end(self._objective, self._best, spread, *task),
-            [(index, side) for side in (-1, 1) for index in range(len(self.estimates))],
-            self._workers,
-        )
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """Data less fit, for each series by t. Gaps are NaN."""
+        """Data less fit, for each series by t; for a total, of its increments. Gaps are NaN."""
         import pandas as pd
 
-        gaps = self._objective.data - self._best.means
+        estimate = self._estimate
+        gaps = estimate.objective.data - estimate.best.means
         return pd.DataFrame(
-            gaps.T, pd.Index(self._objective.t[1:], name="t"), self._predictor.series
+            gaps.T, pd.Index(estimate.targets.t, name="t"), estimate.predictor.series
         )
 
     @cached_property
     def memory(self) -> str | None:
-        """Whether a free order fits better than order 1, by the likelihood ratio; else None."""
-        predictor, best = self._predictor, self._best
-        is_order = np.array([one[1:] == ("option", "order") for one in predictor.inputs])
-        if (
-            not is_order.any()
-            or not predictor.bounds[is_order][0, 0] <= 1 <= predictor.bounds[is_order][0, 1]
-        ):
-            return None
-        values = predictor.values(best.shares)
-        order = values[is_order][0]
-        if order == 1:
-            return "The order ends on 1: memory does not help here."
-        found = self._at_order_one(is_order)
-        if found is None:
-            return None
-        ratio = max(2 * (best.log_likelihood - found.log_likelihood), 0)
-        if ratio <= uncertainty.threshold(self._objective):
-            return (
-                f"Order {order:.3g} fits no better than 1 (likelihood ratio {ratio:.3g}): memory "
-                "does not help here."
-            )
-        return (
-            f"Order {order:.3g} fits better than 1 (likelihood ratio {ratio:.3g}). Memory may also "
-            "stand in for what the model leaves out, such as an intervention."
+        """Whether a free order fits better than order 1, if the residuals allow a verdict."""
+        return verdict(self._estimate, self._diagnoses)
+
+    def posterior(
+        self,
+        priors: Priors = None,
+        *,
+        effective: int = 1000,
+        max_draws: int = 50_000,
+        seed: int | None = 0,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Draws of the free quantities, any scatter and R0, over (chain, draw).
+
+        `priors` are SciPy distributions by name, cut off at the bounds; the default is flat. It
+        runs until each quantity has `effective` draws. Each variable's attrs have `r_hat`,
+        `ess_bulk` and `ess_tail`. `forecast`, `plot` and `summary` take the result as `posterior`.
+        """
+        effort = Effort(
+            count(effective, "effective"),
+            count(max_draws, "max_draws"),
+            chosen_seed(seed),
+            self._estimate.search.workers if workers is None else workers,
+            progress,
         )
+        faults = [fault for one in self._diagnoses for fault in one.faults]
+        return posterior_draws(self._estimate, priors, effort, faults)
 
-    def _at_order_one(self, is_order: Any) -> Point | None:
-        predictor, objective = self._predictor, self._objective
-        one = predictor.shares(np.ones(len(is_order)))
-        draws = np.random.default_rng(self._seed).random((40, len(one)))
-        points = [objective.point(np.where(is_order, one, s)) for s in (self._best.shares, *draws)]
-        ranked = sorted(filter(None, points[1:]), key=lambda point: -point.log_likelihood)
-        tops = [objective.climb(p, ~is_order, 1e-6) for p in filter(None, [points[0], *ranked[:3]])]
-        return max(tops, key=lambda point: point.log_likelihood, default=None)
-
-    def forecast(self, horizon: float) -> pd.DataFrame:
+    def forecast(self, horizon: float, *, posterior: xr.Dataset | None = None) -> pd.DataFrame:
         """Each series over `horizon` more time, at the data's spacing, indexed by t.
 
-        Beside each are `_low` and `_high`: a 95% band for what would be observed.
+        Beside each are `_low` and `_high`: a 95% band for what would be observed. A total carries
+        on from its last value. With draws from `posterior`, it is their predictive band.
         """
         import pandas as pd
 
-        t, edges = self._bands(positive(horizon, "horizon"))
-        ahead = slice(len(self._objective.t) - 1, None)
-        columns: dict[str, Any] = {}
-        if self._origin is not None:
-            columns["date"] = pd.Timestamp(self._origin) + pd.to_timedelta(
-                t[ahead] * self._days, "D"
-            )
-        for name, band in zip(self._predictor.series, edges, strict=True):
+        outlook = outlook_of(self, positive(horizon, "horizon"), posterior)
+        targets, columns = self._estimate.targets, dict[str, object]()
+        t = outlook.t[len(targets.t) :]
+        if targets.data.origin is not None:
+            columns["date"] = pd.to_datetime(targets.data.dates(t / targets.scale))
+        for name, band in zip(self._estimate.predictor.series, outlook.ahead, strict=True):
             columns |= {
-                name + end: row[ahead] for end, row in zip(("", "_low", "_high"), band, strict=True)
+                name + end: row for end, row in zip(("", "_low", "_high"), band, strict=True)
             }
-        return pd.DataFrame(columns, pd.Index(t[ahead], name="t"))
+        return pd.DataFrame(columns, pd.Index(t, name="t"))
 
-    def _bands(self, horizon: float) -> tuple[Floats, Floats]:
-        """The times, and for each series three rows: the fit, and the band's two edges."""
-        objective = self._objective
-        spacing = float(np.median(np.diff(objective.t[1:])))
-        steps = math.ceil(horizon / spacing - 1e-9)
-        require_memory(1e3 * steps * len(self.solution.states), "This forecast", "Shorten it.")
-        t = np.append(objective.t, objective.t[-1] + spacing * np.arange(1, steps + 1))
-        plausible = [shares for _, visited in self._profiles for shares in visited]
-        spread, first = uncertainty.covariance(self._design), len(objective.t)
-        means, edges = bands(objective, self._best, spread, plausible, t)
-        for message in self._about_signs(t[first:], means[:, first - 1 :]):
-            warn(message)
-        return t[1:], edges
-
-    def plot(self, path: PathLike | None = None, *, horizon: float = 0) -> Figure:
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        horizon: float = 0,
+        posterior: xr.Dataset | None = None,
+    ) -> Figure:
         """The data, the fit with its band and any forecast, and the residuals."""
-        return view("figure", self, horizon=horizon and positive(horizon, "horizon"), path=path)
+        horizon = horizon and positive(horizon, "horizon")
+        return view("figure", self, horizon=horizon, path=path, posterior=posterior)
 
-    def summary(self, intervals: bool = True) -> str:
-        """The estimates, the scores and the verdict on memory, as text."""
-        return view("text", self, intervals=intervals)
+    def plot_pairs(self, posterior: xr.Dataset, path: PathLike | None = None) -> Figure:
+        """A histogram of each quantity's draws, and each pair of them against each other."""
+        return view("figure", self, path=path, posterior=posterior, pairs=True)
+
+    def summary(self, intervals: bool = True, *, posterior: xr.Dataset | None = None) -> str:
+        """The estimates, the scores, the diagnostics and the verdict on memory, as text."""
+        return view("text", self, intervals=intervals, posterior=posterior)
 
     def __repr__(self) -> str:
         return self.summary(intervals="intervals" in vars(self))
+
+
+def estimate_of(fit: Fit) -> Estimate:
+    return fit._estimate
+
+
+def diagnoses_of(fit: Fit) -> list[Diagnosis]:
+    return fit._diagnoses
+
+
+def outlook_of(fit: Fit, horizon: float, posterior: xr.Dataset | None) -> Outlook:
+    estimate = estimate_of(fit)
+    rows, first = estimate.targets.rows_within(horizon), len(estimate.targets.t)
+    if posterior is None:
+        outlook = likelihood_outlook(estimate, rows)
+    else:
+        outlook = posterior_outlook(estimate, posterior, rows)
+    for message in _about_signs(estimate, outlook.t[first:], outlook.means[:, first:]):
+        warn(message)
+    return outlook
+
+
+def _about_signs(estimate: Estimate, t: Floats, means: Floats) -> Iterator[str]:
+    sizes = np.abs(estimate.best.means).max(axis=1)
+    for one, row, size in zip(estimate.predictor.observables, means, sizes, strict=True):
+        if one.kind is not Kind.LEVEL and (below := row < -1e-6 * size).any():
+            yield (
+                f"The fitted {one.name} {'falls' if one.kind is Kind.TOTAL else 'is negative'} "
+                f"from t = {t[below][0]:g}: under this operator an accumulated flow shrinks once "
+                "its rate falls fast enough. A likelihood for counts, and a total's forecast, take "
+                "that as no cases. Observe a state, or compare operators."
+            )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -14,6 +15,11 @@ from fracframe.support.validation import Floats
 
 LEVEL = 0.95
 _INSEPARABLE = 1e-3  # the singular value of the normalised design; a correlation near 0.999999
+
+
+class ProfileEnd(NamedTuple):
+    share: float
+    visited: list[Floats]  # the shares of points on the way there
 
 
 def threshold(objective: Objective) -> float:
@@ -34,11 +40,8 @@ def covariance(design: Floats) -> Floats:
 
 def profile_end(
     objective: Objective, best: Point, spread: Floats, index: int, side: int
-) -> tuple[float, list[Floats]]:
-    """The share at which one quantity's profile falls to the threshold, or else its bound.
-
-    With it come the shares of points on the way there.
-    """
+) -> ProfileEnd:
+    """Where one quantity's profile falls to the threshold, or else its bound."""
     goal, centre = math.sqrt(threshold(objective)), float(best.shares[index])
     others, visited = np.arange(len(best.shares)) != index, {centre: best}
     gaps = {centre: -goal}
@@ -64,14 +67,16 @@ def profile_end(
             end = optimize.brentq(gap, end, outer, xtol=1e-4 * abs(outer - end))
             break
         end, stride = outer, stride * min(1.1 * goal / max(gap(outer) + goal, 1e-9), 3)
-    return end, [point.shares for share, point in visited.items() if gaps[share] < 0.05]
+    return ProfileEnd(end, [one.shares for share, one in visited.items() if gaps[share] < 0.05])
 
 
 def about_estimates(objective: Objective, best: Point, design: Floats) -> Iterator[str]:
     """Warnings of estimates on their bounds, and of quantities that the data cannot fix."""
     predictor = objective.predictor
     names = np.array(predictor.names)
-    for name, share, value in zip(names, best.shares, predictor.values(best.shares), strict=True):
+    for name, share, value in zip(
+        names, best.shares, predictor.ranges.values(best.shares), strict=True
+    ):
         if min(share, 1 - share) < 1e-6:
             yield (
                 f"{name} ends on its {'upper' if share > 0.5 else 'lower'} bound of {value:g}, so "

@@ -22,7 +22,7 @@ def plot_data(found: Observations, title: str, path: PathLike | None) -> Figure:
     columns = 1 if len(names) <= 3 else 2 if len(names) <= 8 else 3
     rows = -(-len(names) // columns)
     figure = figures.new_figure(max(4.4 * columns, 7), max(1.9 * rows + 0.6, 3.6), path)
-    times = found.moments(found.t).astype(np.int64).astype("M8[s]") if found.origin else found.t
+    times = found.dates(found.t) if found.origin else found.t
     for index, name in enumerate(names):
         axes = figures.tidy(figure.add_subplot(rows, columns, index + 1))
         values = found.series[name].values

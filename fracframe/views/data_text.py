@@ -20,12 +20,11 @@ _ROWS_AT_EACH_END = 4
 
 def description(found: Observations, name: str) -> str:
     count, names = len(found.t), list(found.series)
-    ends = np.arange(count)
-    ends = (ends < _ROWS_AT_EACH_END) | (ends >= count - _ROWS_AT_EACH_END)
+    ends = np.minimum(np.arange(count), np.arange(count)[::-1]) < _ROWS_AT_EACH_END
     header, *rows = rows_of(found.taken(ends), _SERIES_IN_THE_EXCERPT)
     first, last = (f"{row[0]}" if found.origin else f"t = {row[0]}" for row in (rows[0], rows[-1]))
     if not ends.all():
-        rows.insert(_ROWS_AT_EACH_END, ["..."] + [""] * (len(header) - 1))
+        rows.insert(_ROWS_AT_EACH_END, ["...", *[""] * (len(header) - 1)])
     rows = [["" if cell != cell else cell for cell in row] for row in rows]
     overview: list[list[object]] = [["series", "values", "gaps", "least", "most", ""]]
     overview += [_overview(found, name) for name in names[:_MOST_SERIES]]
@@ -48,9 +47,9 @@ def rows_of(found: Observations, most: int | None = None) -> list[list[object]]:
     rows: list[list[object]] = [["t", *names], *(list(map(_whole, row)) for row in numbers)]
     if found.origin is None:
         return rows
-    moments = found.moments(found.t)
-    unit = "s" if (moments % DAY).any() else "D"
-    dates = moments.astype(np.int64).astype("datetime64[s]").astype(f"datetime64[{unit}]")
+    dates = found.dates(found.t)
+    if not (found.moments(found.t) % DAY).any():
+        dates = dates.astype("datetime64[D]")
     return [[day, *row] for day, row in zip(["date", *map(str, dates)], rows, strict=True)]
 
 

@@ -1,5 +1,7 @@
 """Fits to real and to simulated data."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,11 @@ from helpers import DECAY, TIGHT, may_warn, mittag
 from scipy import optimize, stats
 
 import fracframe as ff
+from fracframe.fitting.likelihoods import LIKELIHOODS
 from fracframe.fitting.predictor import Predictor
+from fracframe.fitting.question import Question
+from fracframe.fitting.targets import Windows
+from fracframe.running.spec import RunSpec
 
 T = np.arange(0.0, 81, 2)
 TRUTH = {"beta": 0.45, "gamma": 0.15, "order": 0.8}
@@ -83,9 +89,13 @@ def test_another_option_of_the_operator():
 @pytest.mark.parametrize("order", [0.5, 0.9, 0.999999, 1])
 def test_gradients_hold_no_solver_noise(order):
     free, t = {"rate": (-2, 0), "order": (0.3, 1)}, np.linspace(0, 5, 6)
-    predictor = Predictor(DECAY, "caputo", {"y": "y"}, free, {})
-    shares = predictor.shares(np.array([-1, order]))
-    slopes = predictor.slopes(shares, t, predictor.predict(shares, t)[1])[0] / [2, 0.7]
+    question = Question(DECAY, RunSpec("caputo"), {"y": "y"}, free, LIKELIHOODS["normal"])
+    predictor, windows = Predictor.of(question), Windows.between(t[None, 1:], t[None, 1:])
+    shares = predictor.ranges.shares(np.array([-1, order]))
+    slopes = predictor.slopes(shares, windows, predictor.predict(shares, windows).mesh)[0] / [
+        2,
+        0.7,
+    ]
 
     def exact(rate, q):
         return mittag(rate * t[1:] ** q, q)
@@ -98,7 +108,10 @@ def test_gradients_hold_no_solver_noise(order):
 def test_the_maximum_and_the_scores_agree_with_scipy(likelihood):
     counts = np.random.default_rng(1).negative_binomial(20, 20 / (20 + simulated()["I"]))
     data = {"t": T, "cases": counts}
-    fit = ff.fit("sir", "caputo", data, observe={"cases": "I"}, free=FREE, likelihood=likelihood)
+    keywords = {"observe": {"cases": "I"}, "free": FREE, "likelihood": likelihood}
+    too_even = likelihood == "poisson"
+    with pytest.warns(ff.FracframeWarning, match="overdispersed") if too_even else nullcontext():
+        fit = ff.fit("sir", "caputo", data, **keywords)
 
     def cost(x):
         rates = {"beta": x[0], "gamma": x[1]}
