@@ -17,12 +17,13 @@ GOOD_R_HAT = 1.01
 _SETTLED_R_HAT = 1.2  # ends the warm-up
 _ROUND = 40  # steps between looks at the draws, at the least
 _MOST_WARM_ROUNDS = 8
+_MOST_LEAPS = 0.85  # as a share of the moves
 _FREEDOM = 5  # of the Student law of the leaps, whose tails must be the heavier
 
 
 def walker_count(dimensions: int) -> int:
     """Few, since R-hat needs each to be long, but twice as many as span the space."""
-    return max(10, 2 * dimensions + 4)
+    return max(8, 2 * dimensions + 2)
 
 
 def sample(
@@ -78,7 +79,7 @@ def _first_state(density: Density, walkers: int, generator: np.random.Generator)
 
 def _moves(leap: _Leap | None, accepted: float) -> list[tuple[object, float]]:
     """Differential evolution, with leaps as often as they are seen to succeed."""
-    share = min(2 * accepted, 0.8)
+    share = min(2 * accepted, _MOST_LEAPS)
     # Its jitter is relative, and the rare whole stride carries a walker between two modes.
     moves = [(emcee.moves.DEMove(sigma=0.2), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]
     moves = [(move, weight * (1 - share)) for move, weight in moves]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_QUANTITIES = 10
 _MOST_POINTS = 2500
-_SKEWED = 8  # the ratio of a range's ends from which it is drawn in its logarithm
+_SKEWED = 50  # the ratio of a range's ends from which it is drawn in its logarithm
 
 
 def plot_pairs(draws: xr.Dataset, path: PathLike | None, title: str = "") -> Figure:
