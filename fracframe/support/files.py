@@ -53,7 +53,10 @@ def detect_encoding(content: bytes) -> str:
             return encoding
     head = content[:400]
     if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        guess = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        with suppress(UnicodeDecodeError):  # other files have many zero bytes too
+            content.decode(guess)
+            return guess
     return "utf-8"
 
 

@@ -42,7 +42,7 @@ def survives(reader, content):
     )
 
 
-@pytest.mark.parametrize("reader", ["formula", "model", "archive"])
+@pytest.mark.parametrize("reader", TARGETS)
 def test_seeds_with_pieces_cut_out_and_put_in(reader):
     seeds = TARGETS[reader].seeds()
     piece = st.sampled_from(PIECES).map(str.encode) | st.binary(max_size=3)
