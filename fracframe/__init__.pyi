@@ -1,9 +1,11 @@
 # The public names. `__init__.py` reads this list, and imports each when it is first used.
 
 from . import testing as testing
+from .analysis.bifurcation import bifurcation as bifurcation
 from .analysis.checks import check as check
-from .analysis.continuation import bifurcation as bifurcation
+from .analysis.contraction import contraction as contraction
 from .analysis.equilibria import equilibria as equilibria
+from .analysis.lyapunov import lyapunov as lyapunov
 from .analysis.reproduction_number import (
     effective_r as effective_r,
     next_generation as next_generation,
@@ -12,7 +14,7 @@ from .analysis.reproduction_number import (
 )
 from .analysis.stability import stability as stability
 from .analysis.submodels import submodel as submodel
-from .analysis.theorems import contraction as contraction, lyapunov as lyapunov
+from .analysis.ulam_hyers import ulam_hyers as ulam_hyers
 from .calculus.form import VolterraForm as VolterraForm
 from .calculus.kernels import (
     ExponentialSum as ExponentialSum,

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fracframe.analysis.disease_free import cured
 from fracframe.analysis.subject import Subject
+from fracframe.analysis.susceptibles import Susceptibles
 from fracframe.formulas.nodes import ZERO, call, total
 from fracframe.formulas.terms import monomials
 from fracframe.modeling.compiled import CompiledModel
@@ -46,9 +46,8 @@ class Balance:
         self.subject, self.support, self.invariants = subject, support, invariants
         self.systems = [side.system(subject.constants) for side in gains_and_losses(subject.model)]
         partial = len(invariants) and len(support) < len(subject.y0)
-        self.conserved = (
-            invariants @ (cured(subject, subject.y0) if partial else subject.y0)[support]
-        )
+        start = Susceptibles(subject).cured(subject.y0) if partial else subject.y0
+        self.conserved = invariants @ start[support]
         self.size = float(np.abs(subject.y0).sum()) or 1.0
         self._within = np.ix_(support, support)
 
@@ -66,13 +65,13 @@ class Balance:
 
     def jacobian(self, x: Floats) -> Floats:
         y = self.state(x)
-        gains, losses = (
-            dense_jacobian(system, 0, y)[self._within] / system.f(0, y)[self.support, None]
-            for system in self.systems
-        )
-        return np.asarray(
-            np.vstack([gains - losses, self.invariants / self.size]) * y[self.support]
-        )
+        with np.errstate(all="ignore"):
+            gains, losses = (
+                dense_jacobian(system, 0, y)[self._within] / system.f(0, y)[self.support, None]
+                for system in self.systems
+            )
+            rows = np.vstack([gains - losses, self.invariants / self.size])
+            return np.asarray(rows * y[self.support])
 
     def isolates(self, x: Floats) -> bool:
         """Whether a root stands alone, and not in a continuum of them."""
@@ -85,7 +84,9 @@ class Balance:
             residual = self.residual(x)
             if not (np.isfinite(residual).all() and floor < x.min() and x.max() < ceiling):
                 return None
-            step, _, _, singular = np.linalg.lstsq(self.jacobian(x), -residual, rcond=1e-14)
+            if not np.isfinite(matrix := self.jacobian(x)).all():
+                return None
+            step, _, _, singular = np.linalg.lstsq(matrix, -residual, rcond=1e-14)
             length = np.abs(step).max()
             if length < 1e-7:
                 faint = self.state(x)[self.subject.infected].sum() < 1e-8 * self.size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,7 @@ from fracframe.analysis.subject import Subject
 from fracframe.formulas.nodes import TIME, Name, Node, quotient, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import Monomial
-from fracframe.modeling.ledger import grouped, net
-from fracframe.modeling.shapes import Term
+from fracframe.modeling.shapes import Term, grouped, net
 from fracframe.support.validation import Floats
 
 
@@ -39,7 +38,8 @@ def population_bounds(subject: Subject) -> dict[str, Bound]:
 
 def _bound(subject: Subject, states: tuple[str, ...]) -> Bound:
     """From the sum of the equations: if that is at most L - m*N, then N stays below L/m."""
-    shapes = grouped(subject.ledger.open_terms(states), lambda term: term.shape)
+    active = (term for term in subject.ledger.open_terms(states) if not term.idle)
+    shapes = grouped(active, lambda term: term.shape)
     linear = {state: shapes.pop(-1 - subject.index[state], []) for state in states}
     inflow = shapes.pop(0, [])
     if any(TIME in term.inputs for terms in (inflow, *linear.values()) for term in terms):
@@ -66,13 +66,13 @@ def _sum(terms: Sequence[Term], sign: int, without: str = "") -> Node:
     return total(*kept)
 
 
-def sample_region(subject: Subject, count: int, generator: np.random.Generator) -> Floats:
-    """Rows of positive states, spread over every scale, with each population inside its bound."""
+def sample_region(
+    subject: Subject, sizes: Mapping[str, float], count: int, generator: np.random.Generator
+) -> Floats:
+    """Rows of positive states, spread over every scale, with each population within its size."""
     points = np.empty((count, len(subject.states)))
-    everyone = float(np.abs(subject.y0).sum()) or 1.0
-    for bound in population_bounds(subject).values():
-        members = subject.indices(bound.states)
-        size = max(bound.value or 0.0, subject.y0[members].sum()) or 1e-3 * everyone
+    for name, states in subject.ledger.populations.items():
+        members, size = subject.indices(states), sizes[name] or 1e-3 * subject.size
         shape = (count, len(members) + 1)  # the last share is what the population falls short by
         shares = generator.exponential(size=shape)
         shares *= 10 ** (-6 * generator.random(shape) * (generator.random(shape) < 0.4))

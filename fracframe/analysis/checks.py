@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fracframe.analysis.bounds import Bound, population_bounds, sample_region
+from fracframe.analysis.growth import spurious_growth
 from fracframe.analysis.imbalances import imbalances
-from fracframe.analysis.subject import Subject
-from fracframe.formulas.nodes import TIME, names_in
+from fracframe.analysis.infections import label_of
+from fracframe.analysis.subject import Parameters, Subject
+from fracframe.formulas.nodes import TIME, Node, names_in, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import unsigned, written_terms
 from fracframe.modeling.model import structure_of
 from fracframe.running.registry import get_model
 from fracframe.running.spec import ModelLike
+from fracframe.support.display import view
 
 _EVALUATIONS = 40_000
 
@@ -33,35 +35,54 @@ class Finding:
 
 
 class Findings(list[Finding]):
-    """A list of findings, empty for a sound model. `bounds` has each population's."""
+    """A list of findings, empty for a sound model. `bounds` has each population's.
 
-    def __init__(self, findings: Iterable[Finding], bounds: Mapping[str, Bound]) -> None:
+    `flows` is how the equations were read, in the form of a model file's flows. It is empty for a
+    model that has only flows.
+    """
+
+    def __init__(
+        self, findings: Iterable[Finding], bounds: Mapping[str, Bound], flows: Mapping[str, str]
+    ) -> None:
         super().__init__(findings)
-        self.bounds = bounds
+        self.bounds, self.flows = bounds, flows
 
     def __repr__(self) -> str:
-        bounds = (f"{name}: {bound}" for name, bound in self.bounds.items())
-        return "\n".join([*(map(str, self) if self else ["no findings"]), *bounds])
+        return view("text", self)
 
 
-def check(model: ModelLike, parameters: Mapping[str, Any] | None = None) -> Findings:
+def check(model: ModelLike, parameters: Parameters = None) -> Findings:
     """Look for the mistakes that papers make in their equations."""
     return findings(Subject(get_model(model), parameters))
 
 
 def findings(subject: Subject) -> Findings:
+    bounds = population_bounds(subject)
+    unbalanced = dict.fromkeys([*imbalances(subject.ledger), *spurious_growth(subject)])
     found = [
-        *(Finding("negative", message) for message in _negative(subject)),
-        *(Finding("unbalanced", message) for message in imbalances(subject.ledger)),
+        *(Finding("negative", message) for message in _negative(subject, bounds)),
+        *(Finding("unbalanced", message) for message in unbalanced),
         *(Finding("unused", message) for message in _unused(subject)),
     ]
-    return Findings(found, population_bounds(subject))
+    return Findings(found, bounds, _reading(subject))
 
 
-def _negative(subject: Subject) -> Iterator[str]:
+def _reading(subject: Subject) -> dict[str, str]:
+    rates: dict[str, list[Node]] = {}
+    for flow in subject.ledger.flows if subject.structure.equations else ():
+        rates.setdefault(label_of(flow), []).extend(written_terms(flow.rate))
+    return {label: as_text(total(*terms)) for label, terms in rates.items()}
+
+
+def _negative(subject: Subject, bounds: Mapping[str, Bound]) -> Iterator[str]:
     """A state stays non-negative if its rate is, wherever it is 0 and no other is negative."""
     generator = np.random.default_rng(0)
-    points = sample_region(subject, min(400, _EVALUATIONS // len(subject.states)), generator)
+    sizes = {
+        name: max(bound.value or 0.0, subject.y0[subject.indices(bound.states)].sum())
+        for name, bound in bounds.items()
+    }
+    points = sample_region(subject, sizes, min(400, _EVALUATIONS // len(subject.states)), generator)
+    points[::10] *= 1e-12  # where even a small constant loss outweighs every gain
     times = generator.uniform(0, subject.model.t_end or 100, len(points))
     for index, (name, formula) in enumerate(
         zip(subject.states, subject.structure.rhs, strict=True)

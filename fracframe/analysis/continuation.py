@@ -1,141 +1,29 @@
-"""Bifurcation diagrams, by pseudo-arclength continuation of equilibria in one parameter."""
+"""Pseudo-arclength continuation of equilibria in one parameter."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fracframe.analysis.balance import Balance
-from fracframe.analysis.equilibria import resting_state, roots, supports
-from fracframe.analysis.reproduction_number import matrices
-from fracframe.analysis.stability import stability_at
 from fracframe.analysis.subject import Subject
-from fracframe.calculus.operator import Operator
-from fracframe.running.registry import get_model, get_operator
-from fracframe.running.spec import ModelLike, OperatorLike
-from fracframe.support.display import view
-from fracframe.support.errors import InputError
-from fracframe.support.files import PathLike
-from fracframe.support.validation import Floats, Indices, interval
+from fracframe.support.validation import Floats, Indices
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_STRETCH = 20.0  # the length of the parameter's range, beside the logarithms of the states
+STRETCH = 20.0  # the length of the parameter's range, beside the logarithms of the states
 _MOST_POINTS = 3000
 _VANISHED = math.log(1e-11)
 
 
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """Equilibria along a curve: the parameter's `values`, and each state and verdict there."""
-
-    values: Floats
-    states: dict[str, Floats]
-    stable: NDArray[np.bool_]
-    endemic: bool
-
-
-@dataclass(frozen=True)
-class Fold:
-    """Where two equilibria meet and vanish. `r0` is None where it has no meaning."""
-
-    value: float
-    state: dict[str, float]
-    r0: float | None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Bifurcation:
-    """`thresholds` are the values at which infection can first invade, where R0 is 1.
-
-    `backward` says that endemic equilibria exist where it cannot.
-    """
-
-    parameter: str
-    branches: list[Branch]
-    folds: list[Fold]
-    thresholds: list[float]
-    backward: bool
-    _infected: tuple[str, ...]
-    _logarithmic: bool
-
-    def __repr__(self) -> str:
-        return view("text", self)
-
-    def plot(self, path: PathLike | None = None, *, state: str | None = None) -> Figure:
-        """A state, or all infected, against the parameter. Unstable parts are dashed."""
-        return view("figure", self, state=state, path=path)
-
-
-def bifurcation(
-    model: ModelLike,
-    parameter: str,
-    span: Sequence[float],
-    operator: OperatorLike = "classical",
-    *,
-    parameters: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> Bifurcation:
-    """Follow every equilibrium as a parameter goes over `span`. The operator judges stability."""
-    subject = Subject(get_model(model), parameters)
-    return diagram(subject, parameter, span, get_operator(operator, **options))
-
-
-def diagram(
-    subject: Subject, parameter: str, span: Sequence[float], operator: Operator
-) -> Bifurcation:
-    axis = _Axis(subject, parameter, *interval(span, "span"))
-    axis.subject(0).require_steady()
-    places = np.linspace(0, _STRETCH, 61)
-    thresholds = axis.thresholds(places)
-    near = [place + side * 1e-3 for place in thresholds for side in (-1, 1)]
-    curves: list[_Curve] = []
-    for place in np.clip([*np.linspace(1e-3, _STRETCH - 1e-3, 5), *near], 0, _STRETCH):
-        here = axis.subject(place)
-        resting = resting_state(here)
-        for support in supports(here, resting):
-            balance = Balance(here, support)
-            for x in roots(balance, resting):
-                if not any(curve.passes(support, np.append(x, place)) for curve in curves):
-                    curves.append(_Curve(axis, balance, np.append(x, place)))
-    resting_points = [
-        (p, resting_state(axis.subject(p))) for p in np.union1d(places, near).clip(0, _STRETCH)
-    ]
-    lines = [[(p, y) for p, y in resting_points if y is not None]]
-    lines += [[(z[-1], curve.first.state(z[:-1])) for z in curve.points] for curve in curves]
-    folds = [axis.fold(z[-1], curve.first.state(z[:-1])) for curve in curves for z in curve.folds]
-    backward = any(fold.r0 is not None and fold.r0 < 1 for fold in folds) or any(
-        axis.growth(place) < -1e-9 * abs(axis.growth(_STRETCH) - axis.growth(0))
-        for line in lines[1:]
-        for place, _ in (line[0], line[-1])
-        if place in (0, _STRETCH)
-    )
-    return Bifurcation(
-        parameter,
-        [axis.branch(line, operator) for line in lines if line],
-        sorted(folds, key=lambda fold: fold.value),
-        [axis.value(place) for place in thresholds],
-        backward,
-        subject.structure.infected,
-        axis.logarithmic,
-    )
-
-
-class _Axis:
-    """The parameter's range, as places from 0 to _STRETCH."""
+class Axis:
+    """A parameter's range, as places from 0 to STRETCH."""
 
     def __init__(self, subject: Subject, name: str, low: float, high: float) -> None:
         self.base, self.name, self.low, self.high = subject, name, low, high
         self.logarithmic = 0 < 20 * low <= high
 
     def value(self, place: float) -> float:
-        share = float(place) / _STRETCH
+        share = float(place) / STRETCH
         if self.logarithmic:
             return float(self.low * (self.high / self.low) ** share)
         return self.low + (self.high - self.low) * share
@@ -143,47 +31,11 @@ class _Axis:
     def subject(self, place: float) -> Subject:
         return self.base.at(self.name, self.value(place))
 
-    def growth(self, place: float) -> float:
-        """The rate at which infection invades the disease-free state."""
-        subject = self.subject(place)
-        if (y := resting_state(subject)) is None:
-            return math.inf
-        jacobian = subject.jacobian(y)[np.ix_(subject.infected, subject.infected)]
-        return float(np.linalg.eigvals(jacobian).real.max())
 
-    def thresholds(self, places: Floats) -> list[float]:
-        from scipy.optimize import brentq
-
-        rates = np.array([self.growth(place) for place in places])
-        cells = np.flatnonzero(
-            ((rates[1:] > 0) != (rates[:-1] > 0)) & np.isfinite(rates[1:] + rates[:-1])
-        )
-        return [brentq(self.growth, places[i], places[i + 1], xtol=1e-14) for i in cells]
-
-    def fold(self, place: float, y: Floats) -> Fold:
-        try:
-            number = matrices(self.subject(place)).r0
-        except InputError:
-            number = None
-        return Fold(self.value(place), self.base.by_name(y), number)
-
-    def branch(self, line: Sequence[tuple[float, Floats]], operator: Operator) -> Branch:
-        rows = np.array([y for _, y in line])
-        stable = [
-            stability_at(self.subject(p), operator, y, thorough=False).stable for p, y in line
-        ]
-        return Branch(
-            np.array([self.value(place) for place, _ in line]),
-            dict(zip(self.base.states, rows.T, strict=True)),
-            np.array(stable),
-            bool(rows[:, self.base.infected].any()),
-        )
-
-
-class _Curve:
+class Curve:
     """The points z = (log y, place) of a branch, traced both ways from one of them."""
 
-    def __init__(self, axis: _Axis, balance: Balance, start: Floats) -> None:
+    def __init__(self, axis: Axis, balance: Balance, start: Floats) -> None:
         self.axis, self.first = axis, balance
         self.folds: list[Floats] = []
         tangent = self._tangent(start, np.ones(len(start)))
@@ -207,7 +59,7 @@ class _Curve:
         residual = balance.residual(x)
         if not np.isfinite(residual).all():
             return residual, np.full((len(residual), len(z)), math.nan)
-        shift = 1e-7 * (min(max(z[-1], 1e-6), 1) if z[-1] < _STRETCH / 2 else -1)
+        shift = 1e-7 * (min(max(z[-1], 1e-6), 1) if z[-1] < STRETCH / 2 else -1)
         slope = (self._balance(z[-1] + shift).residual(x) - residual) / shift
         return residual, np.column_stack([balance.jacobian(x), slope])
 
@@ -240,9 +92,9 @@ class _Curve:
         z, stride, across = start, 0.1, np.eye(len(start))[-1]
         while len(points) < _MOST_POINTS and stride > 1e-7:
             guess = z + stride * tangent
-            leaves = not 0 <= guess[-1] <= _STRETCH
+            leaves = not 0 <= guess[-1] <= STRETCH
             if leaves:
-                edge = 0.0 if guess[-1] < 0 else _STRETCH
+                edge = 0.0 if guess[-1] < 0 else STRETCH
                 guess = z + (edge - z[-1]) / tangent[-1] * tangent
                 guess[-1] = edge
             reached = self._corrected(guess, across if leaves else tangent)
@@ -265,14 +117,17 @@ class _Curve:
                 break
         return points, False
 
+    def between(self, before: Floats, after: Floats, share: float) -> Floats:
+        """The point of the branch that is this far from one of its points to the next."""
+        guess = before + share * (after - before)
+        found = self._corrected(guess, after - before)
+        return guess if found is None else found
+
     def _fold(self, before: Floats, after: Floats, tangent: Floats) -> Floats:
         from scipy.optimize import brentq
 
-        def point(share: float) -> Floats:
-            guess = before + share * (after - before)
-            found = self._corrected(guess, after - before)
-            return guess if found is None else found
+        def advance(share: float) -> float:
+            return float(self._tangent(self.between(before, after, share), tangent)[-1])
 
-        return point(
-            brentq(lambda share: self._tangent(point(share), tangent)[-1], 0, 1, xtol=1e-10)
-        )
+        turns = advance(0) * advance(1) < 0
+        return self.between(before, after, brentq(advance, 0, 1, xtol=1e-10) if turns else 0.5)

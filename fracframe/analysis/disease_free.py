@@ -1,157 +1,167 @@
-"""The disease-free state."""
+"""The disease-free state: where the model goes without its disease, or else a named convention."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from fracframe.analysis.infections import infection_flows
+from fracframe.analysis.healthy import Fate, Groups, Healthy
+from fracframe.analysis.periodic import Period, common_period, settled_orbit
 from fracframe.analysis.subject import Subject
+from fracframe.analysis.susceptibles import Susceptibles
 from fracframe.support.errors import InputError, listing
 from fracframe.support.validation import Floats, Indices
 
-_UNBOUNDED = 1e13  # times the initial population
+_GONE = 1e-9  # of the initial size
+_HUGE = 1e150
+_NOTES = {
+    Fate.CYCLES: "Without the disease the model keeps oscillating. By convention, R0 is taken at "
+    "the equilibrium that it goes round.",
+    Fate.INVADABLE: "A state that starts at 0 is left there by convention, though it would grow. "
+    "Give it an initial value to have R0 in its presence.",
+}
 
 
-class DiseaseFree(NamedTuple):
-    """`y` is what an infection invades. Its `free` states are at rest; the others as they began."""
+class ImportedInfectionError(InputError):
+    """The model has no disease-free state."""
+
+
+@dataclass(frozen=True, eq=False)
+class DiseaseFree:
+    """`y` is what an infection invades; with a `period`, at t = 0."""
 
     y: Floats
-    free: Indices
-    resting: Floats | None  # the equilibrium, which may hold no susceptibles or not exist
-    note: str
+    healthy: Healthy | None  # the equations that y solves; the other states are as they began
+    resting: Floats | None  # the equilibrium, which differs from y only under a convention
+    note: str  # names any convention
+    period: Period | None
+    susceptibles: Susceptibles
 
 
 def disease_free(subject: Subject) -> DiseaseFree:
-    subject.require_steady()
-    start, free = np.asarray(cured(subject, subject.y0), dtype=float), subject.uninfected
-    _require_no_import(subject, start)
-    unheld = moving = np.setdiff1d(free, subject.indices(subject.ledger.inert))
-    first = y = relaxed(subject, start, moving)
-    limit, held = 1e-3 * _UNBOUNDED * (np.abs(start).sum() or 1.0), []
-    susceptible, flows = _susceptible(subject), subject.ledger.flows
-    born = {flow.target for flow in flows if flow.source is None}
-    for name, states in subject.ledger.populations.items():
-        members, exposed = subject.indices(states), subject.indices(set(states) & susceptible)
-        if len(exposed) and born.isdisjoint(states):  # the main class must last, not just any
-            exposed = exposed[[start[exposed].argmax()]]
-        if y[members].sum() > limit or (y[exposed].sum() < 1e-9 * start[exposed].sum()):
-            held.append(name)
-            moving = np.setdiff1d(moving, members)
-    if held:
-        y = relaxed(subject, start, moving)
-        if y.sum() > limit:  # what is held feeds another without end
-            y, moving = start, moving[:0]
-    _require_no_import(subject, y)
-    note = (
-        f"Without the disease, {listing(held)} settles at no state with susceptibles, so its "
-        "initial population stands in."
+    search = _Search(subject)
+    moving = np.array(
+        [i for i in subject.uninfected if subject.states[i] not in subject.ledger.inert], np.intp
     )
-    bounded = np.abs(first).sum() < limit
-    if bounded and (sinks := _filled_sinks(subject, start, first)):
-        first = relaxed(subject, start, np.union1d(unheld, subject.indices(sinks)))
-    return DiseaseFree(y, moving, first if bounded else None, note if held else "")
+    y, healthy, fate = search.settle(moving)
+    if fate is not Fate.RUNS_AWAY and (sinks := search.filled_sinks(y)):
+        moving = np.union1d(moving, subject.indices(sinks))
+        y, healthy, fate = search.settle(moving)
+    resting = None if fate is Fate.RUNS_AWAY else y
+    notes, kept = list[str](), list[str]()
+    while True:
+        if fresh := [name for name in search.unsteady(y, fate) if name not in kept]:
+            verb = "grows without end" if fate is Fate.RUNS_AWAY else "dies out"
+            notes.append(
+                f"Without the disease, {listing(fresh)} {verb}. By convention, R0 is taken at its "
+                "initial population, in the shares that it settles to."
+            )
+            kept += fresh
+        elif held := search.drained(y, fate, moving):
+            notes.append(
+                f"Without the disease, {listing(held)} settles at no state with "
+                f"{listing(held.values())}. By convention, its initial population stands in: R0 is "
+                "that of an outbreak at the start."
+            )
+            moving = np.setdiff1d(moving, search.members(list(held)))
+        else:
+            break
+        moving, groups = search.groups(kept, moving)
+        y, healthy, fate = search.settle(moving, groups)
+    if (y != search.start).any():
+        require_no_import(subject, y)
+    note = " ".join([*notes, _NOTES.get(fate, "")]).strip()
+    return DiseaseFree(y, healthy, resting, note, search.period, search.susceptibles)
 
 
-def _filled_sinks(subject: Subject, start: Floats, rest: Floats) -> list[str]:
-    """The states that nothing depends on, which gain on the way to rest and no longer there."""
-    before, after = subject.by_name(subject.f(start)), subject.by_name(subject.f(rest))
-    return [s for s in subject.states if s in subject.ledger.inert and before[s] and not after[s]]
+class _Search:
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.populations = subject, subject.ledger.populations
+        self.period = None if subject.steady else common_period(subject)
+        self.susceptibles = Susceptibles(subject)
+        self.start = self.susceptibles.cured(subject.y0)
+        require_no_import(subject, self.start)
 
+    def members(self, populations: list[str]) -> Indices:
+        return self.subject.indices(s for name in populations for s in self.populations[name])
 
-def cured(subject: Subject, y0: Any) -> Any:
-    """y0 with all who have been infected susceptible again. It takes complex numbers too."""
-    infected, susceptible = set(subject.names(subject.infected)), _susceptible(subject)
-    touched = _downstream(subject, infected, susceptible)
-    y = np.array(y0)
-    for states in subject.ledger.populations.values():
-        gone = subject.indices(state for state in states if state in touched)
-        home = subject.indices(state for state in states if state in susceptible)
-        if len(home):
-            shares = y[home] / y[home].sum() if y[home].sum().real > 0 else 1 / len(home)
-            y[home] += shares * y[gone].sum()
-        y[gone] = 0
-    return y
+    def settle(self, moving: Indices, kept: Groups = ()) -> tuple[Floats, Healthy | None, Fate]:
+        y = self.start.copy()
+        if not len(moving):
+            return y, None, Fate.RESTS
+        healthy = Healthy(self.subject, self.start, moving, kept)
+        if self.period is None or healthy.steady:
+            y[moving], fate = healthy.settle()
+        else:
+            y[moving], fate = settled_orbit(healthy, self.period.length)
+        return np.nan_to_num(y).clip(-_HUGE, _HUGE), healthy, fate
 
+    def filled_sinks(self, rest: Floats) -> list[str]:
+        """The states that nothing depends on, which gain on the way to rest and no longer there."""
+        subject = self.subject
+        if not subject.ledger.inert or np.array_equal(rest, self.start):
+            return []
+        on_the_way = np.where(self.start == rest, rest, (self.start + rest) / 2)
+        filled = (subject.f(on_the_way) != 0) & (np.nan_to_num(subject.f(rest)) == 0)
+        gaining = subject.names(np.intersect1d(np.flatnonzero(filled), subject.uninfected))
+        return [state for state in gaining if state in subject.ledger.inert]
 
-def _susceptible(subject: Subject) -> set[str]:
-    """The states that are infected without having been so before."""
-    infected, flows = set(subject.names(subject.infected)), subject.ledger.flows
-    exposed = {flow.source for flow in infection_flows(subject) if flow.source}
-    recovered = {flow.target for flow in flows if flow.source in infected}
-    first_time = set[str]()
-    for states in subject.ledger.populations.values():
-        own = exposed.intersection(states)
-        fresh = own - recovered
-        largest = sorted(own, key=lambda state: -subject.y0[subject.index[state]])[:1]
-        born = {flow.target for flow in flows if flow.source is None}
-        first_time |= (fresh | (own & born) | set(largest)) if fresh else _likeliest(subject, own)
-    return first_time
+    def unsteady(self, y: Floats, fate: Fate) -> list[str]:
+        """The populations that grow without end, or whose dying out leaves R0 with no meaning."""
+        subject, of_population = self.subject, self.susceptibles.of_population
+        living = np.ones(len(y))  # where there are births, a state that only fills is the dead
+        for states in self.populations.values():
+            if fate is Fate.RUNS_AWAY or not self.susceptibles.born.isdisjoint(states):
+                living[subject.indices(subject.ledger.inert.intersection(states))] = 0
+        before, after = (
+            {name: (state * living)[self.members([name])].sum() for name in self.populations}
+            for state in (self.start, np.abs(y))
+        )
+        if fate is Fate.RUNS_AWAY:
+            factors = {name: after[name] / (before[name] or subject.size) for name in after}
+            least = max(np.sqrt(max(factors.values())), 1 + 1e-6)
+            return [name for name in after if factors[name] >= least]
+        gone = [name for name in of_population if after[name] < _GONE * before[name]]
+        if not gone or len(gone) == len(of_population) or not np.isfinite(subject.f(y)).all():
+            return gone
+        return [name for name in gone if self.susceptibles.born.isdisjoint(self.populations[name])]
 
-
-def _likeliest(subject: Subject, exposed: set[str]) -> set[str]:
-    """Where the recovered return to every exposed state, as in SIS: those that start occupied."""
-    return {state for state in exposed if subject.y0[subject.index[state]] > 0} or exposed
-
-
-def _downstream(subject: Subject, infected: set[str], susceptible: set[str]) -> set[str]:
-    """The infected states, and those that are reached only through them."""
-    targets = defaultdict(list)
-    for source, target, _ in subject.ledger.flows:
-        targets[source].append(target)
-
-    def reach(start: set[Any], barred: set[str]) -> set[str]:
-        found, pending = set(start), list(start)
-        while pending:
-            fresh = set(targets[pending.pop()]) - found - barred - {None}
-            found |= fresh
-            pending += fresh
+    def drained(self, y: Floats, fate: Fate, moving: Indices) -> dict[str, str]:
+        """The populations with no births whose first susceptible class empties, and that class."""
+        subject, found = self.subject, {}
+        free = set(subject.names(moving))
+        for name, states in self.populations.items():
+            if free.isdisjoint(states):
+                continue
+            if fate is Fate.RUNS_AWAY:
+                found[name] = "steady rates"
+            elif self.susceptibles.born.isdisjoint(states):
+                naive = subject.indices(self.susceptibles.of_population.get(name, ()))
+                for first in naive[self.start[naive] > 0][:1]:
+                    if y[first] < _GONE * self.start[first]:
+                        found[name] = f"susceptibles in {subject.states[first]}"
         return found
 
-    return reach(infected, susceptible) - reach(susceptible, infected)
+    def groups(self, kept: list[str], moving: Indices) -> tuple[Indices, Groups]:
+        """The moving members of each kept population. One that is alone has no shares to move."""
+        groups = []
+        for name in kept:
+            members = np.intersect1d(self.members([name]), moving)
+            if len(members) > 1 and self.start[members].any():
+                groups.append(self.subject.names(members))
+            else:
+                moving = np.setdiff1d(moving, members)
+        return moving, tuple(groups)
 
 
-def _require_no_import(subject: Subject, y: Floats) -> None:
-    rates = subject.f(y)[subject.infected]
-    if not np.isfinite(rates).all():
+def require_no_import(subject: Subject, y: Floats) -> None:
+    times = [0.0] if subject.steady else np.geomspace(0.1, 1000, 40)
+    rates = np.abs([subject.f(y, t)[subject.infected] for t in times]).max(axis=0)
+    if np.isinf(rates).any():
         raise InputError("The rates are not finite without infection. Look for a division by zero.")
-    if gaining := subject.names(subject.infected[np.abs(rates) > 1e-14 * np.abs(y).max()]):
-        raise InputError(
+    if gaining := subject.names(subject.infected[rates > 1e-14 * np.abs(y).max()]):
+        raise ImportedInfectionError(
             f"There is no disease-free state, and so no R0: {listing(gaining)} changes even when "
             "nobody is infected. Remove the term that imports infection, or check its factors."
         )
-
-
-def pinned_matrix(jacobian: Floats, invariants: Floats) -> tuple[Floats, float]:
-    """-J, made regular along what is conserved, and the rate at which that is pinned."""
-    rate = float(np.abs(jacobian).max(initial=0)) or 1.0
-    return rate * invariants.T @ invariants - jacobian, rate
-
-
-def relaxed(subject: Subject, start: Floats, moving: Indices) -> Floats:
-    """Where the `moving` states come to rest: implicit steps that grow into Newton's method."""
-    y = start.copy()
-    if not subject.f(y)[moving].any():
-        return y
-    invariants, step = subject.invariants(moving, y), 0.0
-    limit = _UNBOUNDED * (np.abs(start).sum() or 1.0)
-    for _ in range(600):
-        matrix, rate = pinned_matrix(subject.jacobian(y)[np.ix_(moving, moving)], invariants)
-        step = step or 0.1 / rate
-        change = np.linalg.solve(matrix + np.eye(len(moving)) / step, subject.f(y)[moving])
-        size = np.abs(y).max()
-        if not (y[moving] + change >= np.minimum(y[moving], 0) - 1e-13 * size).all():
-            step /= 3
-            continue
-        y[moving] += change
-        if y.sum() > limit or (
-            step * rate > 1e13 and np.abs(change).max() <= 1e-14 * size + 1e-200
-        ):
-            y[np.abs(y) < 1e-15 * max(size, np.abs(start).max())] = 0
-            return y
-        step = min(step * 10, 1e100)
-    raise InputError(
-        "The model does not settle without the disease, so R0 has no state to refer to."
-    )

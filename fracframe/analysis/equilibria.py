@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from fracframe.analysis.balance import Balance, gains_and_losses
-from fracframe.analysis.disease_free import cured, disease_free
-from fracframe.analysis.subject import Subject
+from fracframe.analysis.disease_free import ImportedInfectionError, disease_free
+from fracframe.analysis.formula import Working
+from fracframe.analysis.generation import Generation
+from fracframe.analysis.subject import Initial, Parameters, Subject
+from fracframe.analysis.susceptibles import Susceptibles
+from fracframe.formulas.nodes import ZERO
+from fracframe.formulas.printing import as_text
+from fracframe.modeling.model import Model
 from fracframe.running.registry import get_model
 from fracframe.running.spec import ModelLike
 from fracframe.support.errors import InputError, warn
@@ -29,22 +35,36 @@ class Equilibrium:
     kind: str
     infected: tuple[str, ...]  # those that are not 0
     _subject: Subject = field(repr=False, compare=False)
-    _isolated: bool = field(default=True, repr=False)
 
     @property
     def endemic(self) -> bool:
         return bool(self.infected)
 
     @property
-    def _y(self) -> Floats:
-        return np.array(list(self.state.values()))
+    def formulas(self) -> dict[str, str]:
+        """The states in symbols; empty where they have no short form."""
+        try:
+            working = Working(Generation(self._subject))
+        except InputError:
+            return {}
+        trees = working.equilibrium(np.array(list(self.state.values())), with_r0=False)
+        return {name: as_text(tree) for name, tree in trees.items()}
+
+
+class Found(NamedTuple):
+    equilibrium: Equilibrium
+    y: Floats
+    isolated: bool = True  # or one point of a continuum
+
+
+def subject_of(equilibrium: Equilibrium, model: Model) -> Subject:
+    """The model at the parameters that the equilibrium was found for, if it is of that model."""
+    own = equilibrium._subject
+    return own if own.given == model else Subject(model)
 
 
 def equilibria(
-    model: ModelLike,
-    parameters: Mapping[str, Any] | None = None,
-    *,
-    initial: Mapping[str, float] | None = None,
+    model: ModelLike, parameters: Parameters = None, *, initial: Initial = None
 ) -> list[Equilibrium]:
     """The disease-free equilibrium, then the others by the number infected.
 
@@ -54,13 +74,12 @@ def equilibria(
     found = all_equilibria(Subject(get_model(model), parameters, initial))
     if not found:
         warn("No equilibrium was found. A population that grows without end has none.")
-    if any(not one._isolated for one in found):
+    if any(not one.isolated for one in found):
         warn("There is a continuum of equilibria here, of which only one point is given.")
-    return found
+    return [one.equilibrium for one in found]
 
 
-def all_equilibria(subject: Subject) -> list[Equilibrium]:
-    subject.require_steady()
+def all_equilibria(subject: Subject) -> list[Found]:
     resting, found = resting_state(subject), []
     faces = supports(subject, resting)
     diseases = [frozenset(np.intersect1d(face, subject.infected).tolist()) for face in faces]
@@ -69,31 +88,33 @@ def all_equilibria(subject: Subject) -> list[Equilibrium]:
         kind = "single-disease" if smallest and len(set(diseases)) > 1 else "endemic"
         balance = Balance(subject, support)
         for x in roots(balance, resting):
-            state, infected = subject.by_name(balance.state(x)), subject.names(sorted(own))
-            found.append(Equilibrium(state, kind, infected, subject, balance.isolates(x)))
-    found.sort(key=lambda one: one._y[subject.infected].sum())
+            y, infected = balance.state(x), subject.names(sorted(own))
+            one = Equilibrium(subject.by_name(y), kind, infected, subject)
+            found.append(Found(one, y, balance.isolates(x)))
+    found.sort(key=lambda one: one.y[subject.infected].sum())
     if resting is not None:
-        found.insert(0, Equilibrium(subject.by_name(resting), "disease-free", (), subject))
+        free = Equilibrium(subject.by_name(resting), "disease-free", (), subject)
+        found.insert(0, Found(free, resting))
     return found
 
 
 def resting_state(subject: Subject) -> Floats | None:
     """The disease-free equilibrium, if there is one."""
-    infected = subject.infected
+    subject.require_steady()
     try:
         return disease_free(subject).resting
-    except InputError:
-        if not subject.f(cured(subject, subject.y0))[infected].any():
-            raise
-        return None  # infection is imported
+    except ImportedInfectionError:
+        return None
 
 
 def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
     """The sets of states that are positive together once some infection is present."""
-    base = cured(subject, subject.y0) if resting is None else resting
+    start = Susceptibles(subject).cured(subject.y0)
+    base = start if resting is None or not resting.any() else resting
     level = 1e-3 * (np.abs(base).max() or 1.0)
     moving = ~np.isin(subject.states, list(subject.ledger.inert))
     gains = gains_and_losses(subject.model)[0].system(subject.constants, jacobian=False).f
+    constant = {index for index, rate in enumerate(subject.structure.rhs) if rate == ZERO}
 
     def closure(seed: frozenset[int]) -> frozenset[int]:
         present = base > 0
@@ -106,12 +127,10 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
 
     def sustained(face: frozenset[int]) -> frozenset[int]:
         """Without the states that nothing feeds, as a stage before the one seeded."""
-        for _ in subject.infected:
+        for _ in subject.states:
             y = np.zeros(len(base))
             y[list(face)] = np.maximum(base, level)[list(face)]
-            starved = face.intersection(
-                subject.infected[gains(0, y)[subject.infected] == 0].tolist()
-            )
+            starved = face.intersection(np.flatnonzero(gains(0, y) == 0).tolist()) - constant
             if not starved:
                 break
             face -= starved
@@ -132,6 +151,14 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
             y[[*face, index]] = level
             if gains(0, y)[index] > 0:
                 faces.add(closure(face | {index}))
+    # Infection may also drive out a state that only breeds from itself.
+    for index in subject.uninfected[(base > 0)[subject.uninfected]].tolist():
+        for face in sorted(faces, key=sorted) if len(faces) < 2 * _MOST_FACES else ():
+            y = np.zeros(len(base))
+            y[list(face - {index})] = level
+            if index in face - constant and not gains(0, y)[index]:
+                smaller = sustained(face - {index})
+                faces |= {smaller} if smaller & set(subject.infected) else set()
     return [np.array(face, dtype=np.intp) for face in sorted(map(sorted, faces))]
 
 

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fracframe.analysis.subject import Subject
-from fracframe.formulas.nodes import Node, total
+from fracframe.formulas.nodes import TIME, Node, total
 from fracframe.formulas.parser import parse
 from fracframe.modeling.structure import Flow
 from fracframe.support.errors import InputError, listing, shorten
+from fracframe.support.validation import Indices
 
 NewInfections: TypeAlias = Mapping[str, str] | Sequence[str] | None
 
@@ -18,7 +23,7 @@ def infection_flows(subject: Subject, given: NewInfections = None) -> list[Flow]
     """The flows into infected states that infect somebody, unless the user names them."""
     infected = set(subject.names(subject.infected))
     if given is None:
-        return _inferred(subject, infected)
+        return list(_inferred(subject))
     structure = subject.structure
     if isinstance(given, Mapping):
         flows = [
@@ -57,21 +62,69 @@ def by_target(subject: Subject, flows: Sequence[Flow]) -> list[Node]:
     return [total(*parts) for parts in rates.values()]
 
 
-def _inferred(subject: Subject, infected: set[str]) -> list[Flow]:
-    ledger, inputs_of = subject.ledger, subject.structure.inputs_of
-    arriving = [
+def arriving_flows(subject: Subject) -> list[Flow]:
+    """The flows that infection drives into infected states from outside them."""
+    infected, inputs_of = set(subject.names(subject.infected)), subject.structure.inputs_of
+    return [
         flow
-        for flow in ledger.flows
-        if flow.target in infected
-        and flow.source not in infected
-        and inputs_of(flow.rate) & infected
+        for flow in subject.ledger.inflows
+        if flow.target in infected and flow.source not in infected
+        if inputs_of(flow.rate) & infected
     ]
 
-    hosts = {ledger.population_of[flow.target or ""] for flow in arriving if flow.source}
 
-    def infects(flow: Flow) -> bool:
-        """Shedding into water or air makes no new host, so it counts as a transition."""
-        among_hosts = ledger.population_of[flow.target or ""] in hosts
-        return bool(among_hosts or inputs_of(flow.rate) - infected or flow[1:] in ledger.fillers)
+@lru_cache(maxsize=2)
+def _inferred(subject: Subject) -> list[Flow]:
+    """All that arrives among hosts is new infection. What arrives in a reservoir makes no host.
 
-    return [flow for flow in arriving if infects(flow)] or arriving
+    So shedding and a pathogen's own growth are transitions, whether or not they saturate, unless
+    nothing else would keep that infection going.
+    """
+    arriving, home = arriving_flows(subject), subject.ledger.population_of
+    infected = set(subject.names(subject.infected))
+    hosts = {home[flow.target or ""] for flow in arriving if flow.source}
+    doubtful = [flow for flow in arriving if home[flow.target or ""] not in hosts]
+    hosts |= {home[f.target or ""] for f in doubtful if _takes_susceptibles(subject, f, infected)}
+    if all(home[flow.target or ""] in hosts for flow in doubtful):
+        return arriving
+    names = subject.names(subject.infected)
+    links = np.zeros((len(names), len(names)), dtype=bool)
+    for _, target, rate in subject.ledger.inflows:
+        if target in infected:
+            links[names.index(target)] |= np.isin(names, list(subject.structure.inputs_of(rate)))
+    counted = {name for name in names if home[name] in hosts}
+    entered = {flow.target for flow in arriving} & counted
+    for block in strong_blocks(links):
+        cycle = {names[index] for index in block}
+        if cycle.isdisjoint(entered) and links[np.ix_(block, block)].any():
+            counted |= cycle
+    return [flow for flow in arriving if flow.target in counted] or arriving
+
+
+def _takes_susceptibles(subject: Subject, flow: Flow, infected: set[str]) -> bool:
+    """Whether a gain needs an uninfected class, be it one that is written as what remains."""
+    accounts, target = subject.ledger.accounts, flow.target or ""
+    others = infected - {target}
+    for term in accounts.filling:
+        driven = term.value > 0 and target not in term.needs and term.inputs & others
+        if driven and term.state == target:
+            return True
+    inputs = subject.structure.inputs_of(flow.rate) - {TIME}
+    full = subject.values(np.full(len(subject.states), 1e-3 * subject.size))
+
+    def lasts_without(states: Iterable[str]) -> bool:
+        values = {**full, **dict.fromkeys(states, 0.0)}
+        return bool(np.nan_to_num(subject.structure.evaluate(flow.rate, values)))
+
+    if flow[1:] in accounts.fillers:
+        return lasts_without([target])
+    return not inputs <= infected and not lasts_without(inputs - infected)
+
+
+def strong_blocks(linked: NDArray[np.bool_]) -> list[Indices]:
+    """The sets of indices that can all reach each other."""
+    reach = linked | np.eye(len(linked), dtype=bool)
+    while not np.array_equal(reach, wider := reach.astype(np.float32) @ reach > 0):
+        reach = wider
+    labels = (reach & reach.T).argmax(axis=1)
+    return [np.flatnonzero(labels == label) for label in sorted(set(labels.tolist()))]

@@ -3,23 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import asdict
+from functools import cached_property
+from typing import NamedTuple, ParamSpec, TypeVar
 
-from fracframe.analysis import theorems
-from fracframe.analysis.checks import Findings, findings
-from fracframe.analysis.equilibria import Equilibrium, all_equilibria
-from fracframe.analysis.reproduction_number import NextGeneration, matrices, sensitivity
+import numpy as np
+
+from fracframe.analysis.checks import findings
+from fracframe.analysis.contraction import contraction
+from fracframe.analysis.equilibria import Equilibrium, Found, all_equilibria
+from fracframe.analysis.formula import Working
+from fracframe.analysis.generation import Generation
+from fracframe.analysis.lyapunov import Lyapunov, candidate
+from fracframe.analysis.reproduction_number import NextGeneration, Part, result_of
 from fracframe.analysis.stability import Stability, stability_at
 from fracframe.analysis.subject import Subject
-from fracframe.calculus.operator import Operator, operator_options
+from fracframe.analysis.ulam_hyers import ulam_hyers
+from fracframe.calculus.operator import operator_options
+from fracframe.formulas.nodes import Node
+from fracframe.formulas.printing import as_text
 from fracframe.running.registry import get_model
 from fracframe.running.runner import prepare
-from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.running.spec import ModelLike, RunSpec
 from fracframe.support.errors import FracframeError
 
 T = TypeVar("T")
+P = ParamSpec("P")
 _SAMPLES = 2000
+_MOST_FORMULAS = 6  # equilibria that are sought in symbols
 
 
 class Rest(NamedTuple):
@@ -27,25 +38,43 @@ class Rest(NamedTuple):
 
     equilibrium: Equilibrium
     stability: Stability | None
-    lyapunov: theorems.Lyapunov | None
+    lyapunov: Lyapunov | None
+    formulas: Mapping[str, Node]
+    note: str
 
 
-@dataclass
 class Overview:
     """A part that is None has its reason in `unavailable`."""
 
-    subject: Subject
-    operator: Operator
-    keywords: dict[str, Any]
-    findings: Findings
-    unavailable: dict[str, str]
-    next_generation: NextGeneration | None = None
-    sensitivity: dict[str, float] | None = None
-    equilibria: list[Rest] | None = None
-    contraction: theorems.Contraction | None = None
+    def __init__(self, model: ModelLike, spec: RunSpec) -> None:
+        self.subject = subject = Subject(get_model(model), spec.parameters, spec.initial)
+        self.spec = (
+            spec if spec.t_end is not None else spec.varied(t_end=subject.model.t_end or 100.0)
+        )
+        self.operator = prepare(model, self.spec).operator  # refuses bad arguments before any work
+        self.unavailable: dict[str, str] = {}
+        self.findings = findings(subject)
+        generation = self.attempt("r0", Generation, subject)
+        self.working = Working(generation) if generation else None
+        self.next_generation = self.working and result_of(self.working)
+        parts = self.next_generation.parts if self.next_generation else []
+        self.sensitivities = {
+            part.states: indices
+            for part in parts
+            if (indices := self.attempt("sensitivity", _indices, part))
+        }
+        self.sensitivity = self.sensitivities.get(parts[0].states) if parts else None
+        found = self.attempt("equilibria", all_equilibria, subject)
+        rests = [self._rest(one, rank) for rank, one in enumerate(found or ())]
+        self.equilibria = None if found is None else rests
+        keywords = self.spec.keywords()
+        self.contraction = self.attempt(
+            "contraction", contraction, model, self.operator, **keywords
+        )
+        self.ulam_hyers = self.attempt("ulam_hyers", ulam_hyers, model, self.operator, **keywords)
 
     def attempt(
-        self, part: str, compute: Callable[..., T], *args: Any, **keywords: Any
+        self, part: str, compute: Callable[P, T], /, *args: P.args, **keywords: P.kwargs
     ) -> T | None:
         try:
             return compute(*args, **keywords)
@@ -53,17 +82,41 @@ class Overview:
             self.unavailable[part] = str(error)
             return None
 
-    @property
+    def _rest(self, found: Found, rank: int) -> Rest:
+        equilibrium, y, isolated = found
+        subject, working, note, lyapunov = self.subject, self.working, "", None
+        stability = self.attempt("stability", stability_at, subject, self.operator, y)
+        elsewhere = not equilibrium.endemic and not (
+            working and np.array_equal(working.generation.free.y, y)
+        )
+        if elsewhere and working:
+            note = (
+                "The model ends here without the disease. R0 is not taken here: see its convention."
+            )
+        if not isolated:
+            note = "This is one point of a continuum of equilibria."
+        if stability and _may_attract(stability) and not elsewhere:
+            lyapunov = self.attempt("lyapunov", candidate, subject, y, _SAMPLES)
+        wanted = equilibrium.endemic and rank < _MOST_FORMULAS
+        return Rest(
+            equilibrium,
+            stability,
+            lyapunov,
+            working.equilibrium(y) if working and wanted else {},
+            note,
+        )
+
+    @cached_property
     def operator_name(self) -> str:
         options = operator_options(self.operator)
         shown = [
             f"{k} = {v}"
             for k, v in options.items()
-            if v is not None and k in ("order", *self.keywords)
+            if v is not None and k in ("order", *self.spec.options)
         ]
         return ", ".join([self.operator.name, *shown])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """As plain data, but for arrays."""
         found = self.next_generation
         return {
@@ -71,60 +124,63 @@ class Overview:
             "operator": {"name": self.operator.name, **operator_options(self.operator)},
             "parameters": self.subject.constants,
             "findings": [asdict(finding) for finding in self.findings],
+            "flows": self.findings.flows,
             "bounds": {name: asdict(bound) for name, bound in self.findings.bounds.items()},
             "r0": found and found.r0,
-            "next_generation": found and _matrices_as_dict(found),
+            "next_generation": found and self._matrices_as_dict(found),
             "sensitivity": self.sensitivity,
-            "equilibria": self.equilibria and [_rest_as_dict(rest) for rest in self.equilibria],
+            "equilibria": self.equilibria and [self._rest_as_dict(one) for one in self.equilibria],
             "contraction": self.contraction and asdict(self.contraction),
+            "ulam_hyers": self.ulam_hyers and asdict(self.ulam_hyers),
             "unavailable": self.unavailable,
         }
 
-
-def overview(model: ModelLike, operator: OperatorLike, keywords: Mapping[str, Any]) -> Overview:
-    subject = Subject(get_model(model), keywords.get("parameters"), keywords.get("initial"))
-    keywords = {"t_end": subject.model.t_end or 100.0, **keywords}
-    made = prepare(
-        model, RunSpec.of(operator, **keywords)
-    ).operator  # refuses bad arguments before any work
-    result = Overview(subject, made, keywords, findings(subject), {})
-    result.next_generation = result.attempt("r0", matrices, subject)
-    if result.next_generation:
-        result.sensitivity = result.attempt("sensitivity", sensitivity, result.next_generation)
-    if (found := result.attempt("equilibria", all_equilibria, subject)) is not None:
-        result.equilibria = [
-            Rest(
-                one,
-                result.attempt("stability", stability_at, subject, made, one._y),
-                result.attempt("lyapunov", theorems.candidate, subject, one._y, _SAMPLES)
-                if one.endemic or result.next_generation
-                else None,
-            )
-            for one in found
+    def _matrices_as_dict(self, found: NextGeneration) -> dict[str, object]:
+        names = (
+            "infected",
+            "new_infections",
+            "disease_free",
+            "F",
+            "V",
+            "formula",
+            "formulas",
+            "notes",
+        )
+        parts = [
+            {
+                **{name: getattr(part, name) for name in ("states", "r0", "formula")},
+                "sensitivity": self.sensitivities.get(part.states),
+            }
+            for part in found.parts
         ]
-    result.contraction = result.attempt(
-        "contraction", theorems.contraction, model, made, **keywords
-    )
-    return result
+        return {
+            **{name: getattr(found, name) for name in names},
+            "parts": parts,
+            "note": self.working and self.working.generation.free.note,
+        }
+
+    def _rest_as_dict(self, rest: Rest) -> dict[str, object]:
+        equilibrium, stability = rest[:2]
+        verdict = stability and asdict(stability) | {
+            "eigenvalues": [[value.real, value.imag] for value in stability.eigenvalues.tolist()]
+        }
+        y = np.array(list(equilibrium.state.values()))
+        known = self.working and (rest.formulas or not equilibrium.endemic)
+        formulas = self.working.equilibrium(y, with_r0=False) if self.working and known else {}
+        return {
+            **{name: getattr(equilibrium, name) for name in ("kind", "endemic", "state")},
+            "formulas": {name: as_text(tree) for name, tree in formulas.items()},
+            "stability": verdict,
+            "lyapunov": rest.lyapunov and asdict(rest.lyapunov),
+            "note": rest.note,
+        }
 
 
-def _matrices_as_dict(found: NextGeneration) -> dict[str, Any]:
-    names = ("infected", "new_infections", "disease_free", "F", "V", "formula")
-    parts = [{"states": one.states, "r0": one.r0, "formula": one.formula} for one in found.parts]
-    return {
-        **{name: getattr(found, name) for name in names},
-        "parts": parts,
-        "note": found._free.note,
-    }
+def _indices(part: Part) -> dict[str, float]:
+    return part.sensitivity
 
 
-def _rest_as_dict(rest: Rest) -> dict[str, Any]:
-    equilibrium, stability, lyapunov = rest
-    verdict = stability and asdict(stability) | {
-        "eigenvalues": [[value.real, value.imag] for value in stability.eigenvalues.tolist()]
-    }
-    return {
-        **{name: getattr(equilibrium, name) for name in ("kind", "endemic", "state")},
-        "stability": verdict,
-        "lyapunov": lyapunov and asdict(lyapunov),
-    }
+def _may_attract(stability: Stability) -> bool:
+    """Lyapunov functions are tested under d/dt, so a mode that grows there rules them out too."""
+    values = stability.eigenvalues
+    return stability.stable and bool(values.real.max() <= 1e-11 * np.abs(values).max())

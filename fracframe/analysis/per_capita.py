@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from fracframe.analysis.subject import Subject, gradients
+from fracframe.analysis.slopes import TRACE, Program, Values, gradients
+from fracframe.analysis.subject import Subject
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import Call, Name, Node
+from fracframe.support.validation import Floats
 
 
 def per_capita(
-    subject: Subject, nodes: Sequence[Node], values: Mapping[str, Any], seeds: Mapping[str, Any]
-) -> list[Any]:
+    subject: Subject, nodes: Sequence[Node], values: Values, seeds: Values
+) -> list[Floats]:
     """For each rate the row c, such that the rate is c times the states in `seeds`.
 
     Unlike a derivative, it holds fixed the factors that remain without infection, as S/N or 1 - I.
@@ -36,7 +37,7 @@ def per_capita(
         return involves(node) and not np.any(np.nan_to_num(evaluate(node, cleared)))
 
     @cache
-    def row(node: Node) -> Any:
+    def row(node: Node) -> Floats:
         if isinstance(node, Name) and node.name in seeds:
             return zero + seeds[node.name]
         if isinstance(node, Name) and node.name in definitions:
@@ -44,7 +45,7 @@ def per_capita(
         if not isinstance(node, Call):
             return zero
         if node.op in ("sum", "negative") and all(map(carries, filter(involves, node.args))):
-            return (1 if node.op == "sum" else -1) * sum(map(row, node.args))
+            return (1 if node.op == "sum" else -1) * sum(map(row, node.args), zero)
         if node.op == "product":
             sizes = [evaluate(factor, here) for factor in node.args]
             shares = [
@@ -55,9 +56,12 @@ def per_capita(
             return sum(shares, zero) / max(len(shares), 1)
         if not carries(node):
             return sum(map(row, filter(carries, node.args)), zero) if node.op == "sum" else zero
-        (slope,) = gradients(structure.needed_by([node]), [node], values, seeds)
+        inside = {name: np.where(values[name], values[name], TRACE) for name in seeds}
+        program = Program(structure.needed_by([node]), [node])
+        slope = zero + gradients(program, {**values, **inside}, seeds)[0]
         along = (slope * infected).sum(axis=-1, keepdims=True)
-        return slope * np.where(along, evaluate(node, here) / np.where(along, along, 1), 1)
+        share = np.where(along, evaluate(node, here) / np.where(along, along, 1), 1)
+        return np.asarray(slope * share)
 
     with np.errstate(all="ignore"):
         return [row(node) for node in nodes]

@@ -6,13 +6,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracframe.analysis.equilibria import Equilibrium
-from fracframe.analysis.subject import Subject
+from fracframe.analysis.equilibria import Equilibrium, subject_of
+from fracframe.analysis.slopes import without_slope
+from fracframe.analysis.subject import Parameters, Subject
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.groups import Group, make_groups
 from fracframe.calculus.kernels import PowerKernel, checked_exponentials
@@ -26,6 +27,7 @@ from fracframe.support.validation import Floats, finite
 
 Complexes: TypeAlias = NDArray[np.complex128]
 _LONGEST_POLYNOMIAL = 30
+_LARGEST = Fraction(10**308)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,8 +56,8 @@ def stability(
     operator: OperatorLike,
     equilibrium: Equilibrium | Mapping[str, float],
     *,
-    parameters: Mapping[str, Any] | None = None,
-    **options: Any,
+    parameters: Parameters = None,
+    **options: object,
 ) -> Stability:
     """Whether small disturbances of an equilibrium die out under an operator.
 
@@ -71,13 +73,13 @@ def stability(
 def located(
     model: ModelLike,
     equilibrium: Equilibrium | Mapping[str, float],
-    parameters: Mapping[str, Any] | None,
+    parameters: Parameters,
 ) -> tuple[Subject, Floats]:
     """The model at the right parameters, and a state that is checked to be at rest."""
     subject, state = Subject(get_model(model), parameters), equilibrium
     if isinstance(state, Equilibrium):
-        if parameters is None and state._subject.given == subject.given:
-            subject = state._subject
+        if parameters is None:
+            subject = subject_of(state, subject.given)
         state = state.state
     subject.require_steady()
     if not isinstance(state, Mapping):
@@ -86,7 +88,9 @@ def located(
     if missing := [name for name in subject.states if name not in values]:
         raise InputError(f"The equilibrium has no value for {listing(missing)}. Name every state.")
     y = np.array([values[name] for name in subject.states])
-    rates, scale = np.abs(subject.f(y)), np.abs(subject.jacobian(y)) @ np.abs(y)
+    rates = np.abs(subject.f(y))
+    rates[np.isnan(rates) & (y == 0)] = 0  # 0/0, where a population has died out
+    scale = np.abs(np.nan_to_num(subject.jacobian(y), posinf=0, neginf=0)) @ np.abs(y)
     restless = ~(rates <= 1e-5 * scale + 1e-12 * scale.max())
     if names := [
         s for s in subject.names(np.flatnonzero(restless)) if s not in subject.ledger.inert
@@ -103,9 +107,15 @@ def stability_at(
 ) -> Stability:
     jacobian, span = subject.jacobian(y), subject.model.t_end or 1.0
     groups = make_groups(operator, subject.states, 0.0, span, 1.0)
+    fault = without_slope(jacobian, subject.states, subject.states)
+    if np.isinf(jacobian).any():
+        note = f"{fault} here, so there are no eigenvalues and no linear test. Run the model."
+        return Stability(False, np.empty(0, complex), None, None, None, False, (note,), False)
+    if fault:
+        jacobian = np.where(np.isnan(jacobian), _along_axes(subject, y), jacobian)
     every = np.linalg.eigvals(jacobian).astype(complex)
     every = every[np.argsort(-every.real, kind="stable")]
-    zero = np.abs(every) <= 1e-11 * np.abs(every).max()
+    zero = _zeros(every)
     values, form, notes = every[~zero], groups[0].form, []
     weight = float(groups[0].timing.native.weight(span))
     standard = len(groups) == 1 and isinstance(form.kernel, PowerKernel)
@@ -117,6 +127,8 @@ def stability_at(
             f"The eigenvalue {values[0]:.4g} grows, and counts as stable only because a*l > 1. "
             f"That is an artefact of {operator.name}, not a property of the epidemic."
         )
+    if fault:
+        notes.append(f"{fault} here. The test takes one state at a time, and so proves nothing.")
     if zero.any():
         if zero.sum() > _conserved_count(subject, y):
             stable = False
@@ -138,18 +150,47 @@ def stability_at(
         routh = _routh_column(polynomial)
     if thorough and standard and not isinstance(operator, OrderPerState):
         critical = _critical_order(operator, weight * values)
+    if critical is not None:
+        edge = get_operator(operator, order=critical).form()
+        if values[np.abs(margins(edge, weight * values)).argmin()].imag:
+            notes.append(
+                f"Order {critical:.8g} is a Hopf point: a pair of eigenvalues crosses there."
+            )
     classical = bool((values.real < 0).all() if routh is None else (routh > 0).all())
     return Stability(stable, every, critical, polynomial, routh, classical, tuple(notes), artefact)
 
 
-def in_stable_region(form: VolterraForm, values: Any) -> Any:
-    """|arg(b l/(1 - a l))| > g pi/2, which for a = 0 is Matignon's test."""
+def _along_axes(subject: Subject, y: Floats) -> Floats:
+    step, rates = 1e-7 * subject.size, np.nan_to_num(subject.f(y))
+    return (
+        np.transpose([np.nan_to_num(subject.f(y + h)) - rates for h in step * np.eye(len(y))])
+        / step
+    )
+
+
+def margins(form: VolterraForm, values: Complexes) -> Floats:
+    """|arg(b l/(1 - a l))| - g pi/2. That it be positive is, for a = 0, Matignon's test."""
     angles = np.angle(values * np.conj(1 - form.instantaneous * values))
-    return np.abs(angles) > form.kernel.order * math.pi / 2
+    return np.asarray(np.abs(angles) - form.kernel.order * math.pi / 2)
+
+
+def growing_modes(subject: Subject, operator: Operator, eigenvalues: Complexes) -> Complexes | None:
+    """The eigenvalues that grow, nearest the edge first; None where they alone do not decide."""
+    span = subject.model.t_end or 1.0
+    (_, _, form, timing), *others = make_groups(operator, subject.states, 0.0, span, 1.0)
+    if others or not isinstance(form.kernel, PowerKernel):
+        return None
+    values = eigenvalues[~_zeros(eigenvalues)]
+    beyond = -margins(form, float(timing.native.weight(span)) * values)
+    return np.asarray(values[np.argsort(beyond)][np.sort(beyond) >= 0])
+
+
+def _zeros(eigenvalues: Complexes) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(eigenvalues) <= 1e-11 * np.abs(eigenvalues).max(initial=0))
 
 
 def _passes(form: VolterraForm, values: Complexes) -> bool:
-    return bool(in_stable_region(form, values).all())
+    return bool((margins(form, values) > 0).all())
 
 
 def _conserved_count(subject: Subject, y: Floats) -> int:
@@ -157,8 +198,16 @@ def _conserved_count(subject: Subject, y: Floats) -> int:
     everything = np.arange(len(y))
     count = max(len(subject.invariants(everything, y)), len(subject.ledger.inert))
     if subject.structure.infected and not y[subject.infected].any() and len(subject.uninfected):
-        return max(count, len(subject.invariants(subject.uninfected, y)))
+        resting = len(subject.invariants(subject.uninfected, y))
+        return max(count, resting + sum(is_dead_end(subject, index) for index in subject.infected))
     return count
+
+
+def is_dead_end(subject: Subject, index: int) -> bool:
+    """Whether an infected state infects nobody and is never left."""
+    y = subject.size * np.random.default_rng(0).uniform(0.1, 1, len(subject.states))
+    y[subject.infected[subject.infected != index]] = 0
+    return not subject.f(y)[subject.infected].any()
 
 
 def _no_growing_mode(groups: Sequence[Group], jacobian: Floats) -> bool:
@@ -217,4 +266,4 @@ def _routh_column(polynomial: Floats) -> Floats:
         if lower[0]:
             ratio, padded = upper[0] / lower[0], [*lower[1:], Fraction(0)]
             upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], padded, strict=False)]
-    return np.array([float(entry) for entry in column])
+    return np.array([float(max(min(entry, _LARGEST), -_LARGEST)) for entry in column])

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from fracframe.formulas.derivative import derivative, with_derivatives
-from fracframe.formulas.evaluate import evaluate
-from fracframe.formulas.nodes import TIME, Node
+from fracframe.analysis.slopes import is_smooth, one_sided, positive_side
+from fracframe.formulas.nodes import TIME
 from fracframe.modeling.ledger import Ledger
 from fracframe.modeling.model import Model, bind, compiled_of, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
 from fracframe.support.errors import InputError, listing
 from fracframe.support.validation import Floats, Indices
 
+if TYPE_CHECKING:
+    from fracframe import _core
+
+Parameters: TypeAlias = Mapping[str, object] | None
+Initial: TypeAlias = Mapping[str, float] | None
+
+_SAMPLE_TIMES = np.geomspace(0.1, 1000, 12)
+
 
 class Subject:
     def __init__(
-        self,
-        model: Model,
-        parameters: Mapping[str, Any] | None = None,
-        initial: Mapping[str, float] | None = None,
+        self, model: Model, parameters: Parameters = None, initial: Initial = None
     ) -> None:
         self.model, self.constants, self.y0, self.changed = bind(model, parameters, initial)
         self.given, self.initial = model, dict(initial or {})
@@ -32,20 +36,23 @@ class Subject:
         self.states = self.structure.states
         self.index = {name: index for index, name in enumerate(self.states)}
         self.ledger = Ledger(self.structure, self.constants, self.y0)
+        self.steady = compiled_of(self.model).autonomous
+        self.size = float(np.abs(self.y0).max()) or 1.0
 
     def at(self, parameter: str, value: float) -> Subject:
         return Subject(self.model, {**self.changed, parameter: value}, self.initial)
 
+    @property
+    def varying(self) -> list[str]:
+        """The states whose rates depend on time."""
+        rates = zip(self.states, self.structure.rhs, strict=True)
+        return [name for name, node in rates if TIME in self.structure.inputs_of(node)]
+
     def require_steady(self) -> None:
-        if not compiled_of(self.model).autonomous:
-            varying = [
-                name
-                for name, node in zip(self.states, self.structure.rhs, strict=True)
-                if TIME in self.structure.inputs_of(node)
-            ]
+        if not self.steady:
             raise InputError(
-                f"The rates of {listing(varying)} depend on time, so there are no equilibria and "
-                "no R0. Set the parameters that vary to numbers."
+                f"The rates of {listing(self.varying)} depend on time, so there are no equilibria. "
+                "Set the parameters that vary to numbers."
             )
 
     @cached_property
@@ -59,29 +66,53 @@ class Subject:
 
     @cached_property
     def infected(self) -> Indices:
-        """Those named, and those that are reached only through infection and relapse into it."""
-        named, flows = set(self.named_infected), self.ledger.flows
-        sources = defaultdict(set)
-        for flow in flows:
-            sources[flow.target].add(flow.source)
-        dormant = (set(self.states) & sources.keys()) - named
-        for states in self.ledger.populations.values():  # the largest is the susceptible one
-            dormant -= set(sorted(set(states) - named, key=lambda s: self.y0[self.index[s]])[-1:])
-        while fed := {state for state in dormant if sources[state] - dormant - named}:
-            dormant -= fed
-        spontaneous = [
-            flow
-            for flow in flows
-            if flow.source in dormant and not self.structure.inputs_of(flow.rate) & named
-        ]
-        found = set(named)
-        while more := {str(flow.source) for flow in spontaneous if flow.target in found} - found:
-            found |= more
-        return self.indices([*self.named_infected, *(s for s in self.states if s in found - named)])
+        """Those named, and those that are reached only through infection and bring it back."""
+        found = list(self.named_infected)
+        while self._gains_without(found, ()).any() and (more := self._carriers(found)):
+            found += more
+        return self.indices(found)
+
+    def _gains_without(self, infected: list[str], others: Iterable[str]) -> Floats:
+        """The size of the infected states' rates, when they and the others are empty."""
+        y = np.full(len(self.states), self.size)
+        y[self.indices([*infected, *others])] = 0
+        rates = [self.f(y, t) for t in ([0.0] if self.steady else _SAMPLE_TIMES)]
+        return np.asarray(np.fmax.reduce(np.abs(rates), initial=0)[self.indices(infected)])
+
+    def _carriers(self, infected: list[str]) -> list[str]:
+        """Other states that relapse or infect. Each is tried with the harmless ones present."""
+        empty = self._after_infection(infected)
+        quiet, found = self._gains_without(infected, empty) == 0, []
+        for state in list(empty):
+            rest = [name for name in empty if name != state]
+            if self._gains_without(infected, rest)[quiet].any():
+                found.append(state)
+            else:
+                empty = rest
+        return found
+
+    def _after_infection(self, infected: list[str]) -> list[str]:
+        """The uninfected states that fill only once there has been infection."""
+        inflows, feeders = self.ledger.inflows, defaultdict[str | None, set[str]](set)
+        for source, target, rate in inflows:
+            feeders[target] |= {source} if source else self.structure.inputs_of(rate) or {TIME}
+        caught = {
+            flow.source
+            for flow in inflows
+            if flow.target in infected and self.structure.inputs_of(flow.rate) & set(infected)
+        }
+        later = {name for name in self.states if name in feeders and name not in infected}
+        for states in self.ledger.populations.values():  # the first is the susceptible one
+            later -= caught.intersection([name for name in states if name not in infected][:1])
+        while fed := {name for name in later if feeders[name] - later - set(infected)}:
+            later -= fed
+        return [name for name in self.states if name in later]
 
     @cached_property
     def uninfected(self) -> Indices:
-        return np.setdiff1d(np.arange(len(self.states)), self.infected)
+        healthy = np.ones(len(self.states), dtype=bool)
+        healthy[self.infected] = False
+        return np.flatnonzero(healthy)
 
     def indices(self, names: Iterable[str]) -> Indices:
         return np.array([self.index[name] for name in names], dtype=np.intp)
@@ -93,51 +124,51 @@ class Subject:
         return dict(zip(self.states, y.tolist(), strict=True))
 
     @cached_property
-    def _system(self) -> Any:
+    def _system(self) -> _core.System:
         return compiled_of(self.model).system(self.constants)
 
     @cached_property
-    def _f(self) -> Any:
+    def _f(self) -> _core.Function:
         return compiled_of(self.model).system(self.constants, jacobian=False).f
 
     def f(self, y: Floats, t: float = 0.0) -> Floats:
         return np.asarray(self._f(t, y))
 
-    def jacobian(self, y: Floats, t: float = 0.0) -> Floats:
-        return dense_jacobian(self._system, t, y)
+    def jacobian(self, y: Floats) -> Floats:
+        """One-sided in the empty states; see `one_sided` for the entries that are not finite."""
+        if y.all() or (is_smooth(self.structure) and np.isfinite(self.f(y)).all()):
+            return dense_jacobian(self._system, 0.0, y)
+        values = self.values(y)
+        program = positive_side(self.structure, self.structure.rhs, values)
+        return one_sided(program, values, self.states, self.states)
 
-    def values(self, y: Floats) -> dict[str, Any]:
+    def values(self, y: Floats) -> dict[str, float]:
         return {**self.constants, **self.by_name(y), TIME: 0.0}
 
     def state_seeds(self, indices: Indices) -> dict[str, Floats]:
         return dict(zip(self.names(indices), np.eye(len(indices)), strict=True))
 
+    @cached_property
+    def faint_rate(self) -> float:
+        """A rate that is slow for this model. Beside it, rounding in a sum of rates is nothing."""
+        rates = np.nan_to_num(self.f(np.full(len(self.states), self.size)))
+        return 1e-3 * min(float(np.abs(rates).max()) / self.size, 1.0) or 1e-3
+
     def invariants(self, indices: Indices, around: Floats) -> Floats:
         """Orthonormal rows c with c @ f = 0, while only these states leave `around`."""
-        generator, count = np.random.default_rng(0), len(indices)
-        size, samples = float(np.abs(self.y0).max()) or 1.0, []
-        rate = np.nanmax(np.abs(self.f(np.full(len(around), size)))) / size
-        for level in size * np.geomspace(1e-6, 1, count + 8):
+
+        def rates(x: Floats) -> Floats:
             y = around.copy()
-            y[indices] = level * generator.uniform(0.1, 1, count)
-            rates = np.nan_to_num(self.f(y)[indices], posinf=0, neginf=0)
-            samples.append(
-                rates / (np.abs(rates).max(initial=0) + min(rate, 1) * 1e-3 * level + 1e-300)
-            )
-        _, singular, rows = np.linalg.svd(np.array(samples), full_matrices=False)
+            y[indices] = x
+            return self.f(y)[indices]
+
+        return self.conserved_by(rates, len(indices))
+
+    def conserved_by(self, rates: Callable[[Floats], Floats], count: int) -> Floats:
+        """The same, for any rates of `count` of the model's states."""
+        levels = self.size * np.geomspace(1e-6, 1, count + 8)[:, None]
+        points = levels * np.random.default_rng(0).uniform(0.1, 1, (count + 8, count))
+        samples = np.nan_to_num([rates(point) for point in points], posinf=0, neginf=0)
+        samples /= np.abs(samples).max(axis=1, initial=0, keepdims=True) + self.faint_rate * levels
+        _, singular, rows = np.linalg.svd(samples, full_matrices=False)
         return np.asarray(rows[singular < 1e-11])
-
-
-def gradients(
-    definitions: Mapping[str, Node],
-    nodes: Sequence[Node],
-    values: Mapping[str, Any],
-    seeds: Mapping[str, Any],
-) -> list[Any]:
-    """The exact rate of change of each formula, when named inputs change at these rates."""
-    program, rates = with_derivatives(definitions, seeds, "rate ")
-    known = {**values, **{f"rate {name}": seed for name, seed in seeds.items()}}
-    for name, node in program.items():
-        known[name] = evaluate(node, known)
-    zero = 0 * sum(np.zeros(np.shape(seed)) for seed in list(seeds.values())[:1])
-    return [zero + evaluate(derivative(node, rates), known) for node in nodes]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,7 @@ def submodel(model: ModelLike, zero: Sequence[str]) -> Model:
     for key in ("flows", "noise"):
         data[key] = {k: v for k, v in data.get(key, {}).items() if _apart(structure, k, held)}
     groups = {name: kept(states) for name, states in structure.populations.items()}
-    changes: dict[str, Any] = {
+    data |= {
         "name": f"{subject.model.name} without {listing(held)}",
         "definitions": {**held, **data.get("definitions", {})},
         "infected": kept(structure.infected),
@@ -45,7 +44,7 @@ def submodel(model: ModelLike, zero: Sequence[str]) -> Model:
         "transfers": [t for t in data.get("transfers", []) if _apart(structure, t["flow"], held)],
         "experiments": None,
     }
-    return Model(**data | changes)
+    return Model(**data)
 
 
 def _apart(structure: Structure, label: str, held: dict[str, float]) -> bool:

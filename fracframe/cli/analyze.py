@@ -6,7 +6,6 @@ import json
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -15,6 +14,7 @@ from fracframe.cli.common import say
 from fracframe.modeling.model import Model
 from fracframe.running.archives import plain_data
 from fracframe.running.registry import get_model
+from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError
 
 _ZERO = click.option("--zero", help="States to hold at 0, for a sub-model: E_c,I_c.")
@@ -28,7 +28,9 @@ _ZERO = click.option("--zero", help="States to hold at 0, for a sub-model: E_c,I
 @common.END
 @_ZERO
 @click.option(
-    "--bifurcation", metavar="NAME=LOW:HIGH", help="Follow the equilibria in a parameter."
+    "--bifurcation",
+    metavar="NAME=LOW:HIGH",
+    help="Follow the equilibria in a parameter, or in order.",
 )
 @click.option("--plot", type=common.PATH, help="Write the bifurcation diagram.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -39,11 +41,13 @@ def analyze(
     bifurcation: str | None,
     plot: Path | None,
     as_json: bool,
-    **flags: Any,
+    settings: tuple[str, ...],
+    options: tuple[str, ...],
+    **flags: object,
 ) -> None:
     """Check a model, and find its R0, its equilibria and their stability."""
-    from fracframe.analysis.continuation import diagram
-    from fracframe.analysis.overview import overview
+    from fracframe.analysis.bifurcation import ORDER, diagram, is_order
+    from fracframe.analysis.overview import Overview
     from fracframe.views import analysis_text
 
     if plot and not bifurcation:
@@ -51,10 +55,12 @@ def analyze(
     common.require_outputs(plot=plot)
     ranges = common.ranges([bifurcation] if bifurcation else [], "--bifurcation")
     model = _model(model_name, zero)
-    keywords = common.keywords(model, **flags)
-    found = overview(model, common.default_operator(operator, "order" in keywords), keywords)
-    data: dict[str, Any] = found.to_dict()
-    text = analysis_text.describe(found)
+    keywords = common.keywords(model, settings, options, **flags)
+    if any(is_order(model, name) for name in ranges):
+        keywords.setdefault(ORDER, ranges[ORDER][1])
+    chosen = common.default_operator(operator, ORDER in keywords)
+    found = Overview(model, RunSpec.of(chosen, **keywords))
+    data, text = (found.to_dict(), "") if as_json else ({}, analysis_text.describe(found))
     for name, span in ranges.items():
         followed = diagram(found.subject, name, span, found.operator)
         data["bifurcation"] = {k: v for k, v in asdict(followed).items() if not k.startswith("_")}
@@ -77,7 +83,13 @@ def analyze(
 @common.END
 @_ZERO
 def report(
-    model_name: str, output: Path | None, operator: str, zero: str | None, **flags: Any
+    model_name: str,
+    output: Path | None,
+    operator: str,
+    zero: str | None,
+    settings: tuple[str, ...],
+    options: tuple[str, ...],
+    **flags: object,
 ) -> None:
     """Write a model's equations, analysis and simulations as one HTML page."""
     from fracframe.views.report import report as write_report
@@ -85,7 +97,7 @@ def report(
     model = _model(model_name, zero)
     path = output or Path(re.sub(r"[^\w-]+", "_", model.name)[:100] + ".html")
     common.require_outputs(path, keep=[model_name])
-    keywords = common.keywords(model, **flags)
+    keywords = common.keywords(model, settings, options, **flags)
     write_report(model, path, operator, **keywords)
     say(f"wrote {path}")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from fracframe.formulas.nodes import (
@@ -15,6 +15,7 @@ from fracframe.formulas.nodes import (
     Number,
     negative,
     product,
+    total,
 )
 
 MOST_MONOMIALS = 6000  # a product with more stays whole
@@ -42,6 +43,10 @@ def written_terms(node: Node) -> Iterator[Node]:
         yield node
 
 
+def factors_of(node: Node) -> Sequence[Node]:
+    return node.args if isinstance(node, Call) and node.op == "product" else [node]
+
+
 def unsigned(term: Node) -> tuple[int, Node]:
     """The sign that a term is written with, and the rest of it."""
     if isinstance(term, Call) and term.op == "negative":
@@ -53,14 +58,20 @@ def unsigned(term: Node) -> tuple[int, Node]:
     return 1, term
 
 
-def monomials(node: Node, expanded: Mapping[str, list[Monomial]]) -> list[Monomial]:
-    """`node` multiplied out, with the names in `expanded` replaced."""
+def monomials(
+    node: Node,
+    expanded: Mapping[str, list[Monomial]],
+    stays_whole: Callable[[Call], bool] | None = None,
+) -> list[Monomial]:
+    """`node` multiplied out, with the names in `expanded` replaced. Some sums may stay whole."""
     if isinstance(node, Number):
         return [Monomial(node.value, ())] if node.value else []
     if isinstance(node, Name) and node.name in expanded:
         return expanded[node.name]
     if isinstance(node, Call) and node.op in ("sum", "negative", "product"):
-        parts = [monomials(argument, expanded) for argument in node.args]
+        if node.op == "sum" and stays_whole and stays_whole(node):
+            return [Monomial(1.0, (node,))]
+        parts = [monomials(argument, expanded, stays_whole) for argument in node.args]
         if node.op != "product":
             sign = 1 if node.op == "sum" else -1
             return [Monomial(sign * size, factors) for part in parts for size, factors in part]
@@ -73,3 +84,18 @@ def monomials(node: Node, expanded: Mapping[str, list[Monomial]]) -> list[Monomi
                 for chosen in itertools.product(*parts)
             ]
     return [Monomial(1.0, (node,))]
+
+
+def collected(terms: Sequence[Monomial], sign: float = 1.0) -> Node:
+    """The sum of terms, with the factors that all have taken out: (mu + d)*I."""
+    if len(terms) == 1:
+        return terms[0].node(sign)
+    rests, common = [list(term.factors) for term in terms], list[Node]()
+    for factor in terms[0].factors:
+        if all(factor in rest for rest in rests):
+            common.append(factor)
+            for rest in rests:
+                rest.remove(factor)
+    parts = [Monomial(sign * one[0], tuple(rest)) for one, rest in zip(terms, rests, strict=True)]
+    parts.sort(key=lambda part: part.coefficient < 0)
+    return product(total(*(part.node() for part in parts)), *common)

@@ -3,43 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TypeVar
 
-from fracframe.formulas.nodes import TIME, Call, Name, Node, negative, total
-from fracframe.formulas.terms import unsigned, written_terms
-from fracframe.modeling.shapes import Expander, Term
+from fracframe.formulas.nodes import Node, negative
+from fracframe.formulas.terms import Monomial, collected, unsigned, written_terms
+from fracframe.modeling.accounts import Accounts, repays
+from fracframe.modeling.kinship import links
+from fracframe.modeling.shapes import Expander, Term, grouped, net
 from fracframe.modeling.structure import Flow, Structure
 from fracframe.support.validation import Floats
 
-Key = TypeVar("Key", bound=Hashable)
-
-
-def grouped(terms: Iterable[Term], key: Callable[[Term], Key]) -> dict[Key, list[Term]]:
-    groups: dict[Key, list[Term]] = defaultdict(list)
-    for term in terms:
-        groups[key(term)].append(term)
-    return dict(groups)
-
-
-def net(terms: Sequence[Term]) -> float:
-    """The sum of terms of one shape; 0 where they cancel to rounding."""
-    value = sum(term.value for term in terms)
-    return (
-        value if abs(value) > 1e-11 * max((abs(term.value) for term in terms), default=0) else 0.0
-    )
-
-
-def repays(gain: Term, losses: Iterable[Term]) -> bool:
-    """Whether a gain is one of these losses, or a share of one, by its parameters."""
-
-    def is_share_of(loss: Term) -> bool:
-        within = gain.value <= -loss.value * (1 + 1e-9)  # else it is a yield, as of virus by a cell
-        same = loss.parameters == gain.parameters and bool(loss.parameters)
-        return same or (loss.parameters <= gain.parameters and within)
-
-    return any(is_share_of(loss) for loss in losses if loss.value < 0)
+_LONGEST_LABEL = 5  # states
 
 
 class Ledger:
@@ -51,77 +26,15 @@ class Ledger:
         return Expander(self.structure, self._constants, self._y0)
 
     @cached_property
-    def terms(self) -> list[Term]:
-        """The terms of the equations."""
-        return [
+    def accounts(self) -> Accounts:
+        """The terms of the equations, and the part that each plays."""
+        terms = [
             term
             for state, equation in self.structure.equations.items()
             for origin in written_terms(equation)
             for term in self.expander.terms(state, origin)
         ]
-
-    @cached_property
-    def written(self) -> dict[tuple[str, Node], list[Term]]:
-        """The terms by their state, and by the written term that they come from."""
-        return grouped(self.terms, lambda term: (term.state, term.origin))
-
-    @cached_property
-    def births(self) -> set[tuple[str, Node]]:
-        """Written terms by which a state grows with itself, or with a sum that it is part of."""
-        found = set(self.fillers)
-        for (state, origin), terms in self.written.items():
-            spans = len({term.direct for term in terms if len(term.direct) == 1}) > 1
-            own = [term for term in terms if term.direct == (state,)]
-            if spans and unsigned(origin)[0] > 0:
-                grows = any(term.value > 0 for term in own)
-            else:
-                grows = net([term for term in own if term.linear_in]) > 0
-            if grows and self._slips.keys().isdisjoint(own):
-                found.add((state, origin))
-        return found
-
-    @cached_property
-    def fillers(self) -> set[tuple[str, Node]]:
-        """Gains from a class that the model leaves out and writes as what remains: N - S - I."""
-        written = [
-            (state, origin)
-            for state, equation in self.structure.equations.items()
-            for origin in written_terms(equation)
-        ]
-        written += [(flow.target, flow.rate) for flow in self.structure.flows if flow.target]
-        written += [
-            (flow.source, negative(flow.rate)) for flow in self.structure.flows if flow.source
-        ]
-        rests = {origin: set(self._remainders(unsigned(origin)[1])) for _, origin in written}
-        paid = set[Node]().union(*(rests[origin] for origin in rests if unsigned(origin)[0] < 0))
-        return {(state, origin) for state, origin in written if rests[origin] - paid}
-
-    def _remainders(self, node: Node) -> Iterator[Node]:
-        """The factors that are a constant less some states."""
-        if isinstance(node, Name) and node.name in self.structure.definitions:
-            yield from self._remainders(self.structure.definitions[node.name])
-        elif isinstance(node, Call) and node.op == "product":
-            for factor in node.args:
-                yield from self._remainders(factor)
-        elif isinstance(node, Call) and node.op == "sum":
-            inputs_of = self.structure.inputs_of
-            kinds = {(unsigned(t)[0], bool(inputs_of(t) - {TIME})) for t in written_terms(node)}
-            if kinds >= {(1, False), (-1, True)} and (1, True) not in kinds:
-                yield node
-
-    @cached_property
-    def _slips(self) -> dict[Term, Term]:
-        """Gains, each with the other end of its flow, that name the wrong state or sign."""
-        found = {}
-        for terms in grouped(self.terms, lambda term: term.parameters).values():
-            if len(terms) == 2 and terms[0].parameters and terms[0].state != terms[1].state:
-                for gain, other in (terms, terms[::-1]):
-                    if gain.linear_in and other.linear_in and gain.value > 0:
-                        crossed = other.value < 0 and gain.shape != other.shape
-                        twice = gain.value == other.value and gain.linear_in == gain.state
-                        if crossed or (twice and gain.state in self.structure.infected):
-                            found[gain] = other
-        return found
+        return Accounts(self.structure, terms)
 
     @cached_property
     def inert(self) -> set[str]:
@@ -130,90 +43,13 @@ class Ledger:
         return set(self.structure.states) - used
 
     @cached_property
-    def _by_shape(self) -> dict[int, dict[str, list[Term]]]:
-        """The terms that are no births, by shape and state."""
-        kept = (term for term in self.terms if (term.state, term.origin) not in self.births)
-        shapes = grouped(kept, lambda term: term.shape)
-        return {shape: grouped(terms, lambda term: term.state) for shape, terms in shapes.items()}
-
-    def _source(self, shape: int) -> str | None:
-        """The state that loses most in this shape."""
-        loss, state = min((net(terms), state) for state, terms in self._by_shape[shape].items())
-        return state if loss < 0 and shape else None
-
-    def _corrects(self, loss: Term) -> bool:
-        """Whether it only lessens a gain, as the second term of b*S*I - e*b*S*I does."""
-        by_state = self._by_shape[loss.shape]
-        own = by_state[loss.state]
-        if loss.shape <= 0 or net(own) <= 0:
-            return False
-        mirrored = any(
-            net(terms) < 0 and net([loss, term]) == 0
-            for terms in by_state.values()
-            for term in terms
-        )
-        return mirrored or any(t.value > 0 and t.parameters <= loss.parameters for t in own)
-
-    def feeds(self, term: Term) -> bool:
-        """Whether an uninfected state gains in proportion to itself, as a predator does."""
-        infected = self.structure.infected
-        return bool(infected) and term.state in set(term.direct) - set(infected) and term.value > 0
-
-    def _payer(self, gain: Term) -> str | None:
-        """The state that loses just this; or else the one that loses most in its shape."""
-        for state, terms in self._by_shape[gain.shape].items():
-            if net(terms) < 0 and any(net([gain, t]) == 0 and t.parameters for t in terms):
-                return state
-        return self._source(gain.shape)
-
-    def _links(self) -> Iterable[tuple[str, str]]:
-        yield from ((f.source, f.target) for f in self.structure.flows if f.source and f.target)
-        for shape, by_state in self._by_shape.items():
-            source = self._source(shape)
-            if source is None:
-                yield from self._contact_links(by_state) if shape > 0 else ()
-                continue
-            gains = {state: terms for state, terms in by_state.items() if net(terms) > 0}
-            left = -net(by_state[source])
-            for state in sorted(gains, key=lambda state: state in self.inert):
-                repaid = any(repays(gain, by_state[source]) for gain in gains[state])
-                left -= net(gains[state]) * (repaid or shape > 0)
-                overdrawn = left < 1e-9 * net(by_state[source])
-                if state in self.inert:  # a second gain of what another state has is a tally
-                    if not (repaid and overdrawn and len(gains) > 1):
-                        yield source, state
-                elif repaid or (shape > 0 and not any(map(self.feeds, gains[state]))):
-                    yield source, state
-        yield from ((gain.state, other.state) for gain, other in self._slips.items())
-        yield from self._mortal_links()
-
-    def _contact_links(self, by_state: Mapping[str, list[Term]]) -> Iterable[tuple[str, str]]:
-        """Those who are infected at b*S*I come from S, even if its loss is forgotten."""
-        infected = set(self.structure.infected)
-        for state in by_state.keys() & infected:
-            for term in by_state[state]:
-                others = set(term.direct) - infected
-                if term.value > 0 and len(others) == 1 and term.inputs & infected:
-                    yield others.pop(), state
-
-    def _mortal_links(self) -> Iterable[tuple[str, str]]:
-        """A state that gains from another, and dies at the same rate, is of its kind."""
-        deaths = defaultdict(set)
-        for term in self.terms:
-            if term.linear_in == term.state and term.value < 0 and term.parameters:
-                deaths[term.state].add(term.parameters)
-        for term in self.terms:
-            gains = term.value > 0 and (term.state, term.origin) not in self.births
-            if gains and term.linear_in and deaths[term.state] & deaths[term.linear_in]:
-                yield term.linear_in, term.state
-
-    @cached_property
     def populations(self) -> dict[str, tuple[str, ...]]:
         """Those declared; then the other states, grouped by the flows between them."""
         declared = dict(self.structure.populations)
         named = {state for group in declared.values() for state in group}
         group_of = {state: [state] for state in self.structure.states if state not in named}
-        for source, target in self._links():
+        pairs = [(flow.source or "", flow.target or "") for flow in self.structure.flows]
+        for source, target in (*pairs, *links(self.accounts, self.inert)) if group_of else ():
             if source in group_of and target in group_of:
                 large, small = sorted((group_of[source], group_of[target]), key=len, reverse=True)
                 if large is not small:
@@ -223,8 +59,8 @@ class Ledger:
         for state, group in group_of.items():
             members[id(group)].append(state)
         for group in members.values():
-            label = " + ".join(group) if len(group) < 6 else f"{group[0]} + ... + {group[-1]}"
-            declared[label] = tuple(group)
+            short = len(group) <= _LONGEST_LABEL
+            declared[" + ".join(group if short else [group[0], "...", group[-1]])] = tuple(group)
         return declared
 
     @cached_property
@@ -233,56 +69,90 @@ class Ledger:
         groups = reversed(self.populations.items())
         return {state: name for name, states in groups for state in states}
 
+    def source_of(self, gain: Term) -> str | None:
+        """The state of its own population that a gain comes from."""
+        payer, home = self.accounts.gains.get(gain), self.population_of
+        return (
+            payer if payer and home[payer] == home[gain.state] and gain not in self._young else None
+        )
+
+    @cached_property
+    def _young(self) -> set[Term]:
+        """Gains of one healthy class in proportion to another that loses nothing by it."""
+        accounts, found = self.accounts, set()
+        for gain, payer in accounts.gains.items():
+            if payer and gain.linear_in and accounts.infected.isdisjoint([payer, gain.state]):
+                losses, lead = accounts.losses[gain.shape][payer], accounts.principal(gain)
+                if not repays(lead, losses) and all(net([lead, loss]) for loss in losses):
+                    found.add(gain)
+        return found if accounts.infected else set()
+
     @cached_property
     def flows(self) -> tuple[Flow, ...]:
         """The declared flows, and those that the equations amount to."""
-        flows = [
-            *self.structure.flows,
-            *(Flow(None, *birth) for birth in sorted(self.births & self.written.keys(), key=str)),
-        ]
-        for (state, origin), terms in self.written.items():
-            if (state, origin) in self.births:
-                continue
-            ends = grouped(terms, self._ends(terms))
-            for (source, target, matched), part in ends.items():
-                sign = 1 if target == state else -1
-                rate = total(*(term.monomial.node(sign) for term in part))
-                if len(ends) == 1:
-                    shown, size = unsigned(origin)
-                    rate = size if shown == sign else negative(size)
-                if not matched:
-                    flows.append(Flow(source, target, rate))
-        return tuple(flows)
+        return (*self.inflows, *(f for f in self.structure.flows if not f.target), *self._deaths())
 
-    def _ends(
-        self, origin: Sequence[Term]
-    ) -> Callable[[Term], tuple[str | None, str | None, bool]]:
-        """A term's source and target, and whether it is the losing side of another's flow."""
-        nets = {shape: net(part) for shape, part in grouped(origin, lambda t: t.shape).items()}
+    @cached_property
+    def inflows(self) -> tuple[Flow, ...]:
+        """The flows that enter a state."""
+        accounts, found = self.accounts, [flow for flow in self.structure.flows if flow.target]
+        entering = [term for term in accounts.terms if self._enters(term)]
+        parts = grouped(entering, lambda term: (self.source_of(term), term.state, id(term.origin)))
+        for (source, target, _), terms in parts.items():
+            found.append(Flow(source, target, self.rate_of(terms, 1)))
+        return tuple(found)
 
-        def ends(term: Term) -> tuple[str | None, str | None, bool]:
-            home = self.population_of[term.state]
-            if nets[term.shape] >= 0 or self._corrects(term):
-                source = self._payer(term)
-                inside = (
-                    source not in (None, term.state) and self.population_of[source or ""] == home
-                )
-                return source if inside else None, term.state, False
-            gains = [
-                gain
-                for state, terms in self._by_shape[term.shape].items()
-                if state != term.state and self.population_of[state] == home and net(terms) > 0
-                for gain in terms
-            ]
-            matched = any(term.shape > 0 or repays(gain, [term]) for gain in gains)
-            return term.state, None, matched and term.shape != 0
+    def _enters(self, term: Term) -> bool:
+        accounts = self.accounts
+        if term in accounts.births or term in accounts.gains:
+            return True
+        if term in accounts.crowding:
+            return net([t for t in accounts.siblings(term) if t in accounts.crowding]) > 0
+        return not term.shape and net([t for t in accounts.siblings(term) if not t.shape]) > 0
 
-        return ends
+    def _deaths(self) -> Iterator[Flow]:
+        """What each state loses, less what others gain of it."""
+        accounts = self.accounts
+        passed = grouped(accounts.gains, lambda gain: (self.source_of(gain), gain.shape))
+        for state, terms in accounts.of_state.items():
+            kept, rests = list[Term](), list[Monomial]()
+            leaving = (term for term in terms if not self._enters(term))
+            for (shape, crowded), lost in grouped(
+                leaving, lambda term: (term.shape, term in accounts.crowding)
+            ).items():
+                gained = [] if crowded else passed.get((state, shape), [])
+                if gained and not net([*lost, *gained]):
+                    continue
+                for alike in grouped([*lost, *gained], lambda term: term.parameters).values():
+                    if all(term.state == state for term in alike):
+                        kept += alike
+                    elif left := net(alike):
+                        size, factors = alike[0].monomial
+                        rests.append(
+                            Monomial(float(f"{size * left / alike[0].value:.11g}"), factors)
+                        )
+            if rests:
+                yield Flow(state, None, collected([*(t.monomial for t in kept), *rests], -1))
+            else:
+                for part in grouped(kept, lambda term: id(term.origin)).values():
+                    yield Flow(state, None, self.rate_of(part, -1))
+
+    def rate_of(self, terms: Sequence[Term], sign: int) -> Node:
+        """Terms of one written term, or their negative, as near to its spelling as can be."""
+        siblings, chosen = self.accounts.siblings(terms[0]), set(terms)
+        if len(chosen) == len(siblings):
+            shown, size = unsigned(terms[0].origin)
+            return size if shown == sign else negative(size)
+        parts: list[Monomial] = []
+        for piece in grouped(siblings, lambda term: id(term.piece)).values():
+            own = [term.monomial for term in piece if term in chosen]
+            parts += [piece[0].piece] if len(own) == len(piece) else own
+        return collected(parts, sign)
 
     def open_terms(self, members: Sequence[str]) -> list[Term]:
         """Every term that may change a population's size."""
         inside = set(members)
-        terms = [term for term in self.terms if term.state in inside]
+        terms = [term for term in self.accounts.terms if term.state in inside]
         for source, target, rate in self.structure.flows:
             if target in inside and source not in inside:
                 terms += self.expander.terms(target or "", rate)

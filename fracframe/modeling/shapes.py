@@ -3,41 +3,86 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fracframe.formulas.evaluate import evaluate
-from fracframe.formulas.nodes import (
-    TIME,
-    Name,
-    Node,
-    names_in,
-    total,
-)
+from fracframe.formulas.nodes import TIME, Call, Name, Node, Number, names_in, total, walk
 from fracframe.formulas.terms import MOST_MONOMIALS, Monomial, monomials
 from fracframe.modeling.structure import Structure
 from fracframe.support.validation import Floats
 
-_MOST_CANCELLED = 60  # states in a denominator
+Key = TypeVar("Key", bound=Hashable)
+
+_MOST_PROBED = 60  # states in one factor
+_SAMPLE_TIME = 0.7
+_OTHER_TIMES = np.geomspace(1e-3, 1e5, 97)  # for a rate that is switched off at the sample time
+_STAND_IN = 1e-6  # for a parameter that is 0, so that its terms are still read
+_ARITHMETIC = ("sum", "negative", "product")
 
 
-class Term(NamedTuple):
-    """A monomial in a state's equation, which comes from the written term `origin`."""
+@dataclass(eq=False, slots=True)
+class Term:
+    """A monomial in a state's equation.
+
+    It comes from the written term `origin`, and from `piece` of it: that term multiplied out with
+    its definitions left as names.
+    """
 
     state: str
     origin: Node
+    piece: Monomial
     monomial: Monomial
     value: float  # at a sample point
     shape: int  # the same for terms that are multiples of each other
     parameters: frozenset[str]
     inputs: frozenset[str]  # the states, and "t"
-    direct: tuple[str, ...]  # the states that are factors
+    needs: frozenset[str]  # the states without which it is 0
+    alone: bool  # whether its own state keeps it going when every other is 0
+    idle: bool  # whether a parameter of 0 switches it off; `value` is then a stand-in
+    linear_in: str | None
 
     @property
-    def linear_in(self) -> str | None:
-        return self.direct[0] if len(self.direct) == 1 and self.shape < 0 else None
+    def rate(self) -> frozenset[str]:
+        """What tells it from other terms of its shape: its parameters, or else its number."""
+        return self.parameters or frozenset([f"{abs(self.monomial.coefficient):.9g}"])
+
+    @property
+    def own(self) -> bool:
+        """Whether it is a multiple of its own state."""
+        return self.linear_in == self.state
+
+
+def grouped(terms: Iterable[Term], key: Callable[[Term], Key]) -> dict[Key, list[Term]]:
+    groups: dict[Key, list[Term]] = defaultdict(list)
+    for term in terms:
+        groups[key(term)].append(term)
+    return dict(groups)
+
+
+def net(terms: Sequence[Term]) -> float:
+    """The sum of terms of one shape; 0 where they cancel to rounding."""
+    values = [term.value for term in terms]
+    value = sum(values)
+    return value if abs(value) > 1e-11 * max(map(abs, values), default=0) else 0.0
+
+
+class _Factor(NamedTuple):
+    first: float  # its values at the two sample points
+    second: float
+    inputs: frozenset[str]
+    names: frozenset[str] = frozenset()  # of its parameters, if it holds no state
+    needs: frozenset[str] = frozenset()
+    kept_by: frozenset[str] | None = None  # the states that alone keep it from 0; None for any
+    idle: bool = False
+
+    @property
+    def fixed(self) -> bool:
+        return self.inputs <= {TIME}
 
 
 class Expander:
@@ -52,58 +97,107 @@ class Expander:
         points = size[:, None] * np.random.default_rng(0).uniform(0.5, 1.5, (len(y0), 2))
         self.sample = dict(zip(structure.states, points[:, 0].tolist(), strict=True))
         states = dict(zip(structure.states, points, strict=True))
-        self._values: dict[str, Any] = {**constants, **states, TIME: 0.7}
+        self._values: dict[str, float | Floats] = {**constants, **states, TIME: _SAMPLE_TIME}
+        self._factors: dict[Node, _Factor] = {}
         self._expanded: dict[str, list[Monomial]] = {}
         for name, node in structure.constants.items():
-            if names_in(node) and evaluate(node, constants) == constants[name]:  # else it was set
+            derived = not isinstance(node, Number) and names_in(node)
+            if derived and evaluate(node, constants) == constants[name]:  # else it was set
                 self._expand(name, node)
         for name, node in structure.definitions.items():
             self._values[name] = evaluate(node, self._values)
             self._expand(name, node)
-        self._factors: dict[Node, tuple[float, float, frozenset[str]]] = {}
         self._shapes: dict[int, int] = {}
         self._shape(1.0, 0)
-        for index, (first, second) in enumerate(points.tolist(), start=1):
-            self._shape(first / second, -index)
+        for index, (name, (first, second)) in enumerate(zip(states, points.tolist(), strict=True)):
+            self._shape(first / second, -1 - index)
+            own = frozenset([name])
+            self._factors[Name(name)] = _Factor(first, second, own, needs=own, kept_by=own)
 
     def terms(self, state: str, origin: Node) -> Iterator[Term]:
-        for monomial in self._reduced(monomials(origin, self._expanded)):
-            value, ratio, inputs = monomial.coefficient, 1.0, frozenset[str]()
-            parameters, direct = set[str](), []
-            for factor in monomial.factors:
-                first, second, uses = self._factor(factor)
-                value, inputs = value * first, inputs | uses
-                if uses - {TIME}:
-                    ratio *= first / second if second else math.nan
-                    direct += [factor.name] if isinstance(factor, Name) and len(uses) == 1 else []
-                else:
-                    parameters |= names_in(factor)
-            if value and math.isfinite(value) and math.isfinite(ratio):
-                shape = self._shape(ratio, len(self._shapes))
-                names = tuple(name for name in direct if name in self.sample)
-                yield Term(
-                    state, origin, monomial, value, shape, frozenset(parameters), inputs, names
-                )
+        pairs = [
+            (piece, monomial)
+            for piece in monomials(origin, {}, self._vanishes_as_a_whole)
+            for monomial in self._written_out(piece)
+        ]
+        for piece, monomial in self._reduced(pairs):
+            if term := self._term(state, origin, piece, monomial):
+                yield term
 
-    def _reduced(self, expanded: list[Monomial]) -> Iterator[Monomial]:
+    def _written_out(self, piece: Monomial) -> list[Monomial]:
+        if any(isinstance(one, Name) and one.name in self._expanded for one in piece.factors):
+            return monomials(piece.node(), self._expanded, lambda _: True)
+        return [piece]
+
+    def _term(self, state: str, origin: Node, piece: Monomial, monomial: Monomial) -> Term | None:
+        value, ratio, alone, idle = monomial.coefficient, 1.0, True, False
+        parameters = inputs = needs = frozenset[str]()
+        for factor in map(self._factor, monomial.factors):
+            value, inputs, idle = value * factor.first, inputs | factor.inputs, idle or factor.idle
+            if factor.fixed:
+                parameters |= factor.names
+            else:
+                ratio *= factor.first / factor.second if factor.second else math.nan
+                needs |= factor.needs
+                alone &= factor.kept_by is None or state in factor.kept_by
+        if not (value and math.isfinite(value) and math.isfinite(ratio)):
+            return None
+        shape = self._shape(ratio, len(self._shapes))
+        return Term(
+            state,
+            origin,
+            piece,
+            monomial,
+            value,
+            shape,
+            parameters=parameters,
+            inputs=inputs,
+            needs=needs,
+            alone=alone and state in inputs,
+            idle=idle,
+            linear_in=self._structure.states[-1 - shape] if shape < 0 else None,
+        )
+
+    def _vanishes_as_a_whole(self, node: Call) -> bool:
+        """As 1 - exp(-b*I) does without I, while its terms do not."""
+        inputs_of = self._structure.inputs_of
+        curved = (p for p in walk(node) if isinstance(p, Call) and p.op not in _ARITHMETIC)
+        if all(inputs_of(part) <= {TIME} for part in curved):
+            return False
+        empty = {**self._values, **dict.fromkeys(inputs_of(node) - {TIME}, 0.0)}
+        parts = [self._structure.evaluate(part, empty) for part in node.args]
+        return bool(np.any(parts[0]) and not np.any(sum(parts)))
+
+    def _reduced(
+        self, pairs: list[tuple[Monomial, Monomial]]
+    ) -> Iterator[tuple[Monomial, Monomial]]:
         """With a common denominator cancelled, as g*I*(S + I + R)/N is g*I."""
-        groups: dict[tuple[Node, ...], list[Monomial]] = {}
-        for monomial in expanded:
-            fixed = (one for one in monomial.factors if not self._factor(one)[2] - {TIME})
-            groups.setdefault(tuple(sorted(fixed, key=repr)), []).append(monomial)
+        groups: dict[tuple[Node, ...], list[tuple[Monomial, Monomial]]] = {}
+        for pair in pairs:
+            factors = pair[1].factors
+            if len(pairs) > 1 and any(map(self._divides, factors)):
+                fixed = sorted((one for one in factors if self._factor(one).fixed), key=repr)
+                groups.setdefault(tuple(fixed), []).append(pair)
+            else:
+                yield pair
         for rate, group in groups.items():
-            parts = [tuple(f for f in one.factors if f not in rate) for one in group]
-            divides = all(any(getattr(f, "op", "") == "reciprocal" for f in part) for part in parts)
-            line = None
-            if divides and len(group) > 1:
-                pairs = zip(group, parts, strict=True)
-                line = self._line(total(*(Monomial(one[0], part).node() for one, part in pairs)))
-            yield from group if line is None else (Monomial(k, (*rate, *x)) for k, x in line)
+            parts = [
+                Monomial(size, tuple(factor for factor in factors if factor not in rate)).node()
+                for _, (size, factors) in group
+            ]
+            line = self._line(total(*parts)) if len(group) > 1 else None
+            if line is None:
+                yield from group
+            for size, factors in line or ():
+                yield (whole := Monomial(size, (*rate, *factors))), whole
+
+    def _divides(self, factor: Node) -> bool:
+        return getattr(factor, "op", "") == "reciprocal" and not self._factor(factor).fixed
 
     def _line(self, node: Node) -> list[Monomial] | None:
         """The formula as a constant and multiples of states, if it is that."""
         inputs = self._structure.inputs_of(node)
-        if TIME in inputs or len(inputs) > _MOST_CANCELLED:
+        if TIME in inputs or len(inputs) > _MOST_PROBED:
             return None
         names = sorted(inputs)
         points = np.random.default_rng(0).uniform(0.5, 1.5, (len(names) + 1, len(names) + 3))
@@ -121,15 +215,43 @@ class Expander:
         return [Monomial(float(f"{k:.11g}"), x) for k, x in pairs if abs(k) > least]
 
     def _expand(self, name: str, node: Node) -> None:
-        expanded = monomials(node, self._expanded)
+        expanded = monomials(node, self._expanded, self._vanishes_as_a_whole)
         if len(expanded) <= MOST_MONOMIALS and all(len(one.factors) < 50 for one in expanded):
             self._expanded[name] = expanded
 
-    def _factor(self, factor: Node) -> tuple[float, float, frozenset[str]]:
-        if factor not in self._factors:
-            first, second = np.broadcast_to(evaluate(factor, self._values), 2).tolist()
-            self._factors[factor] = first, second, self._structure.inputs_of(factor)
-        return self._factors[factor]
+    def _factor(self, node: Node) -> _Factor:
+        if (known := self._factors.get(node)) is None:
+            inputs = self._structure.inputs_of(node)
+            measure = self._fixed_factor if inputs <= {TIME} else self._state_factor
+            known = self._factors[node] = measure(node, inputs)
+        return known
+
+    def _fixed_factor(self, node: Node, inputs: frozenset[str]) -> _Factor:
+        value = float(
+            self._values[node.name] if isinstance(node, Name) else evaluate(node, self._values)
+        )
+        size = value or _STAND_IN * (1 + math.sin(len(self._factors)) / 2)
+        return _Factor(size, size, inputs, frozenset(names_in(node)), idle=not (value or inputs))
+
+    def _state_factor(self, node: Node, inputs: frozenset[str]) -> _Factor:
+        structure, values = self._structure, self._values
+        sizes = np.broadcast_to(evaluate(node, values), 2)
+        if TIME in inputs and not sizes.any():
+            later = structure.evaluate(node, {**values, TIME: _OTHER_TIMES[:, None]})
+            moment = int(np.argmax(later.any(axis=1)))
+            sizes, values = later[moment], {**values, TIME: _OTHER_TIMES[moment]}
+        first, second = sizes.tolist()
+        names = sorted(inputs - {TIME})
+        if getattr(node, "op", "") == "reciprocal" or len(names) > _MOST_PROBED:
+            return _Factor(first, second, inputs)
+        each = np.eye(len(names))
+        present = np.hstack([1 - each, each, 0 * each[:, :1]])  # all but each, each alone, none
+        points = {name: self.sample[name] * row for name, row in zip(names, present, strict=True)}
+        *probed, empty = np.nan_to_num(structure.evaluate(node, {**values, **points})).tolist()
+        needs = frozenset(name for name, size in zip(names, probed, strict=False) if not size)
+        only = zip(names, probed[len(names) :], strict=True)
+        kept_by = None if empty else frozenset(name for name, size in only if size)
+        return _Factor(first, second, inputs, needs=needs, kept_by=kept_by)
 
     def _shape(self, ratio: float, if_new: int) -> int:
         key = round(math.log(abs(ratio) or 1e-300) * 1e12)

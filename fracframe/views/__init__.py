@@ -6,6 +6,7 @@ VIEWS = {
         "text": "analysis_text:describe_bifurcation",
         "figure": "charts:bifurcation_diagram",
     },
+    "Findings": {"text": "analysis_text:describe_findings"},
     "Fit": {"text": "fit_text:fit_summary", "figure": "fits:plot_fit"},
     "Model": {"html": "pages:model_html"},
     "NextGeneration": {"text": "analysis_text:describe_reproduction_number"},

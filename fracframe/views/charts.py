@@ -4,27 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from operator import itemgetter
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fracframe.analysis.stability import in_stable_region
+from fracframe.analysis.stability import Complexes, margins
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import PowerKernel
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.files import PathLike
+from fracframe.support.validation import Floats
 from fracframe.views import figures
 
 if TYPE_CHECKING:
-    from fracframe.analysis.continuation import Bifurcation
+    from fracframe.analysis.bifurcation import Bifurcation
 
 _MOST_BARS = 25
-_MOST_SPECTRA = 6
+_MOST_PANELS = 6
 
 
-def bars(axes: Axes, names: Sequence[str], series: Mapping[str, Sequence[Any]]) -> None:
+def bars(axes: Axes, names: Sequence[str], series: Mapping[str, Sequence[Floats]]) -> None:
     """Horizontal bars, the largest on top. Each series is values, and perhaps their two ends."""
     order = np.argsort(np.abs(list(series.values())[-1][0]), kind="stable")
     height = 0.8 / len(series)
@@ -46,18 +48,31 @@ def bars(axes: Axes, names: Sequence[str], series: Mapping[str, Sequence[Any]]) 
     )
 
 
-def sensitivity_chart(indices: Mapping[str, float], path: PathLike | None) -> Figure:
-    names = sorted(filter(indices.get, indices), key=lambda name: -abs(indices[name]))[:_MOST_BARS]
-    figure = figures.new_figure(6.4, 1.1 + 0.27 * len(names), path)
-    axes = figure.add_subplot()
-    bars(axes, names, {"index": [np.array([indices[name] for name in names])]})
-    axes.set_xlabel("normalised sensitivity index of $R_0$")
+def sensitivity_chart(parts: Mapping[str, Mapping[str, float]], path: PathLike | None) -> Figure:
+    """A panel for each reproduction number, by its symbol."""
+    shown = {
+        symbol: dict(sorted(filter(itemgetter(1), indices.items()), key=_by_size)[:_MOST_BARS])
+        for symbol, indices in list(parts.items())[:_MOST_PANELS]
+    }
+    columns = min(len(shown), 3)
+    rows, height = -(-len(shown) // columns), 1.1 + 0.27 * max(map(len, shown.values()))
+    figure = figures.new_figure(max(6.4, 3.8 * columns), rows * height, path)
+    for place, (symbol, indices) in enumerate(shown.items(), start=1):
+        axes = figure.add_subplot(rows, columns, place)
+        bars(axes, list(indices), {"index": [np.array(list(indices.values()))]})
+        axes.set_xlabel(f"normalised sensitivity index of {figures.symbol(symbol)}")
     return figures.finish(figure, path)
 
 
-def spectra(eigenvalues: Mapping[str, Any], form: VolterraForm, path: PathLike | None) -> Figure:
+def _by_size(item: tuple[str, float]) -> float:
+    return -abs(item[1])
+
+
+def spectra(
+    eigenvalues: Mapping[str, Complexes], form: VolterraForm, path: PathLike | None
+) -> Figure:
     """Each equilibrium's eigenvalues, over the region in which the operator makes them grow."""
-    shown = list(eigenvalues.items())[:_MOST_SPECTRA]
+    shown = list(eigenvalues.items())[:_MOST_PANELS]
     columns = min(len(shown), 3)
     rows = -(-len(shown) // columns)
     figure = figures.new_figure(max(3.7 * columns, 5), 3.3 * rows + 0.4, path)
@@ -68,7 +83,7 @@ def spectra(eigenvalues: Mapping[str, Any], form: VolterraForm, path: PathLike |
         reach = 3 * max(sizes.max(initial=1), 1 / (form.instantaneous or np.inf))
         line = unit * np.sinh(np.linspace(-1, 1, 400) * np.arcsinh(reach / unit))
         if isinstance(form.kernel, PowerKernel):
-            grows = ~in_stable_region(form, line + 1j * line[:, None])
+            grows = margins(form, line + 1j * line[:, None]) <= 0
             axes.contourf(line, line, grows, [0.5, 1.5], colors=[figures.RED], alpha=0.18)
             axes.fill([], [], color=figures.RED, alpha=0.18, linewidth=0, label="unstable region")
         axes.plot(values.real, values.imag, "x", color=figures.BLUE, label="eigenvalues")
@@ -87,11 +102,17 @@ def spectra(eigenvalues: Mapping[str, Any], form: VolterraForm, path: PathLike |
     return figures.finish(figure, path)
 
 
-def bifurcation_diagram(diagram: Bifurcation, state: str | None, path: PathLike | None) -> Figure:
+def bifurcation_diagram(
+    diagram: Bifurcation,
+    state: str | None,
+    path: PathLike | None,
+    infected: Sequence[str],
+    logarithmic: bool,
+) -> Figure:
     known = diagram.branches[0].states if diagram.branches else {}
     if state is not None and state not in known:
         raise InputError(unknown("state", state, known))
-    names = diagram._infected if state is None else (state,)
+    names = infected if state is None else (state,)
     figure = figures.new_figure(6.4, 4.4, path)
     axes, heights = figures.tidy(figure.add_subplot()), [np.zeros(1)]
     styles = {True: (figures.BLUE, "-"), False: (figures.RED, "--")}
@@ -105,17 +126,18 @@ def bifurcation_diagram(diagram: Bifurcation, state: str | None, path: PathLike 
             )
     for stable, (colour, dashes) in styles.items():
         axes.plot([], [], dashes, color=colour, label="stable" if stable else "unstable")
-    if diagram.folds:
-        tops = [sum(fold.state[name] for name in names) for fold in diagram.folds]
-        axes.plot([fold.value for fold in diagram.folds], tops, "ko", markersize=5, label="fold")
+    for label, marker, points in (("fold", "ko", diagram.folds), ("Hopf", "kD", diagram.hopfs)):
+        if points:
+            tops = [sum(point.state[name] for name in names) for point in points]
+            axes.plot([point.value for point in points], tops, marker, markersize=5, label=label)
     for index, value in enumerate(diagram.thresholds):
         axes.axvline(value, color=figures.GREY, linestyle=":", label=None if index else "$R_0 = 1$")
     top = np.concatenate(heights).max()
     if diagram.backward and top > 0:  # the lower branch is too low to be seen otherwise
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(top) - 6))
         axes.set_ylim(-0.3 * 10 ** np.floor(np.log10(top) - 6), 2 * top)
-    axes.set_xscale("log" if diagram._logarithmic else "linear")
-    if not diagram._logarithmic:
+    axes.set_xscale("log" if logarithmic else "linear")
+    if not logarithmic:
         axes.locator_params(axis="x", nbins=6)
     axes.set_xlabel(figures.symbol(diagram.parameter), fontsize=11)
     axes.set_ylabel(f"{'infected' if state is None else figures.symbol(state)} at equilibrium")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from fracframe.formulas.nodes import Node, Number, total
 from fracframe.formulas.terms import written_terms
@@ -46,10 +45,11 @@ def latex(model: ModelLike) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def _tabular(heading: str, rows: Sequence[Sequence[Any]]) -> str:
+def _tabular(heading: str, rows: Sequence[Sequence[str | float]]) -> str:
     lines = [r"\begin{tabular}{lllll}", r"  \hline"]
     lines.append(rf"  {heading} & Value & Unit & Description & Source \\ \hline")
-    for name, value, *notes in rows:
+    for row in rows:
+        (name, _, *notes), value = map(str, row), row[1]
         shown = latex_text(value) if isinstance(value, str) else f"${LATEX.write(Number(value))}$"
         lines.append(
             "  " + " & ".join([f"${LATEX.name(name)}$", shown, *map(latex_text, notes)]) + r" \\"

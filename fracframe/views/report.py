@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Callable, Mapping
-from typing import Any
 
 from matplotlib.figure import Figure
 
-from fracframe.analysis.overview import Overview, overview
-from fracframe.calculus.operator import OrderPerState, operator_class, operator_options
+from fracframe.analysis.overview import Overview
+from fracframe.calculus.operator import Operator, OrderPerState, operator_class, operator_options
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running import registry
 from fracframe.running.runner import prepare
@@ -32,7 +31,7 @@ _UNSAVED = ""  # as a figure's path: neither written nor held by pyplot
 
 
 def report(
-    model: ModelLike, path: PathLike, operator: OperatorLike = "caputo", **keywords: Any
+    model: ModelLike, path: PathLike, operator: OperatorLike = "caputo", **keywords: object
 ) -> None:
     """Write a model's equations, analysis and simulations as a page that needs no network.
 
@@ -42,19 +41,25 @@ def report(
     kind: type = registry.find_operator(operator)
     if isinstance(operator, str | type) and "order" in option_defaults(kind):
         keywords.setdefault("order", _ORDERS[1])
-    found = overview(model, operator, keywords)
+    found = Overview(model, RunSpec.of(operator, **keywords))
     if isinstance(found.operator, OrderPerState):
         raise InputError("A report needs a single order, not an order for each state.")
     rests, notes = found.equilibria or [], list[str]()
     labels = [f"{number}. {rest.equilibrium.kind}" for number, rest in enumerate(rests, start=1)]
     spectra = {
-        k: r.stability.eigenvalues for k, r in zip(labels, rests, strict=True) if r.stability
+        label: rest.stability.eigenvalues
+        for label, rest in zip(labels, rests, strict=True)
+        if rest.stability and rest.stability.eigenvalues.any()
+    }
+    worked = analysis_text.worked_out(found)
+    indices = {
+        line.name: found.sensitivities[states]
+        for line, states in (worked.parts if worked else ())
+        if any(found.sensitivities.get(states, {}).values())
     }
     drawings: dict[str, Callable[[], Figure | None]] = {
         "diagram": lambda: flow_diagram(found.subject, _UNSAVED),
-        "sensitivity": lambda: (
-            charts.sensitivity_chart(found.sensitivity, _UNSAVED) if found.sensitivity else None
-        ),
+        "sensitivity": lambda: charts.sensitivity_chart(indices, _UNSAVED) if indices else None,
         "eigenvalues": lambda: (
             charts.spectra(spectra, found.operator.form(), _UNSAVED) if spectra else None
         ),
@@ -68,8 +73,9 @@ def report(
         .get_template("report.html")
         .render(
             overview=found,
+            worked=worked,
             model=shown,
-            source=shown._data.get("source", ""),
+            source=structure_of(shown).data.get("source", ""),
             labels=labels,
             equilibrium_rows=[
                 ["state", *labels],
@@ -92,7 +98,7 @@ def _as_run(found: Overview) -> Model:
     """The model with the values that were set for this report."""
     subject = found.subject
 
-    def marked(values: Mapping[str, float]) -> dict[str, Any]:
+    def marked(values: Mapping[str, float]) -> dict[str, object]:
         notes = ("description", "unit")
         return {
             name: {
@@ -107,7 +113,7 @@ def _as_run(found: Overview) -> Model:
     return subject.model.replace(parameters=marked(subject.changed), states=marked(initial))
 
 
-def _across_orders(found: Overview) -> dict[str, Any]:
+def _across_orders(found: Overview) -> dict[str, Operator]:
     own = operator_options(found.operator).get("order")
     if own is None:
         return {found.operator.name: found.operator}
@@ -120,7 +126,7 @@ def _across_orders(found: Overview) -> dict[str, Any]:
     return operators
 
 
-def _across_operators(found: Overview) -> dict[str, Any]:
+def _across_operators(found: Overview) -> dict[str, Operator]:
     """This operator, and the installed ones that differ from it and from each other."""
     order = min(operator_options(found.operator).get("order", _ORDERS[1]), 1)
     operators, forms = {found.operator_name: found.operator}, [found.operator.form()]
@@ -138,9 +144,11 @@ def _across_operators(found: Overview) -> dict[str, Any]:
     return operators
 
 
-def _simulations(found: Overview, operators: Mapping[str, Any], notes: list[str]) -> Figure | None:
+def _simulations(
+    found: Overview, operators: Mapping[str, Operator], notes: list[str]
+) -> Figure | None:
     own = operator_options(found.operator)
-    keywords = {name: value for name, value in found.keywords.items() if name not in own}
+    keywords = {name: value for name, value in found.spec.keywords().items() if name not in own}
     solutions: dict[str, Solution] = {}
     for label, operator in operators.items():
         try:

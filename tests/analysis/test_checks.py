@@ -1,6 +1,8 @@
 """ff.check: the errata that it must find, and the false alarms that it must not raise."""
 
+import numpy as np
 import pytest
+from literature import MODELS
 
 import fracframe as ff
 
@@ -129,3 +131,52 @@ def test_invariant_bounds():
     assert ff.check("sir").bounds["people"].value == 1000
     (growing,) = ff.check(sir(s="b*N - beta*S*I/N - mu*S", b=0.02)).bounds.values()
     assert growing.value is None
+
+
+@pytest.mark.parametrize(
+    ("model", "named"),
+    [
+        (sir(r="gamma*I + mu*R"), "R grows by itself at mu*R"),
+        (sir(r="gamma*I + w*R - mu*R", w=0.002), "R grows by itself at w*R"),
+        (sir(s="mu*N - beta*S*I/N + mu*S"), "S grows by itself at mu*S"),
+        (sir(s="10 + (beta*I/N + mu)*S"), "I gains beta*S*I/N"),
+        (sir(i="beta*S*I/N - (gamma + mu - d)*I", d=0.02), "I grows by itself at d*I"),
+        (sir(i="beta*S*I/N - (2*gamma + mu)*I"), "2*gamma"),
+        (sir(r="gamma - mu*R"), "R gains gamma"),
+    ],
+)
+def test_sign_slips_and_growth(model, named):
+    assert any(named in finding.message for finding in ff.check(model))
+
+
+def test_crowding_is_a_death_of_every_living_class():
+    crowded = sir(
+        s="20 - beta*S*I/N - (mu + c*N)*S",
+        i="beta*S*I/N - (gamma + d + mu + c*N)*I",
+        r="gamma*I - (mu + c*N)*R",
+        c=1e-5,
+        d=0.05,
+    ).replace(states={"B": 0}, definitions={"N": "S + I + R + B"}, equations={"B": "d*I - B/10"})
+    found = ff.check(crowded)
+    assert found == []
+    assert found.flows["I ->"] == "(mu + c*N)*I"
+
+
+def test_the_reading_shows_a_forgotten_gain():
+    found = ff.check(sir(r="-mu*R"))
+    assert found.flows == {
+        "-> S": "mu*N",
+        "S -> I": "beta*S*I/N",
+        "S ->": "mu*S",
+        "I ->": "(gamma + mu)*I",
+        "R ->": "mu*R",
+    }
+    assert all(word in repr(found) for word in ("births", "flows", "deaths", "(gamma + mu)*I"))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_reading_amounts_to_the_equations(name):
+    model = MODELS[name].model("equations")
+    read = model.replace(equations=None, flows=ff.check(model).flows)
+    y = np.linspace(1, 2, len(model.states)) * max(model.states.values())
+    np.testing.assert_allclose(read.rhs(0, y), model.rhs(0, y), rtol=1e-9)

@@ -90,7 +90,7 @@ def test_a_model_that_cannot_be_analysed_gets_the_reason(analysis):
     with pytest.raises(ff.InputError, match="infected"):
         analysis(DECAY)
     with pytest.raises(ff.InputError, match="depend on time"):
-        analysis("sir", parameters={"beta": "0.3 + 0.1*sin(t)"})
+        analysis("sir", parameters={"beta": "0.3 + 0.1*sin(t^2)"})
 
 
 def test_failed_assumptions_are_an_error():

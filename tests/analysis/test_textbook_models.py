@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from literature import MODELS
 
 import fracframe as ff
 
@@ -127,4 +128,19 @@ def test_a_continuum_of_equilibria_is_one_point_and_a_warning():
 
 def test_a_diagram_from_a_rate_of_zero_and_one_with_a_hopf_point():
     assert ff.bifurcation("seir", "gamma", (0, 1)).thresholds == pytest.approx([0.4], rel=1e-3)
-    assert "changes stability between" in repr(ff.bifurcation(RABIES, "c", (0.02, 0.3)))
+    (hopf,) = ff.bifurcation(RABIES, "c", (0.02, 0.3)).hopfs
+    jacobian = RABIES.jacobian(0, [*hopf.state.values()], {"c": hopf.value})
+    assert np.linalg.eigvals(jacobian).real.max() == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_published_models_in_both_forms(name):
+    expected = MODELS[name].expected()
+    for form in ("flows", "equations"):
+        model = MODELS[name].model(form)
+        assert ff.check(model) == []
+        found = ff.next_generation(model)
+        assert found.r0 == pytest.approx(expected, rel=1e-9)
+    values = {**model.parameters, **{f"{k}_dfe": v for k, v in found.disease_free.items()}}
+    probe = ff.Model(states={"y": found.formula}, parameters=values, equations={"y": 0})
+    assert probe.states["y"] == pytest.approx(expected, rel=1e-9)

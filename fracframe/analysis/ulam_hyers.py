@@ -1,0 +1,171 @@
+"""Ulam-Hyers stability: how far a function that nearly solves the equation is from the solution."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fracframe.analysis.contraction import comparison_run, instant_weights, lipschitz
+from fracframe.calculus.kernels import PowerKernel
+from fracframe.formulas.nodes import ZERO, Name, total
+from fracframe.formulas.printing import as_text
+from fracframe.running.job import Job
+from fracframe.running.runner import prepare
+from fracframe.running.solution import trajectory_of
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.support.errors import SolverError
+from fracframe.support.validation import Floats
+
+_MOST_PROBES = 24  # in a larger model, states share a disturbance
+_RTOL = 1e-9
+_RESPONSE = 1e-4  # of the solution's size: small enough to be linear, and far above the error
+_LARGEST_LOG = math.log(np.finfo(float).max)
+
+
+@dataclass(frozen=True)
+class UlamHyers:
+    """If z misses the equation by at most e, then |z - y| <= C e over the run, in every state.
+
+    `constant` is the papers' C and `gronwall` is Gronwall's; each is None where its condition
+    fails. `observed` is the C that small constant disturbances attain.
+    """
+
+    constant: float | None
+    gronwall: float | None
+    observed: float
+    lipschitz: float
+    message: str
+
+
+def ulam_hyers(
+    model: ModelLike, operator: OperatorLike = "classical", **keywords: object
+) -> UlamHyers:
+    """Two bounds on what a disturbance of the equations does, and what one really does.
+
+    It takes `run`'s keywords.
+    """
+    spec = RunSpec.of(operator, **keywords)
+    job = prepare(model, replace(spec, t_eval=None, t_end=prepare(model, spec).setup.t_end))
+    steepness, (direct, held_back) = lipschitz(job), instant_weights(job)
+    reach, log = _closed_forms(job, steepness) or _by_runs(job, steepness, direct, held_back)
+    constant = reach / (1 - steepness * reach) if steepness * reach < 1 else None
+    gronwall = None if log is None else math.exp(log) if log < _LARGEST_LOG else math.inf
+    observed = _observed(job, spec, reach)
+    papers = (
+        f"is {constant:.6g}"
+        if constant
+        else f"does not exist: L W = {steepness * reach:.4g} is not below 1"
+    )
+    if log is None:
+        bound = "does not exist either: the operator's instantaneous weight times L is 1 or more"
+    elif log < _LARGEST_LOG:
+        bound = f"is {gronwall:.6g}"
+    else:
+        bound = (
+            f"is about 10^{round(log / math.log(10)):g}" if math.isfinite(log) else "is enormous"
+        )
+    message = (
+        f"Missing the equations by e moves the solution by at most C e, up to t = "
+        f"{job.setup.t_end:g}. With L = {steepness:.6g} on samples, the papers' C = W/(1 - L W) "
+        f"{papers}. Gronwall's {bound}. Small constant disturbances attain {observed:.4g}."
+    )
+    return UlamHyers(constant, gronwall, observed, steepness, message)
+
+
+def _closed_forms(job: Job, steepness: float) -> tuple[float, float | None] | None:
+    """W, and the log of Gronwall's constant, for a power kernel with a constant weight."""
+    (_, _, form, timing), *others = job.setup.groups
+    if others or not (timing.plain_weight and isinstance(form.kernel, PowerKernel)):
+        return None
+    weight, order = float(timing.native.weight(timing.span)), form.kernel.order
+    direct, memory = weight * form.instantaneous, weight * form.scale * timing.total**order
+    instant = direct * (2 if form.start == "continuous" else 1)
+    reach, slack = instant + memory / math.gamma(order + 1), 1 - direct * steepness
+    if slack <= 0:
+        return reach, None
+    # ((slack + instant L) E(z)/slack - 1)/L, in a form that loses no digits as L nears 0
+    rest = math.log((slack + instant * steepness) * memory / slack**2)
+    rest += _log_mittag_leffler_slope(memory * steepness / slack, order)
+    return reach, float(np.logaddexp(rest, math.log(instant / slack) if instant else -math.inf))
+
+
+def _log_mittag_leffler_slope(z: float, order: float) -> float:
+    """log((E(z) - 1)/z), for z >= 0. The series has only positive terms."""
+    from scipy.special import gammaln, logsumexp
+
+    if not z:
+        return -math.lgamma(order + 1)
+    exponent = math.log(z) / order
+    if exponent > math.log(50):  # all but exp(z^(1/order))/order is below rounding
+        return math.exp(exponent) - math.log(order * z) if exponent < _LARGEST_LOG else math.inf
+    powers = np.arange(1, min(200 / order, 1e7))
+    return float(logsumexp((powers - 1) * math.log(z) - gammaln(order * powers + 1)))
+
+
+def _by_runs(
+    job: Job, steepness: float, direct: Floats, held_back: Floats
+) -> tuple[float, float | None]:
+    """The same for any operator: Gronwall's bound solves D u = L max(u) + 1."""
+
+    def largest(rate: str, start: Floats) -> float:
+        return float(
+            trajectory_of(comparison_run(job, rate, start, 1e-12)).dense.sampled()[1].max()
+        )
+
+    reach = largest("1", 2 * held_back)
+    if (slack := 1 - steepness * direct.max()) <= 0:
+        return reach, None
+    states = job.setup.states
+    leaders = [states[group.first] for group in job.setup.groups]
+    rate = f"{steepness!r}*max({', '.join(leaders)}, {leaders[0]}) + 1"
+    try:
+        return reach, math.log(largest(rate, 2 * held_back / slack))
+    except SolverError:
+        return reach, math.inf
+
+
+def _observed(job: Job, spec: RunSpec, reach: float) -> float:
+    """Each equation is disturbed in turn. To first order, the worst signs add the responses."""
+    assert job.bound is not None
+    setup, structure = job.setup, job.bound.structure
+    count = min(len(setup.states), _MOST_PROBES)
+    names = [f"disturbance_{index}" for index in range(count)]
+    while not set(names).isdisjoint(structure.names):
+        names = [f"{name}_" for name in names]
+    equations = {
+        state: as_text(total(structure.equations.get(state, ZERO), Name(names[index % count])))
+        for index, state in enumerate(setup.states)
+    }
+    model = job.bound.model.replace(parameters=dict.fromkeys(names, 0), equations=equations)
+    times, rows = trajectory_of(job.execute()).dense.sampled()
+    size, changed = float(np.abs(rows).max()) or reach, job.bound.changed
+    tight = replace(spec, operator=job.operator, t_end=setup.t_end, t_eval=None, method="radau")
+    tight = replace(tight, events=None, stop=None, options={"rtol": _RTOL, "atol": 1e-15 * size})
+
+    def solved(disturbance: dict[str, float]) -> Floats:
+        return prepare(model, replace(tight, parameters=changed | disturbance)).execute()(times)
+
+    base, responses = solved({}), np.zeros(rows.T.shape)
+
+    def moved(name: str, disturbance: float) -> Floats:
+        return np.abs(solved({name: disturbance}) - base)
+
+    for name in names:
+        responses += _response(partial(moved, name), size, reach)
+    return float(responses.max())
+
+
+def _response(moved: Callable[[float], Floats], size: float, reach: float) -> Floats:
+    """Per unit of a disturbance, which is scaled until it moves the solution only a little."""
+    disturbance = 0.3 * _RESPONSE * size / reach
+    for _ in range(8):
+        change = moved(disturbance)
+        response, excess = change / disturbance, float(change.max()) / (_RESPONSE * size)
+        if 0.03 < excess < 3 or not excess:
+            break
+        disturbance /= excess if excess < 300 else excess**2  # past that it has saturated
+    return response

@@ -1,0 +1,27 @@
+"""A sample of the measurement that `python -m stress.analysis` makes in full."""
+
+import sys
+
+import pytest
+from helpers import ROOT, may_warn
+
+sys.path.append(str(ROOT))
+from stress.analysis import faults, is_decidable, planted
+from stress.analysis_models import Sketch
+
+
+@may_warn
+@pytest.mark.parametrize("seed", range(8))
+def test_sound_models_agree_with_eigenvalues_and_long_runs(seed):
+    assert list(faults(Sketch(seed))) == []
+
+
+def test_planted_typos_are_found():
+    seen = [
+        found
+        for seed in range(12)
+        for kind, entry, _, found in planted(Sketch(seed), 7)
+        if is_decidable(kind, entry)
+    ]
+    assert len(seen) > 50
+    assert sum(seen) >= 0.97 * len(seen)
