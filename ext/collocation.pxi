@@ -3,6 +3,20 @@
 # In the eigenbasis of the Runge-Kutta matrix the z drop out: at each eigenvalue, the stages'
 # changes obey dY = response*dK + drift. So Newton's method needs only I - response*J.
 
+cdef double RATE_DEFECT_SHARE = 0.7  # of K's defect times its leverage, that shows in y
+# A correction is small only because the Jacobian is too large if the residual, in tolerances,
+cdef double STUCK_RESIDUAL = 0.03  # is above this,
+cdef double STUCK_CONTRACTION = 0.7  # has kept this share of its size,
+cdef double STUCK_RATIO = 8  # and is this many times the correction,
+cdef double STUCK_ROUNDINGS = 100  # unless rounding errors of this many times the usual explain it.
+cdef double LEAP_DEPTH = 1e-12  # of a state: below 0 by less than this is rounding
+cdef double TIME_NUDGE = 1e-9  # relative
+cdef double MOST_PERIODS = 1e6  # of f since t = 0; what changes faster is nearing a pole
+cdef double MOST_ROUGHNESS = 1e-9  # of a state; f may well jump where it is rougher
+cdef double TELLING_ROUNDING = 0.01  # of a tolerance
+cdef double RAMPS_UNKNOWN = 1000  # widths of a ramp, which come to about its guard's error
+cdef index_t ROWS_BETWEEN_POLLS = 16
+
 
 ctypedef struct group_t:
     # Neighbouring states that share a kernel and a weight.
@@ -24,79 +38,45 @@ ctypedef struct group_t:
     double response[STAGES]
 
 
-cdef inline void multiply_row(const double* by, double* row) noexcept nogil:
-    cdef int j
-    for j in range(4):
-        row[j], row[4 + j] = (
-            row[j] * by[j] - row[4 + j] * by[4 + j], row[j] * by[4 + j] + row[4 + j] * by[j]
-        )
-
-
-cdef inline void invert_row(const double* row, double* out) noexcept nogil:
-    cdef int j
-    cdef double size, re, im
-    for j in range(4):
-        size = fabs(row[j]) + fabs(row[4 + j])  # the square itself may underflow
-        re, im = row[j] / size, row[4 + j] / size
-        size *= re * re + im * im
-        out[j], out[4 + j] = re / size, -im / size
-
-
-cdef inline double dot_row(const double* a, const double* b) noexcept nogil:
-    return (
-        (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
-        + (a[4] * b[4] + a[5] * b[5]) + (a[6] * b[6] + a[7] * b[7])
-    )
-
-
-cdef inline double row_size(const double* a) noexcept nogil:
-    return (
-        ((fabs(a[0]) + fabs(a[4])) + (fabs(a[2]) + fabs(a[6])))
-        + ((fabs(a[1]) + fabs(a[5])) + (fabs(a[3]) + fabs(a[7])))
-    )
-
-
-@cython.final
-cdef class Tableau:
-    """The method's constants. Matrices act on stage rows from the right."""
-
-    cdef double[STAGES] nodes, eigenvalues, last, defect, transformed_defect
-    cdef double[STAGES * STAGES] forward, backward
-
-    def __init__(self, nodes, eigenvalues, forward, backward, defect):
-        self.nodes, self.eigenvalues, self.defect = nodes, eigenvalues, defect
-        self.forward, self.backward = forward.ravel(), backward.ravel()
-        self.last, self.transformed_defect = backward[:, STAGES - 1], backward @ defect
-
-
 @cython.final
 cdef class Collocation:
     cdef Arena arena
     cdef System system
     cdef Tableau tableau
+    cdef Tolerance tolerance
+    cdef Domain domain
     cdef const layout_t* layout
     cdef group_t* groups
+    cdef index_t states  # the model's own; the positions of its switches follow them
     cdef index_t n, group_count, iterations
-    cdef double rtol, newton_tolerance, due
+    cdef double newton_tolerance, due
     cdef double noise  # the relative rounding error allowed for in the terms of f
     cdef bint fresh  # the Jacobian is this step's own
     cdef bint leans  # on the Jacobian, to put a residual down to rounding
+    cdef bint near_edge  # of f's domain
+    cdef bint undefined  # f was, in the last attempt
+    cdef bint instant  # the operator has a term a*K
+    cdef bint sliding  # some switch is
+    cdef bint rounding_spreads  # through a*K, from state to state
+    cdef bint rounding_matters  # beyond what J shows
     cdef double[STAGES] times, elapsed
     # A number for each state.
     cdef double* y
-    cdef double* rate
+    cdef double* rate  # K at y
     cdef double* slope
-    cdef double* atol
-    cdef double* traced  # 1 for a state that keeps some digits even below atol
-    cdef double* precision  # 1 over the error that a state may have
     cdef double* terms  # the size of the terms of f, whose rounding no step can get below
+    cdef double* time_terms  # the same for the rounding of t
+    cdef double* roughness  # what the last digits of y do to f
+    cdef double* carry  # what y has lost to rounding, for the next step to add
     cdef double* stiffness
     cdef double* leverage  # of an error in K on y
-    cdef double* rounding
+    cdef double* steepness  # of a position's ramp; 0 while it stands still
+    cdef double* hold  # how far a sliding position moves its guard, over the step
     cdef double* imbalance  # the size of Newton's residual
     cdef double* old_imbalance
     cdef double* argument
     cdef double* value
+    cdef double* evaluated  # the end of the step, as f last saw it
     # A stage row for each state.
     cdef double* gains
     cdef double* response
@@ -112,18 +92,21 @@ cdef class Collocation:
     cdef double* jacobian
     cdef double* lu
 
-    def __init__(self, System system, Tableau tableau, groups, y0, slopes, double rtol, atol,
-                 traced):
+    def __init__(self, System system, Tableau tableau, groups, y0, slopes, Tolerance tolerance,
+                 index_t states):
         cdef Arena arena = Arena()
         cdef index_t n = system.size, size = system.pattern.layout.size, i
         cdef group_t* group
         self.arena, self.system, self.tableau = arena, system, tableau
-        self.n, self.layout, self.rtol = n, &system.pattern.layout, rtol
-        self.y, self.slope, self.atol = arena.copy(y0), arena.copy(slopes), arena.copy(atol)
-        self.traced, self.rate = arena.copy(traced), arena.doubles(n)
-        self.precision, self.rounding = arena.doubles(n), arena.doubles(n)
-        self.terms, self.stiffness = arena.doubles(n), arena.doubles(n)
-        self.leverage = arena.doubles(n)
+        self.n, self.states, self.layout = n, states, &system.pattern.layout
+        self.tolerance, self.domain = tolerance, Domain(system, tolerance, y0, states)
+        self.newton_tolerance, self.noise = NEWTON_TOLERANCE, ROUNDING
+        self.y, self.slope, self.rate = arena.copy(y0), arena.copy(slopes, n), arena.doubles(n)
+        self.terms, self.time_terms = arena.doubles(n), arena.doubles(n)
+        self.stiffness, self.leverage = arena.doubles(n), arena.doubles(n)
+        self.steepness, self.hold = arena.doubles(n), arena.doubles(n)
+        self.evaluated, self.carry = arena.doubles(n), arena.doubles(n)
+        self.roughness = arena.doubles(n)
         self.imbalance, self.old_imbalance = arena.doubles(n), arena.doubles(n)
         self.argument, self.value = arena.doubles(n), arena.doubles(n)
         self.gains, self.response = arena.doubles(8 * n), arena.doubles(8 * n)
@@ -142,6 +125,7 @@ cdef class Collocation:
             group.first, group.count, group.order = given.first, given.size, given.order
             group.direct, group.lumped, group.offset = given.direct, given.lumped, given.offset
             group.continuous, group.timing = given.continuous, (<Timing?> given.timing).timing
+            self.instant |= group.direct > 0 and group.first < states
             group.terms = padded(len(given.rates))
             group.rates = arena.copy(given.rates, group.terms)
             group.weights = arena.copy(given.weights, group.terms)
@@ -161,12 +145,65 @@ cdef class Collocation:
                     if j < self.n:
                         self.terms[i] += fabs(self.jacobian[p] * self.y[j])
 
+    cdef int measure_rounding(self, double t, double smooth_since) except -1 nogil:
+        """What rounding does to f that J does not show: in t, and beside a root's steep edge."""
+        cdef index_t i
+        cdef double effect, nudge = min(TIME_NUDGE * fabs(t), t - smooth_since)
+        self.rounding_matters = False
+        self.system.evaluate(t, self.y, self.value)
+        self.system.evaluate(t - nudge, self.y, self.time_terms)
+        for i in range(self.n):
+            self.argument[i] = self.y[i] + ROUNDING * fabs(self.y[i])
+        self.system.evaluate(t, self.argument, self.roughness)
+        for i in range(self.n):
+            self.time_terms[i] = min(fabs((self.time_terms[i] - self.value[i]) * t / nudge),
+                                     MOST_PERIODS * (fabs(self.value[i]) + self.terms[i]))
+            if not (nudge > ROUNDING * fabs(t) and isfinite(self.time_terms[i])):
+                self.time_terms[i] = 0
+            self.roughness[i] = fabs(self.roughness[i] - self.value[i])
+            effect = self.leverage[i] * (ROUNDING * self.time_terms[i] + self.roughness[i])
+            if TELLING_ROUNDING < effect * self.tolerance.precision[i] < INFINITY:
+                self.rounding_matters = True
+            else:
+                self.time_terms[i] = self.roughness[i] = 0
+        return 0
+
+    cdef inline double term_size(self, index_t i) noexcept nogil:
+        """What the rounding error of a state's K is in proportion to."""
+        cdef double terms = self.terms[i] + self.time_terms[i]
+        return self.gains[STAGES * i + MIDDLE] * terms + fabs(self.rate[i])
+
+    cdef inline double allowance(self, index_t i) noexcept nogil:
+        return self.tolerance.atol[i] + self.tolerance.rtol * fabs(self.y[i])
+
+    cdef inline void stage(self, int j, double* y) noexcept nogil:
+        cdef index_t i
+        for i in range(self.n):
+            y[i] = self.y[i] + self.change[STAGES * i + j]
+
+    cdef bint admit(self, double t) except -1 nogil:
+        """Set `value` to f at y, which is first moved into f's domain if it is just outside."""
+        if not self.domain.evaluate(t, self.y, self.value):
+            return False
+        clear(self.carry, self.n)
+        self.near_edge |= self.domain.hold(self.y, self.change)
+        return True
+
+    cdef void direct_scales(self, const double* gains, index_t stride,
+                            double* scales) noexcept nogil:
+        """The factor of J in I - aJ, for each state."""
+        cdef index_t g, i
+        for g in range(self.group_count):
+            for i in range(self.groups[g].first, self.groups[g].first + self.groups[g].count):
+                scales[i] = self.groups[g].direct * gains[stride * i]
+
     cdef void prepare(self, double h) noexcept nogil:
         """The response, drift and gains for a step of h, whose stages' times are set."""
         cdef index_t g, i, j
         cdef double[STAGES] gains
         cdef double reach
         cdef group_t* group
+        self.sliding = False
         for g in range(self.group_count):
             group = self.groups + g
             for j in range(STAGES):
@@ -176,45 +213,81 @@ cdef class Collocation:
                           group.gather, group.scatter, group.response)
             recall(group.count, group.terms, group.gather, group.memory, self.rate + group.first,
                    self.drift + 8 * group.first)
-            for j in range(4):
+            for j in range(COMPLEX):
                 group.response[j] += group.direct + group.lumped
             if group.order > 1:
                 multiply_row(group.mu, group.response)
-            reach = fabs(group.response[0]) + fabs(group.response[4])
+            reach = fabs(group.response[0]) + fabs(group.response[COMPLEX])
             for i in range(group.first, group.first + group.count):
-                self.leverage[i] = reach / (1 + reach * gains[4] * self.stiffness[i])
-                self.rounding[i] = self.noise * self.leverage[i] * (
-                    gains[4] * self.terms[i] + fabs(self.rate[i])
-                )
+                if i >= self.states:
+                    for j in range(STAGES):
+                        gains[j] = self.steepness[i]
+                    self.sliding |= self.steepness[i] > 0
                 assign(self.gains + 8 * i, gains, 8)
                 assign(self.response + 8 * i, group.response, 8)
+                self.leverage[i] = reach / (1 + reach * gains[MIDDLE] * self.stiffness[i])
+                self.tolerance.rounding[i] = self.noise * self.leverage[i] * self.term_size(i)
+                if self.rounding_matters:
+                    self.tolerance.rounding[i] = self.tolerance.rounding[i] + min(
+                        reach * gains[MIDDLE] * self.roughness[i], MOST_ROUGHNESS * fabs(self.y[i])
+                    )
                 if group.order > 1:
-                    for j in range(4):
+                    for j in range(COMPLEX):
                         self.drift[8 * i + j] += self.slope[i]
                     multiply_row(group.mu, self.drift + 8 * i)
 
     cdef int factor(self) except -1 nogil:
         cdef index_t i, first = 0, size = self.layout.size
         for i in range(8 * self.n):
-            self.scales[i] = self.response[i] * self.gains[i // 8 * 8 + 4]
+            self.scales[i] = self.response[i] * self.gains[i // 8 * 8 + MIDDLE]
         while first < size:
             if first:
                 allow_interrupt(&self.due)
-            factor_stages(self.layout, first, min(first + 16, size), self.jacobian, self.scales,
-                          self.lu, self.work)
-            first += 16
+            factor_stages(self.layout, first, min(first + ROWS_BETWEEN_POLLS, size), self.jacobian,
+                          self.scales, self.lu, self.work)
+            first += ROWS_BETWEEN_POLLS
+        if self.rounding_spreads:
+            self.respond(self.tolerance.rounding, 0, self.states)
+            for i in range(self.states):
+                self.tolerance.rounding[i] = max(self.tolerance.rounding[i], self.value[i])
+        if self.sliding:
+            self.spread_ramp_rounding()
         return 0
 
-    cdef void set_precision(self) noexcept nogil:
+    cdef inline bint needs_factors(self) noexcept nogil:
+        """Whether each step needs its own, to see where rounding errors go."""
+        return self.sliding or self.rounding_spreads
+
+    cdef void spread_ramp_rounding(self) noexcept nogil:
+        """A ramp magnifies the rounding of its guard, and the states that it moves inherit that.
+
+        A traced state that a switch holds at 0 has no digits below the ramp, and is not asked for.
+        """
         cdef index_t i
-        cdef double before, after, atol
+        cdef double* rounding = self.tolerance.rounding
+        for i in range(self.states, self.n):
+            self.hold[i] = RAMPS_UNKNOWN * (self.steepness[i] > 0)
+        self.respond(self.hold, self.states, self.n)
         for i in range(self.n):
-            before, after = fabs(self.y[i]), fabs(self.y[i] + self.change[8 * i + 7])
-            atol = self.atol[i]
-            if self.traced[i] and before > 1e-100:
-                atol = min(atol, 1e-4 * max(before, after))
-            before = max(min(before, after), 0.1 * max(before, after))
-            self.precision[i] = 1 / (atol + self.rtol * before + self.rounding[i])
+            if i >= self.states and self.steepness[i]:
+                self.hold[i] = (COMPLEX * self.hold[i] / self.value[i] - 1) / self.steepness[i]
+                rounding[i] += self.noise
+            elif self.tolerance.tracing[i] != UNTRACED:
+                rounding[i] += min(self.value[i], self.tolerance.atol[i])
+        self.respond(rounding, self.states, self.n)
+        for i in range(self.n):
+            rounding[i] = self.value[i] + (rounding[i] if i < self.states else 0)
+
+    cdef void respond(self, const double* residuals, index_t first, index_t stop) noexcept nogil:
+        """Set `value` to how far each unknown moves for the residuals in a range of rows."""
+        cdef index_t i, j
+        clear(self.correction, 8 * self.layout.size)
+        for i in range(first, stop):
+            for j in range(COMPLEX):
+                self.correction[8 * i + j] = residuals[i]
+        substitute_stages(self.layout, self.lu, self.correction, self.work)
+        for i in range(self.n):
+            self.value[i] = row_size(self.correction + 8 * i)
 
     cdef double improve(self) noexcept nogil:
         """Solve for the right-hand side in `correction`, apply it, and return its size."""
@@ -229,71 +302,88 @@ cdef class Collocation:
         for i in range(8 * self.n):
             self.transformed[i] += self.correction[i]
             self.change[i] += self.residual[i]
-        self.set_precision()
+        self.tolerance.set_precision(self.y, self.change)
         for i in range(self.n):
             most = row_size(self.residual + 8 * i)
             total += most
-            size = max(size, most * self.precision[i])
-        return size / 4 if isfinite(total) else INFINITY
+            size = max(size, most * self.tolerance.precision[i])
+        return size / COMPLEX if isfinite(total) else INFINITY
 
     cdef bint is_stuck(self) noexcept nogil:
         """Whether a correction is small only because the Jacobian is far too large."""
         cdef index_t i
-        cdef double size, floor
-        for i in range(self.n):
+        cdef double size, rounding
+        for i in range(self.states):
             size = self.imbalance[i]
-            if size * self.precision[i] < 0.03 or size < 0.7 * self.old_imbalance[i]:
+            if size * self.tolerance.precision[i] < STUCK_RESIDUAL:
                 continue
-            if size > 8 * row_size(self.correction + 8 * i):
-                floor = 100 * self.noise * row_size(self.response + 8 * i) * (
-                    self.gains[8 * i + 4] * self.terms[i] + fabs(self.rate[i])
-                )
-                if size > floor or not self.fresh:
+            if size < STUCK_CONTRACTION * self.old_imbalance[i]:
+                continue
+            if size > STUCK_RATIO * row_size(self.correction + 8 * i):
+                rounding = self.noise * row_size(self.response + 8 * i) * self.term_size(i)
+                if size > STUCK_ROUNDINGS * rounding or not self.fresh:
                     return True
                 self.leans = True
         return False
 
     cdef bint solve(self) except -1 nogil:
+        """Solve for the stages. Where f turns out undefined, try again from its domain's edge."""
+        if self.iterate():
+            return not self.near_edge or self.ends_inside()
+        if self.near_edge or not self.undefined:
+            return False
+        self.near_edge = True
+        return self.iterate() and self.ends_inside()
+
+    cdef bint ends_inside(self) except -1 nogil:
+        self.stage(LAST, self.argument)
+        self.undefined = not self.domain.evaluate(self.times[LAST], self.argument, self.value)
+        return not self.undefined
+
+    cdef bint iterate(self) except -1 nogil:
         """Simplified Newton iterations, from the step of the linearised problem."""
-        cdef index_t i, j, n = self.n
-        cdef double size, previous = INFINITY, ratio
-        cdef int doubts = 0
+        cdef index_t n = self.n
+        cdef double size, previous = INFINITY
+        cdef int progress, doubts = 0
         clear(self.transformed, 8 * n)
         clear(self.change, 8 * n)
         assign(self.correction, self.drift, 8 * n)
-        self.iterations, self.leans = 0, False
+        self.iterations, self.leans, self.undefined = 0, False, False
         if self.improve() == INFINITY:
             return False
-        while self.iterations < 25:
+        while self.iterations < MOST_ITERATIONS and doubts < MOST_DOUBTS:
             self.iterations += 1
-            for j in range(STAGES):
-                for i in range(n):
-                    self.argument[i] = self.y[i] + self.change[8 * i + j]
-                self.system.evaluate(self.times[j], self.argument, self.value)
-                for i in range(n):
-                    self.residual[8 * i + j] = self.gains[8 * i + j] * self.value[i] - self.rate[i]
+            if not self.evaluate_stages():
+                return False
             transform(n, self.tableau.forward, self.residual, self.correction)
             combine(n, self.response, self.drift, self.transformed, self.correction)
             size = self.improve()
-            if size == INFINITY:
+            self.undefined = size == INFINITY
+            progress = newton_progress(size, previous, self.iterations, self.newton_tolerance)
+            if progress == DIVERGED:
                 return False
-            ratio, previous = size / previous, size
-            if (
-                size <= self.newton_tolerance
-                or (0 < ratio < 1 and size * ratio <= self.newton_tolerance * (1 - ratio))
-                or (ratio > 0.5 and size < 0.1)  # rounding
-            ):
-                if not self.is_stuck():
-                    return True
-                doubts += 1
-                if doubts == 3:
-                    return False
-            elif ratio > (0.7 if self.iterations > 3 else 4):
-                return False
+            if progress == CONVERGED and not self.is_stuck():
+                return True
+            previous, doubts = size, doubts + (progress == CONVERGED)
         return False
 
-    cdef double error(self, double caution) noexcept nogil:
-        """The error of the dense output over the tolerance, from the top terms of y and of K."""
+    cdef inline bint evaluate_stages(self) except -1 nogil:
+        """Put K's change at each stage into `residual`."""
+        cdef index_t i
+        cdef int j
+        for j in range(STAGES):
+            self.stage(j, self.evaluated)
+            if not self.near_edge:
+                self.system.evaluate(self.times[j], self.evaluated, self.value)
+            elif not self.domain.evaluate(self.times[j], self.evaluated, self.value):
+                self.undefined = True
+                return False
+            for i in range(self.n):
+                self.residual[8 * i + j] = self.gains[8 * i + j] * self.value[i] - self.rate[i]
+        return True
+
+    cdef double defect(self) noexcept nogil:
+        """By how many tolerances the stages of y and of K, carried back, miss the step's start."""
         cdef index_t g, i, j
         cdef double[STAGES] inverse
         cdef double size = 0, of_y, of_rate
@@ -307,47 +397,88 @@ cdef class Collocation:
                 multiply_row(inverse, self.rate_change + 8 * i)
                 of_y = dot_row(self.tableau.defect, self.change + 8 * i)
                 of_rate = dot_row(self.tableau.transformed_defect, self.rate_change + 8 * i)
-                of_rate *= 0.7 * self.leverage[i]
-                size = max(size, (fabs(of_y) + fabs(of_rate)) * self.precision[i])
-        return caution * size
+                of_rate *= RATE_DEFECT_SHARE * self.leverage[i]
+                if i < self.states:
+                    size = max(size, (fabs(of_y) + fabs(of_rate)) * self.tolerance.precision[i])
+        return size
+
+    cdef double span(self) noexcept nogil:
+        """By how many tolerances the step moves y."""
+        cdef index_t i
+        cdef double size = 0
+        for i in range(self.n):
+            size = max(size, fabs(self.change[8 * i + LAST]) * self.tolerance.precision[i])
+        return size
 
     cdef bint leaps_over_zero(self) except -1 nogil:
         """Whether a state turns negative although its rate at 0 would hold it there.
 
         A rate that saturates, as y/(1 + y) does, looks the same on the far side.
         """
-        cdef index_t i, k
+        cdef index_t i
         cdef int j
-        cdef double below
-        for i in range(self.n):
-            below = -(self.y[i] + self.change[8 * i + 7])
-            if self.y[i] > 0 and below > self.atol[i] + self.rounding[i] + 1e-12 * self.y[i]:
+        cdef double change, allowed
+        for i in range(self.states):
+            change = self.change[8 * i + LAST]
+            if not self.y[i] + change < 0 < self.y[i]:
+                continue
+            allowed = self.tolerance.absolute(i, self.y[i], change) + self.tolerance.rounding[i]
+            if -(self.y[i] + change) > allowed + LEAP_DEPTH * self.y[i]:
                 j = 0
                 while self.y[i] + self.change[8 * i + j] >= 0:
                     j += 1
-                for k in range(self.n):
-                    self.argument[k] = 0 if k == i else self.y[k] + self.change[8 * k + j]
+                self.stage(j, self.argument)
+                self.argument[i] = 0
                 self.system.evaluate(self.times[j], self.argument, self.value)
                 if self.value[i] >= 0:
                     return True
         return False
 
-    cdef void accept(self) noexcept nogil:
+    cdef int accept(self) except -1 nogil:
         cdef index_t g, i, j
         cdef double[STAGES] inverse
         cdef double* row
+        cdef double change
+        cdef bint extinct
         cdef group_t* group
+        assign(self.argument, self.y, self.n)
         for g in range(self.group_count):
             group = self.groups + g
             remember(group.count, group.terms, group.scatter, group.memory,
                      self.rate + group.first, self.rate_change + 8 * group.first)
             for i in range(group.first, group.first + group.count):
-                self.y[i] += self.change[8 * i + 7]
+                change = self.change[8 * i + LAST] + self.carry[i]
+                self.y[i] += change
+                self.carry[i] = change - (self.y[i] - self.argument[i])
                 self.rate[i] += dot_row(self.tableau.last, self.rate_change + 8 * i)
                 if group.order > 1:
                     row = self.transformed + 8 * i
                     invert_row(group.mu, inverse)
                     multiply_row(inverse, row)
-                    for j in range(4):
+                    for j in range(COMPLEX):
                         row[j] -= self.slope[i]
                     self.slope[i] += dot_row(self.tableau.last, row)
+        if self.near_edge:
+            self.near_edge = self.domain.hold(self.y, self.change)
+            clear(self.carry, self.n)
+        else:
+            assign(self.domain.inside, self.evaluated, self.n)
+        extinct = self.follow_traced(self.argument)
+        if extinct or (self.near_edge and self.instant):  # or a*K would take the move back
+            self.system.evaluate(self.times[LAST], self.y, self.value)
+            for i in range(self.states if all_finite(self.value, self.n) else 0):
+                if self.near_edge or self.y[i] == 0:
+                    self.rate[i] = self.gains[8 * i + LAST] * self.value[i]
+        return 0
+
+    cdef bint follow_traced(self, const double* before) noexcept nogil:
+        """Return whether any is extinct, and so has been set to 0."""
+        cdef index_t i
+        cdef bint extinct = False
+        self.tolerance.largest_traced = 0
+        for i in range(self.states):
+            extinct |= self.tolerance.follow(i, before[i], self.y[i])
+        for i in range(self.states if extinct else 0):
+            if self.tolerance.dies_too(i, self.y[i]):
+                self.y[i] = self.carry[i] = 0
+        return extinct

@@ -5,9 +5,22 @@ include "pattern.pxi"
 include "system.pxi"
 include "timing.pxi"
 include "implicit.pxi"
+include "resets.pxi"
+
+# The adaptive method. docs/how-radau-works.md derives it in these names.
 include "pieces.pxi"
+include "stages.pxi"
+include "tolerance.pxi"
+include "domain.pxi"
+include "newton.pxi"
 include "collocation.pxi"
+include "control.pxi"
+include "breaks.pxi"
+include "guards.pxi"
+include "switches.pxi"
 include "radau.pxi"
+
+# The fixed-step methods.
 include "watchdog.pxi"
 include "history.pxi"
 include "fixed.pxi"

@@ -24,8 +24,8 @@ ctypedef struct block_t:
 cdef class Stepper:
     """Steps a block at a time, and keeps the memory between blocks.
 
-    With `lagged`, the term a*K comes from the step before. With `restarts`, both rules go on
-    from the last node's y. `noise` gives a strength for each pair of `sources` and `targets`.
+    With `rules.lagged`, the term a*K comes from the step before. With `rules.restarts`, both rules
+    go on from the last node's y. `channels` are the noises' strengths, sources and targets.
     """
 
     cdef Arena arena
@@ -33,12 +33,14 @@ cdef class Stepper:
     cdef Function noise
     cdef Implicit implicit
     cdef Watchdog watchdog
+    cdef Resets resets
     cdef history_t* groups
     cdef index_t n, group_count
     cdef readonly index_t steps
     cdef bint lagged, restarts
     cdef readonly bint went_negative
     cdef double time, tolerance, due
+    cdef double break_share  # of the way to its new value, that K moves at a break
     cdef const index_t* sources
     cdef const index_t* targets
     cdef double* strengths
@@ -65,15 +67,16 @@ cdef class Stepper:
     cdef double* scratch
     cdef double* path
 
-    def __init__(self, System system, groups, y0, ramp, bint lagged, bint restarts, bint watched,
-                 double tolerance, Function noise=None, sources=None, targets=None):
+    def __init__(self, System system, groups, y0, ramp, rules, channels=None, Resets resets=None):
         cdef Arena arena = Arena()
         cdef index_t n = system.size, i
+        cdef Function noise = None if channels is None else channels[0]
         self.arena, self.system, self.n, self.noise = arena, system, n, noise
-        self.lagged, self.restarts, self.tolerance = lagged, restarts, tolerance
+        self.lagged, self.restarts, self.tolerance = rules.lagged, rules.restarts, rules.tolerance
+        self.resets, self.break_share = resets, rules.break_share
         if system.pattern is not None:
             self.implicit = Implicit(system, 4 if noise is None else 2)
-        self.watchdog = Watchdog(n) if watched else None
+        self.watchdog = Watchdog(system) if rules.watched else None
         self.y, self.base, self.ramp = arena.copy(y0), arena.copy(y0), arena.copy(ramp)
         self.f, self.old_y, self.first_rate = arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.gain, self.direct, self.newest = arena.doubles(n), arena.doubles(n), arena.doubles(n)
@@ -86,7 +89,7 @@ cdef class Stepper:
         for i in range(3):
             self.rates[i] = arena.doubles(n)
         if noise is not None:
-            self.sources, self.targets = arena.indices(sources), arena.indices(targets)
+            self.sources, self.targets = arena.indices(channels[1]), arena.indices(channels[2])
             self.strengths = arena.doubles(noise.outputs)
         self.group_count = len(groups)
         self.groups = <history_t*> arena.take(self.group_count * sizeof(history_t))
@@ -111,6 +114,8 @@ cdef class Stepper:
         cdef path_t path = path_t(self.base, shift, before, self.direct, t, t)
         self.time = t
         self.set_gains(&gains[0], NULL)
+        if self.resets is not None:
+            self.resets.look(t, self.y)
         if guide is None:
             self.system.evaluate(t, self.y, self.f)
         else:
@@ -131,10 +136,28 @@ cdef class Stepper:
             self.first_rate[i] = self.rates[0][i] = self.rates[1][i] = self.gain[i] * self.f[i]
         return OUTCOMES[<int> DONE]
 
-    def cross(self, double t, const double[::1] shift, double share):
-        """Pass a break at the latest node, whose K moves by `share` of the way to its new value."""
+    def cross(self, double t, const double[::1] shift):
+        """Pass a break at the latest node."""
+        return OUTCOMES[self.jump(t, &shift[0])]
+
+    cdef int reset(self, double* out) except -1 nogil:
+        """Make the transfers whose conditions have turned true at the latest node."""
+        cdef int outcome
+        for _ in range(MOST_SWITCHES):
+            if not self.resets.look(self.time, self.y):
+                assign(out, self.y, self.n)
+                return DONE
+            clear(self.scratch, self.n)
+            self.resets.add_due(self.time, self.y, self.scratch)
+            outcome = self.jump(self.time, self.scratch)
+            if outcome != DONE:
+                return outcome
+        return RESTLESS
+
+    cdef int jump(self, double t, const double* shift) except -1 nogil:
         cdef index_t i
-        cdef path_t path = path_t(self.known, &shift[0], self.direct, self.direct, self.time, t)
+        cdef double share = self.break_share if self.steps else 1
+        cdef path_t path = path_t(self.known, shift, self.direct, self.direct, self.time, t)
         for i in range(self.n):
             self.known[i] = self.y[i] - self.direct[i] * self.f[i]
             self.base[i] += shift[i]
@@ -142,14 +165,14 @@ cdef class Stepper:
             for i in range(self.n):
                 self.y[i] += shift[i]
         elif not self.implicit.follow(&path, self.y):
-            return OUTCOMES[<int> NO_ROOT]
+            return NO_ROOT
         self.time = t
         self.system.evaluate(t, self.y, self.f)
         for i in range(self.n):
             self.rates[0][i] += share * (self.gain[i] * self.f[i] - self.rates[0][i])
             if self.steps == 0:
                 self.first_rate[i] = self.rates[1][i] = self.rates[0][i]
-        return OUTCOMES[<int> (DONE if all_finite(self.f, self.n) else UNDEFINED)]
+        return DONE if all_finite(self.f, self.n) else UNDEFINED
 
     def advance(self, const double[::1] times, const double[:, ::1] gains,
                 const double[:, :, :, ::1] near, int corrections, double[:, ::1] out,
@@ -273,7 +296,7 @@ cdef class Stepper:
         cdef index_t i, n = self.n
         cdef double* known = self.y if scale == NULL else self.known
         cdef bint watched = self.watchdog is not None and scale == NULL and (
-            self.watchdog.overshoots or self.steps % 16 == 0
+            self.watchdog.overshoots or self.steps % STEPS_BETWEEN_LOOKS == 0
         )
         if not corrections:
             return DONE if self.settle(t, self.corrector, scale) else NO_ROOT
@@ -294,7 +317,7 @@ cdef class Stepper:
             for i in range(n):
                 self.scratch[i] = self.corrector[i] + self.newest[i] * self.f[i] - known[i]
             if self.watchdog.overshoots_again(self.steps + 1, self.predicted, self.y, self.scratch):
-                return UNSTABLE
+                return DONE if self.watchdog.chatters(t, self.predicted, self.y) else UNSTABLE
         return DONE
 
     cdef bint swings_by_itself(self, double t) except -1 nogil:
@@ -306,8 +329,8 @@ cdef class Stepper:
                 width = max(fabs(self.rise[i]), fabs(self.old_rise[i]))
                 if self.watchdog.zigzags(self.steps + 1, i, width, self.y):
                     self.system.evaluate(t, self.old_y, self.scratch)
-                    if not self.latest[i] * fabs(self.f[i] - self.scratch[i]) < 0.7 * width:
-                        return True
+                    if not self.latest[i] * fabs(self.f[i] - self.scratch[i]) < OWN_DOING * width:
+                        return not self.watchdog.chatters(t, self.old_y, self.y)
         return False
 
     cdef inline int keep(self, double t, double* out) except -1 nogil:
@@ -365,4 +388,8 @@ cdef class Stepper:
                 return outcome
             self.time = t
             self.steps += 1
+            if self.resets is not None:
+                outcome = self.reset(block.out + row * n)
+                if outcome != DONE:
+                    return outcome
         return DONE

@@ -1,5 +1,18 @@
 # Equations y = known + scale*f(t, y), which jumps and implicit fixed steps lead to.
 
+cdef double PATH_TOLERANCE = 1e-12  # relative, for a root on a path
+cdef double PATH_ROUNDING = 1e-8  # what is accepted once the corrections stop shrinking
+cdef int PATH_ITERATIONS = 12
+cdef int MOST_STRIDES = 5000
+cdef double SHORTEST_STRIDE = 1e-10
+cdef double BRANCH_GAP = 1e-6  # relative; a root this near after the shortest stride is the same
+cdef double SMALL_STATE = 1e-4  # of the mean size; smaller states are corrected only to this
+cdef int SETTLE_ITERATIONS = 16
+cdef int SETTLE_RENEWAL = 4  # iterations between Jacobians
+cdef double SETTLE_ROUNDING = 1e3  # tolerances, accepted in a system that is ill-conditioned
+cdef index_t INVERTED_SIZE = 16  # a matrix this small,
+cdef index_t INVERTED_USES = 6  # used this often, is worth its inverse
+
 
 ctypedef struct path_t:
     # y = base + theta*shift + (1 - theta)*before*f(t_before, y) + theta*after*f(t_after, y)
@@ -42,7 +55,7 @@ cdef class Implicit:
         cdef index_t width = padded(self.layout.size)
         self.work, self.change = arena.doubles(width), arena.doubles(width)
         self.scales = arena.doubles(width)
-        if width <= 16:
+        if width <= INVERTED_SIZE:
             self.inverse = arena.doubles(self.n * width)
         self.f_before, self.f_after = arena.doubles(self.n), arena.doubles(self.n)
         self.tangent, self.trial = arena.doubles(self.n), arena.doubles(self.n)
@@ -64,12 +77,12 @@ cdef class Implicit:
         """Solve for `change` in place. A small matrix that is used often gets an inverse."""
         cdef index_t i, width = padded(self.layout.size)
         self.uses += 1
-        if self.uses == 6 and self.inverse != NULL:
+        if self.uses == INVERTED_USES and self.inverse != NULL:
             clear(self.inverse, self.n * width)
             for i in range(self.n):
                 self.inverse[i * width + i] = 1
                 substitute_real(self.layout, self.lu, self.inverse + i * width, self.work)
-        if self.uses >= 6 and self.inverse != NULL:
+        if self.uses >= INVERTED_USES and self.inverse != NULL:
             accumulate(self.n, width, self.change, self.inverse, NULL, self.work)
             self.change, self.work = self.work, self.change
         else:
@@ -86,7 +99,7 @@ cdef class Implicit:
     cdef inline double last_size(self, const double* y) noexcept nogil:
         """The relative size of the last correction."""
         cdef index_t i
-        cdef double size = 0, total = 0, least = 1e-4 / self.n
+        cdef double size = 0, total = 0, least = SMALL_STATE / self.n
         for i in range(self.n):
             total += fabs(y[i])
         least = least * total + 1e-300
@@ -99,11 +112,13 @@ cdef class Implicit:
         """Newton's method from a nearby y and its f, keeping old factors while they serve."""
         cdef index_t i
         cdef int iteration, sign = self.sign
+        cdef bint stale
         cdef double size, previous = INFINITY
-        for iteration in range(16):
+        for iteration in range(SETTLE_ITERATIONS):
             if iteration:
                 self.system.evaluate(t, y, f)
-            if self.sign == 0 or iteration == self.patience or (iteration and iteration % 4 == 0):
+            stale = iteration == self.patience or (iteration and iteration % SETTLE_RENEWAL == 0)
+            if self.sign == 0 or stale:
                 if self.orientation(t, y, scale) * sign < 0:
                     return False
             for i in range(self.n):
@@ -118,7 +133,7 @@ cdef class Implicit:
                         f[i] += (self.change[i] - self.tangent[i]) / scale[i]
                 return True
             if size >= previous:
-                return size < 1e3 * tolerance  # rounding, in a system that is ill-conditioned
+                return size < SETTLE_ROUNDING * tolerance
             previous = size
         return False
 
@@ -146,7 +161,7 @@ cdef class Implicit:
     cdef bint reach(self, const path_t* path, double theta, double* y) except -1 nogil:
         cdef index_t i
         cdef double size, previous = INFINITY
-        for _ in range(12):
+        for _ in range(PATH_ITERATIONS):
             self.factor_path(path, theta, y)
             for i in range(self.n):
                 self.change[i] = (
@@ -156,21 +171,35 @@ cdef class Implicit:
                 )
             self.correct(y)
             size = self.last_size(y)
-            if size < 1e-12 or size >= previous:
-                return size < 1e-8
+            if size < PATH_TOLERANCE or size >= previous:
+                return size < PATH_ROUNDING
             previous = size
         return False
 
-    cdef bint stays_on_branch(self, const double* y, double stride) noexcept nogil:
-        """Whether each state that changes sign does so as the tangent foretold."""
+    cdef bint stays_on_branch(self, const path_t* path, const double* y,
+                              double stride) noexcept nogil:
+        """Whether each state that changes sign does so as the tangent foretold.
+
+        One that is lost in the rounding of its own equation has no sign to speak of.
+        """
         cdef index_t i
-        cdef double foretold
+        cdef double foretold, terms, rounding
         for i in range(self.n):
             foretold = stride * self.tangent[i]
-            if y[i] * self.trial[i] < 0:
-                if fabs(self.trial[i] - y[i] - foretold) > fabs(foretold) / 2:
+            terms = fabs(path.base[i]) + fabs(path.after[i] * self.f_after[i])
+            rounding = PATH_TOLERANCE * terms
+            if (y[i] < 0) != (self.trial[i] < 0) and y[i]:
+                if fabs(self.trial[i] - y[i] - foretold) > fabs(foretold) / 2 + rounding:
                     return False
         return True
+
+    cdef bint stands_still(self, const path_t* path) noexcept nogil:
+        """Whether the path's two ends are one equation. Solving it would only add rounding."""
+        cdef index_t i
+        for i in range(self.n):
+            if path.shift[i] or path.before[i] != path.after[i]:
+                return False
+        return path.t_before == path.t_after
 
     cdef bint follow(self, const path_t* path, double* y) except -1 nogil:
         """Carry the root y from theta = 0 to 1, without leaping to another root on the way."""
@@ -178,7 +207,9 @@ cdef class Implicit:
         cdef int sign, _attempt
         cdef double theta = 0, stride = 1
         cdef bint found
-        for _attempt in range(5000):
+        if self.stands_still(path):
+            return True
+        for _attempt in range(MOST_STRIDES):
             allow_interrupt(&self.due)
             stride = min(stride, 1 - theta)
             sign = self.factor_path(path, theta, y)
@@ -192,18 +223,18 @@ cdef class Implicit:
             for i in range(self.n):
                 self.trial[i] = y[i] + stride * self.tangent[i]
             found = self.reach(path, theta + stride, self.trial)
-            if found and stride < 1e-10:  # another branch crosses here, and ours goes straight on
+            if found and stride < SHORTEST_STRIDE:  # another branch crosses ours here
                 for i in range(self.n):
-                    found &= fabs(self.trial[i] - y[i]) <= 1e-6 * largest(y, self.n)
+                    found &= fabs(self.trial[i] - y[i]) <= BRANCH_GAP * largest(y, self.n)
             elif found:
-                found = self.sign == sign and self.stays_on_branch(y, stride)
+                found = self.sign == sign and self.stays_on_branch(path, y, stride)
             self.sign = 0
             if found:
                 assign(y, self.trial, self.n)
                 if stride == 1 - theta:
                     return True
                 theta, stride = theta + stride, 2 * stride
-            elif stride < 1e-10:
+            elif stride < SHORTEST_STRIDE:
                 break
             else:
                 stride /= 4

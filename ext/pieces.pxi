@@ -2,18 +2,21 @@
 
 cdef enum:
     STAGES = 8
-    PIECE_HEADER = 3  # the step's start, its width, and its share of the segment
+    LAST = 7  # the stage at the end of the step
+    # A piece is the step's start, its width and its share of the segment; y; each stage's change.
+    PIECE_HEADER = 3
+    MARK_HEADER = 2
 
 
 @cython.final
-cdef class Pieces:
-    """A growing table with a row for each step: the header, y, then each stage's change of y."""
+cdef class Table:
+    """Rows of numbers, as many as are appended."""
 
     cdef double* rows
     cdef index_t count, room, width
 
-    def __init__(self, index_t n):
-        self.width = PIECE_HEADER + (1 + STAGES) * n
+    def __init__(self, index_t width):
+        self.width = width
 
     def __dealloc__(self):
         free(self.rows)
@@ -27,10 +30,37 @@ cdef class Pieces:
                     raise MemoryError()
             self.rows, self.room = <double*> grown, 2 * self.room + 64
         self.count += 1
+        return self.last()
+
+    cdef inline double* last(self) noexcept nogil:
         return self.rows + (self.count - 1) * self.width
 
-    cdef table(self):
+    cdef array(self):
         return as_array(self.rows, self.count * self.width).reshape(self.count, self.width)
+
+
+cdef void leading_coefficients(const double* nodes, double* leading) noexcept nogil:
+    """Of each stage's Lagrange polynomial, which is 0 at the start and at the other stages."""
+    cdef int j, k
+    for j in range(STAGES):
+        leading[j] = 1 / nodes[j]
+        for k in range(STAGES):
+            if k != j:
+                leading[j] /= nodes[j] - nodes[k]
+
+
+cdef inline void stage_basis(const double* nodes, const double* leading, double x,
+                             double* basis) noexcept nogil:
+    """Those polynomials at the share x of the step."""
+    cdef int j
+    cdef double product = x
+    for j in range(STAGES):
+        basis[j] = product * leading[j]
+        product *= x - nodes[j]
+    product = 1
+    for j in range(STAGES - 1, -1, -1):
+        basis[j] *= product
+        product *= x - nodes[j]
 
 
 def interpolate(const double[:, ::1] table, const double[::1] nodes, const double[::1] clock):
@@ -44,11 +74,7 @@ def interpolate(const double[:, ::1] table, const double[::1] nodes, const doubl
     cdef index_t point, i, j, k, low = 0, high
     cdef double x, product
     cdef const double* y
-    for j in range(STAGES):
-        leading[j] = 1 / nodes[j]
-        for k in range(STAGES):
-            if k != j:
-                leading[j] /= nodes[j] - nodes[k]
+    leading_coefficients(&nodes[0], leading)
     for point in range(clock.shape[0]):
         high = table.shape[0]
         if clock[point] < table[low, 0]:
@@ -62,14 +88,7 @@ def interpolate(const double[:, ::1] table, const double[::1] nodes, const doubl
             else:
                 high = k
         x = min(max((clock[point] - table[low, 0]) / table[low, 1], 0.0), 1.0)
-        product = x
-        for j in range(STAGES):
-            basis[j] = product * leading[j]
-            product *= x - nodes[j]
-        product = 1
-        for j in range(STAGES - 1, -1, -1):
-            basis[j] *= product
-            product *= x - nodes[j]
+        stage_basis(&nodes[0], leading, x, basis)
         y = &table[low, PIECE_HEADER]
         for i in range(n):
             product = 0

@@ -1,189 +1,218 @@
-# The adaptive method: step sizes, and the crossing of the start and of each break.
+# The adaptive method: the loop over steps, from break to break and from switch to switch.
 
-cdef double SAFETY = 0.8
-cdef double MAX_GROWTH = 10
-cdef double ROUNDING = 32 * DBL_EPSILON
-cdef index_t MAX_STALLED = 20000  # steps in a row that are lost in the rounding of the time
+cdef double ERROR_SHARE = 0.1  # of a step's defect, that its dense output is off by
+cdef double FIRST_ERROR_SHARE = 0.5  # the same for a power law
+cdef double LEAP_ERROR = 100  # what a leap over 0 counts as
+cdef double LEAP_FLOOR = 1e-10  # of the time; a shorter step may pass 0
+cdef double NEGLIGIBLE = 0.01  # tolerances
+cdef index_t FREE_SWITCHES = 2  # at one instant; after these, each also shortens the step
+cdef double SWITCH_SHRINKING = 0.2
+cdef index_t MOST_SWITCHES = 60  # at one instant, beyond two for each guard
+
+# What a new Jacobian and new factors cost, in Newton iterations.
+cdef double GIVEN_JACOBIAN_COST = 0.5
+cdef double COLOURS_AN_ITERATION = 12
+cdef double ITERATION_WORK_A_STATE = 60
+cdef double CHEAP = 2  # what costs less is done at every step
+cdef index_t USUAL_ITERATIONS = 2
+
+# Near a singular I - aJ rounding errors grow, and no step size cures that.
+cdef double STRAINED_ERROR = 0.1
+cdef double NOISE_RISE = 1.5
+cdef double NOISE_FALL = 0.9
+cdef double MOST_NOISE = 1e5 * ROUNDING
+# A rejected step may be due to rounding if the tolerance is this tight, or the step this short.
+cdef double TIGHT_RTOL = 1e-8
+cdef double SHORT_STEP = 1e-5  # of the time
+
+# f has a pole if it is this many times larger at each of these distances, as shares of the time.
+cdef double POLE_RISE = 30
+cdef double POLE_NEAR = 1e-9
+cdef double POLE_FAR = 1e-6
+
+cdef enum:
+    GO_ON = 100  # no outcome yet
+    JUMPED = -1  # a mark at a switch, where y jumps
+    SWITCHED = -2  # and where it does not
 
 
 @cython.final
 cdef class Radau:
     """Steps through segments, inside each of which f is smooth in time.
 
-    For each bound between segments, `clock` has its reading, and `before` and `after` the times
-    just to either side. `transfer(index, y)` is what is added to y at a bound, or None.
+    For each bound between segments, the plan's `clock` has its reading, and `before` and `after`
+    the times just to either side. `transfer(index, y)` is what is added to y at a bound, or None.
     """
 
     cdef Arena arena
     cdef System system
     cdef Collocation step
-    cdef Implicit implicit
-    cdef Pieces pieces
+    cdef StepControl control
+    cdef Jump jump
+    cdef Switches switches
+    cdef Table pieces
+    cdef Table marks  # at each bound and switch: the bound or the kind, the clock, the new y
     cdef timing_t* timing
     cdef object transfer
-    cdef index_t n, segments, max_steps, mesh_size
-    cdef readonly index_t rejected, crossed
-    cdef double start, max_step, shortest, h, elapsed, due
+    cdef index_t n, segment, segments, max_steps, mesh_size
+    cdef index_t marked_step  # the number of steps at the last mark
+    cdef index_t switches_here  # since the last step
+    cdef readonly index_t rejected, switched
+    cdef double start, until, max_step, elapsed, due
+    cdef double time  # at y
+    cdef double landing  # the length of a step onto a switch; 0 if none is in sight
     cdef double jacobian_cost, factor_cost, debt  # in Newton iterations
-    cdef bint needs_time, watching, factored
+    cdef bint needs_time, factored
     cdef int sign, outcome
     cdef readonly double reached
-    cdef readonly bint went_negative
+    cdef readonly double ripple, ripple_clock  # the largest error of averaging a switch's flips
     cdef const double* clock
     cdef const double* before
     cdef const double* after
     cdef const double* mesh
-    cdef double* marks
-    cdef double* base
-    cdef double* shift
-    cdef double* gain
-    cdef double* scale_before
-    cdef double* scale_after
-    cdef double* old_rate
 
-    def __init__(self, Collocation step, clock, before, after, double start, bint needs_time,
-                 transfer, double shortest, double max_step, index_t max_steps, mesh):
+    def __init__(self, Collocation step, plan, Function guards=None, Resets resets=None):
         cdef Arena arena = Arena()
         cdef Pattern pattern = step.system.pattern
-        cdef index_t g, n = step.n
-        self.arena, self.system, self.step, self.n = arena, step.system, step, n
-        self.implicit, self.pieces = Implicit(step.system), Pieces(n)
-        self.timing, self.segments = &step.groups[0].timing, len(clock) - 1
-        self.clock, self.before = arena.copy(clock), arena.copy(before)
-        self.after, self.marks = arena.copy(after), arena.doubles(len(clock) * n)
-        self.start, self.needs_time, self.transfer = start, needs_time, transfer
-        self.shortest, self.max_step, self.max_steps = shortest, max_step, max_steps
-        self.base, self.shift, self.gain = arena.doubles(n), arena.doubles(n), arena.doubles(n)
-        self.scale_before, self.scale_after = arena.doubles(n), arena.doubles(n)
-        self.old_rate, self.outcome = arena.doubles(n), -1
-        step.newton_tolerance, step.noise = 0.003, ROUNDING
-        if mesh is not None:  # for differences between runs, which must not see Newton's error
-            self.mesh, self.mesh_size, step.newton_tolerance = arena.copy(mesh), len(mesh), 1e-6
-        for g in range(step.group_count):
-            self.watching |= step.groups[g].direct > 0
-        self.jacobian_cost = 0.5 if self.system.matrix is not None else pattern.colours / 12.0
-        self.factor_cost = pattern.operations / (pattern.slot_count + 60.0 * n)
+        self.arena, self.system, self.step, self.n = arena, step.system, step, step.states
+        self.control, self.jump = StepControl(plan.shortest), Jump(step)
+        self.switches = None if guards is None else Switches(step, guards, resets)
+        self.pieces = Table(PIECE_HEADER + (1 + STAGES) * self.n)
+        self.marks, self.marked_step = Table(MARK_HEADER + self.n), -1
+        self.timing, self.segments = &step.groups[0].timing, len(plan.clock) - 1
+        self.clock, self.before = arena.copy(plan.clock), arena.copy(plan.before)
+        self.after, self.start = arena.copy(plan.after), plan.start
+        self.needs_time, self.transfer, self.until = plan.needs_time, plan.transfer, plan.until
+        self.max_step, self.max_steps, self.outcome = plan.max_step, plan.max_steps, GO_ON
+        if plan.mesh is not None:
+            self.mesh, self.mesh_size = arena.copy(plan.mesh), len(plan.mesh)
+            step.newton_tolerance = NEWTON_TOLERANCE_ON_MESH
+        self.jacobian_cost = pattern.colours / COLOURS_AN_ITERATION
+        if self.system.matrix is not None:
+            self.jacobian_cost = GIVEN_JACOBIAN_COST
+        self.factor_cost = pattern.operations / (
+            pattern.slot_count + ITERATION_WORK_A_STATE * step.n
+        )
 
     def run(self):
         """Solve, unless that is done, and return the outcome."""
-        if self.outcome < 0 and self.system.needs_gil:
+        if self.outcome == GO_ON and self.system.needs_gil:
             self.outcome = self.run_segments()
-        elif self.outcome < 0:
+        elif self.outcome == GO_ON:
             run_together([self])
         return OUTCOMES[self.outcome]
 
+    def has_tie(self):
+        return self.switches is not None and self.switches.tied
+
     def results(self):
-        """The table of pieces, y just after each bound that was crossed, and y at the end."""
-        marks = as_array(self.marks, self.crossed * self.n).reshape(self.crossed, self.n)
-        return self.pieces.table(), marks, as_array(self.step.y, self.n)
+        """The table of pieces, that of marks, and y at the end."""
+        return self.pieces.array(), self.marks.array(), as_array(self.step.y, self.n)
 
     cdef int run_segments(self) except -1 nogil:
-        cdef index_t segment
-        cdef int outcome
-        self.h = INFINITY
-        for segment in range(self.segments + 1):
-            self.reached = self.clock[segment]
-            outcome = self.cross(segment)
-            if outcome == DONE and segment < self.segments:
-                outcome = self.advance(segment)
-            if outcome != DONE:
-                return outcome
-        return DONE
+        cdef int outcome = DONE
+        if self.switches is not None:
+            self.switches.begin(self.after[0])
+        while outcome == DONE and self.segment <= self.segments and self.reached <= self.until:
+            self.reached = self.clock[self.segment]
+            outcome = self.cross()
+            if outcome == DONE and self.segment < self.segments:
+                outcome = self.advance()
+            self.segment += 1
+        return outcome
 
-    cdef bint fetch_shift(self, index_t bound) except -1 with gil:
-        cdef const double[::1] shift = self.transfer(bound, as_array(self.step.y, self.n))
+    # The start, breaks and switches.
+
+    cdef bint fetch_shift(self) except -1 with gil:
+        cdef const double[::1] shift = self.transfer(self.segment, as_array(self.step.y, self.n))
         if shift is not None:
-            assign(self.shift, &shift[0], self.n)
+            assign(self.jump.shift, &shift[0], self.n)
         return shift is not None
 
-    cdef bint refresh_rate(self, double t) except -1 nogil:
-        cdef index_t i
-        self.system.evaluate(t, self.step.y, self.step.rate)
-        for i in range(self.n):
-            self.step.rate[i] = self.gain[i] * self.step.rate[i]
-        return all_finite(self.step.rate, self.n)
-
-    cdef bint jump(self, double t_before, double t_after) except -1 nogil:
-        cdef index_t i
-        cdef double* y = self.step.y
-        cdef path_t path = path_t(
-            self.base, self.shift, self.scale_before, self.scale_after, t_before, t_after
-        )
-        if largest(self.scale_after, self.n) > 0:
-            return self.implicit.follow(&path, y)
-        for i in range(self.n):
-            y[i] += self.shift[i]
-        return True
-
-    cdef int cross(self, index_t bound) except -1 nogil:
-        """Move y as the operator does when f changes at once; then as the lumped terms do."""
-        cdef index_t g, i, n = self.n
-        cdef double t = self.after[bound]
-        cdef double* y = self.step.y
-        cdef bint moved = False
-        cdef group_t* group
-        clear(self.shift, n)
-        if self.transfer is not None:
-            moved = self.fetch_shift(bound)
-        if bound == self.segments and not moved:
+    cdef int cross(self) except -1 nogil:
+        """Pass the bound at which this segment begins."""
+        cdef index_t bound = self.segment
+        cdef int outcome
+        clear(self.jump.shift, self.step.n)
+        if not (self.transfer is not None and self.fetch_shift()) and bound == self.segments:
             return DONE
+        self.time = self.after[bound]
         self.elapsed = elapsed_at(self.timing, self.clock[bound], self.elapsed)
-        assign(self.old_rate, self.step.rate, n)
-        self.system.evaluate(t, y, self.step.value)
-        if not all_finite(self.step.value, n) or not all_finite(self.shift, n):
-            return UNDEFINED
-        for g in range(self.step.group_count):
-            group = self.step.groups + g
-            for i in range(group.first, group.first + group.count):
-                self.gain[i] = weight_at(&group.timing, self.elapsed + group.offset)
-                self.scale_after[i] = group.direct * self.gain[i]
-                self.scale_before[i] = self.scale_after[i] if bound or group.continuous else 0
-                self.base[i] = y[i] - (
-                    group.direct * self.old_rate[i] if bound
-                    else self.scale_before[i] * self.step.value[i]
-                )
-        if not self.jump(self.before[bound], t):
-            return NO_ROOT
-        assign(self.marks + bound * n, y, n)
-        self.crossed += 1
+        self.jump.weigh(self.elapsed, False)
+        outcome = self.jump.take(self.before[bound], self.time, bound == 0, False)
+        if outcome != DONE:
+            return outcome
+        self.mark(bound)
         if bound == self.segments:
             return DONE
-        for g in range(self.step.group_count):
-            group = self.step.groups + g
-            for i in range(group.first, group.first + group.count):
-                self.base[i] += self.shift[i]
-                self.scale_before[i], self.shift[i] = self.scale_after[i], 0
-                if group.order <= 1:
-                    self.shift[i] = -group.lumped * self.old_rate[i]
-                    self.scale_after[i] += group.lumped * self.gain[i]
-        if not self.jump(t, t):
-            return COLLAPSED
-        if not self.refresh_rate(t):
+        self.control.begin(self.clock[bound], self.clock[bound + 1] - self.clock[bound])
+        outcome = self.jump.take_lumped(self.time)
+        if outcome == DONE:
+            outcome = self.after_jump()
+        if outcome == DONE and self.switches is not None:
+            return self.switch_over()
+        return self.restart() if outcome == DONE else outcome
+
+    cdef int after_jump(self) except -1 nogil:
+        cdef double h
+        self.jump.weigh(self.elapsed, True)
+        if not self.jump.renew_rate(self.time):
             return UNDEFINED
-        self.restart(t)
+        h = self.jump.first_step(self.control.shortest)
+        if self.switches is not None:
+            if h < self.control.h and not self.switches.settling:
+                self.switches.settle_again()
+            self.switches.find_displaced(self.time)
+        self.control.h = min(self.control.h, h)
         return DONE
 
-    cdef int restart(self, double t) except -1 nogil:
-        """Choose a first step over which the power law that a change of K starts stays small."""
-        cdef index_t g, i
-        cdef double change, room, smoothness, guess
-        cdef double* slope = self.step.slope
-        cdef group_t* group
-        for g in range(self.step.group_count):
-            group, room = self.step.groups + g, INFINITY
-            for i in range(group.first, group.first + group.count):
-                change = self.step.rate[i] - self.old_rate[i]
-                if group.order > 1:
-                    slope[i] += group.lumped * change
-                room = min(room, (self.step.atol[i] + self.step.rtol * fabs(self.step.y[i]))
-                           / (fabs(change) + 1e-300))
-            smoothness = 10 / max(fabs(1 - group.order), pow(self.step.rtol, 0.75))
-            guess = pow(room * smoothness, 1 / group.order)
-            self.h = min(self.h, self.shortest if group.offset else max(guess, self.shortest))
-        self.linearise(t, self.step.y)
-        if self.watching:
-            self.sign = self.implicit.factor(self.step.jacobian, self.scale_before)
+    cdef int switch_over(self) except -1 nogil:
+        """Move the switches that have a breach, and those that this displaces in turn."""
+        cdef int action, outcome
+        while True:
+            action = self.switches.act(self.time, self.reached, self.jump.shift)
+            if action == NOTHING:
+                return self.restart()
+            self.switched, self.switches_here = self.switched + 1, self.switches_here + 1
+            if self.switches_here > MOST_SWITCHES + 2 * self.switches.count:
+                return RESTLESS
+            self.leave_mesh()
+            self.control.begin(self.reached, self.control.remaining())
+            if action == KEEP_Y:
+                assign(self.jump.old_rate, self.step.rate, self.step.n)
+                self.mark(SWITCHED)
+            else:
+                self.jump.weigh(self.elapsed, action == SLIDE_Y)
+                outcome = self.jump.take(self.time, self.time, False, True)
+                if outcome != DONE:
+                    return outcome
+                self.mark(JUMPED if self.step.instant or self.switches.reset_made else SWITCHED)
+            outcome = self.after_jump()
+            if outcome != DONE:
+                return outcome
+
+    cdef int restart(self) except -1 nogil:
+        self.linearise(self.time, self.step.y)
+        if self.step.instant:
+            self.step.direct_scales(self.jump.gain, 1, self.jump.scale_after)
+            self.sign = self.jump.implicit.factor(self.step.jacobian, self.jump.scale_after)
+        self.landing = 0
+        return DONE
+
+    cdef int mark(self, index_t bound) except -1 nogil:
+        """Keep y as it is just after a jump. Jumps at one instant share a mark."""
+        cdef double* row
+        if bound >= 0 or self.marked_step != self.pieces.count:
+            row = self.marks.append()
+            row[0], row[1] = bound, self.reached
+        row = self.marks.last()
+        if bound != SWITCHED or row[0] == SWITCHED:
+            row[0] = max(row[0], bound)
+            assign(row + MARK_HEADER, self.step.y, self.n)
+        self.marked_step = self.pieces.count
         return 0
+
+    # The Jacobian.
 
     cdef int linearise(self, double t, const double* y) except -1 nogil:
         self.system.linearise(t, y, self.step.jacobian)
@@ -194,153 +223,226 @@ cdef class Radau:
         self.step.measure_terms()
         self.step.fresh, self.factored, self.debt = True, False, 0
 
+    cdef int renew_jacobian(self) except -1 nogil:
+        """Renew it once the iterations lost to an old one would have paid for that."""
+        cdef double cost = self.jacobian_cost
+        if self.factor_cost >= CHEAP:
+            cost += self.factor_cost
+        self.step.fresh = False
+        self.debt += max(self.step.iterations - USUAL_ITERATIONS, 0)
+        if self.step.leans:
+            self.debt = INFINITY
+        if self.step.instant and (cost < CHEAP or self.debt >= cost):
+            assign(self.step.jacobian, self.jump.implicit.jacobian, self.jump.implicit.slots)
+            self.note_jacobian()
+        elif self.debt >= cost:
+            self.linearise(self.time, self.step.y)
+        return 0
+
     cdef bint stays_regular(self) except -1 nogil:
         """Whether the determinant of I - aJ has its old sign at the end of the step."""
-        cdef index_t g, i
-        cdef group_t* group
-        for g in range(self.step.group_count):
-            group = self.step.groups + g
-            for i in range(group.first, group.first + group.count):
-                self.step.argument[i] = self.step.y[i] + self.step.change[8 * i + 7]
-                self.scale_after[i] = group.direct * self.step.gains[8 * i + 7]
-        return self.sign == self.implicit.orientation(
-            self.step.times[STAGES - 1], self.step.argument, self.scale_after
+        if not self.step.instant:
+            return True
+        self.step.stage(LAST, self.step.argument)
+        self.step.direct_scales(self.step.gains + LAST, STAGES, self.jump.scale_after)
+        return self.sign == self.jump.implicit.orientation(
+            self.step.times[LAST], self.step.argument, self.jump.scale_after
         )
 
-    cdef bint attempt(self, index_t segment, double local, double h) except -1 nogil:
+    # Steps.
+
+    cdef int advance(self) except -1 nogil:
+        """Step to the end of the segment."""
+        cdef int outcome = GO_ON if self.control.length > 0 else DONE
+        while outcome == GO_ON:
+            allow_interrupt(&self.due)
+            if self.pieces.count >= self.max_steps:
+                return EXHAUSTED
+            if self.reached > self.until:
+                return DONE
+            outcome = self.try_step(self.next_length())
+        return outcome
+
+    cdef double next_length(self) noexcept nogil:
+        cdef double remaining = self.control.remaining()
+        if self.pieces.count < self.mesh_size:
+            return min(self.mesh[self.pieces.count] * self.control.length, remaining)
+        if self.landing:
+            return min(self.landing, remaining)
+        if self.settling():
+            return min(self.switches.settling_step, remaining)
+        return self.control.propose(self.longest_step())
+
+    cdef double longest_step(self) noexcept nogil:
+        if self.elapsed + self.max_step >= self.timing.span:
+            return INFINITY
+        return max(clock_at(self.timing, self.elapsed + self.max_step) - self.reached,
+                   FLOOR_OF_TIME * self.reached)
+
+    cdef inline bint settling(self) noexcept nogil:
+        return self.switches is not None and self.switches.settling > 0
+
+    cdef void leave_mesh(self) noexcept nogil:
+        """Another run's steps do not land on this one's switches."""
+        self.mesh_size = 0
+
+    cdef int try_step(self, double h) except -1 nogil:
+        cdef bint solved = self.attempt(h), forced = h <= self.control.floor() or self.mesh_size
+        cdef double error = self.error(h) if solved else INFINITY, share = NO_CROSSING
+        cdef bint good = solved and (error <= 1 or forced or self.settling())
+        if self.step.instant:
+            self.adapt_noise(h, error)
+        if self.switches is not None:
+            if self.switches.on_trial >= 0 and self.switches.fails_trial(error):
+                return self.switch_now(h)
+            if solved:
+                share = self.switches.first_crossing(self.time, self.control.local == 0)
+            if good and share == 0:
+                return self.switch_now(h)
+            if good and share < 1 and self.is_negligible(h):
+                return self.accept(h, error)
+            if 0 < share < 1:
+                return self.aim(h, share, good)
+        if not good:
+            return self.reject(h, error, COLLAPSED)
+        if not self.stays_regular():
+            return self.reject(h, INFINITY, SINGULAR)
+        return self.accept(h, error)
+
+    cdef bint attempt(self, double h) except -1 nogil:
+        """Solve the equations of a step."""
         cdef int j
-        cdef double elapsed = self.elapsed, clock
+        cdef double elapsed = self.elapsed, clock, local = self.control.local
         for j in range(STAGES):
             if self.needs_time:
-                clock = self.clock[segment] + (local + h * self.step.tableau.nodes[j])
+                clock = self.control.origin + (local + h * self.step.tableau.nodes[j])
                 elapsed = elapsed_at(self.timing, clock, elapsed)
             self.step.elapsed[j] = elapsed
             self.step.times[j] = min(
-                max(self.start + elapsed, self.after[segment]), self.before[segment + 1]
+                max(self.start + elapsed, self.after[self.segment]), self.before[self.segment + 1]
             )
         if local == 0 and self.needs_time:  # at the bound itself the Jacobian may be infinite
             self.linearise(self.step.times[STAGES // 2], self.step.y)
+        self.step.tolerance.first_step = local == 0
+        self.step.tolerance.time_rounding = ROUNDING * local / h
         self.step.prepare(h)
-        if not self.factored or self.factor_cost < 2:
-            self.step.factor()
-            self.factored = True
-            return self.step.solve()
-        if self.step.solve():
-            return True
+        if self.factored and self.factor_cost >= CHEAP and not self.step.needs_factors():
+            if self.step.solve():
+                return True
         self.step.factor()
+        self.factored = True
         return self.step.solve()
 
-    cdef int record(self, double clock, double h, double share) except -1 nogil:
+    cdef double error(self, double h) except -1 nogil:
+        cdef double local = self.control.local
+        cdef double error = self.step.defect() * (ERROR_SHARE if local else FIRST_ERROR_SHARE)
+        if error <= 1 and h > LEAP_FLOOR * local and not (self.mesh_size or self.step.instant):
+            return LEAP_ERROR if self.step.leaps_over_zero() else error
+        return error
+
+    cdef void adapt_noise(self, double h, double error) noexcept nogil:
+        cdef bint strained = error > STRAINED_ERROR and h < self.control.old_h
+        cdef double noise = self.step.noise * (NOISE_RISE if strained else NOISE_FALL)
+        self.step.noise = min(max(noise, ROUNDING), MOST_NOISE)
+
+    cdef inline bint is_negligible(self, double h) noexcept nogil:
+        """Such a step may pass a guard that jumps, which no step can land on."""
+        cdef double brief = max(NEGLIGIBLE * self.step.tolerance.rtol, ROUNDING) * self.reached
+        return h <= self.control.floor() or (h < brief and self.step.span() < NEGLIGIBLE)
+
+    cdef int aim(self, double h, double share, bint good) noexcept nogil:
+        """Try again with a step that ends on the switch, or that resolves its guard."""
+        self.rejected += 1
+        self.leave_mesh()
+        if not self.landing:  # a large error may be the switch's own doing
+            self.control.h = min(self.control.h, h if good else FAILURE_SHRINKING * h)
+        self.landing = max(share * h, self.control.floor())
+        if self.switches.unresolved:
+            self.control.h, self.landing, self.control.troubled = self.landing, 0, True
+        self.switches.settling_step = min(self.switches.settling_step, h * share)
+        return GO_ON
+
+    cdef int switch_now(self, double h) except -1 nogil:
+        cdef int outcome
+        self.rejected += 1
+        # On a shorter step a guard's polynomial shows its true direction.
+        if self.switches_here >= FREE_SWITCHES:
+            self.control.h = min(self.control.h, SWITCH_SHRINKING * h)
+        self.elapsed = elapsed_at(self.timing, self.reached, self.elapsed)
+        outcome = self.switch_over()
+        return GO_ON if outcome == DONE else outcome
+
+    cdef int reject(self, double h, double error, int reason) except -1 nogil:
+        self.rejected += 1
+        self.step.rounding_spreads |= self.control.troubled and self.step.instant
+        self.control.troubled, self.landing = True, 0
+        if self.switches is not None:
+            self.switches.settling = 0
+        if error == INFINITY and reason == COLLAPSED and not self.step.fresh:
+            self.linearise(self.time, self.step.y)
+        elif h <= self.control.floor() or self.mesh_size:
+            return UNDEFINED if self.step.undefined else reason
+        else:
+            self.control.reject(h, error)
+            if self.control.local and self.rounding_may_matter():
+                self.step.measure_rounding(self.time, self.after[self.segment])
+        return GO_ON
+
+    cdef inline bint rounding_may_matter(self) noexcept nogil:
+        return self.step.tolerance.rtol < TIGHT_RTOL or self.control.h < SHORT_STEP * self.reached
+
+    cdef int accept(self, double h, double error) except -1 nogil:
+        cdef bint last = h == self.control.remaining()
+        self.record(h, 1 if last else h / self.control.length)
+        if self.settling() and error > self.ripple:
+            self.ripple, self.ripple_clock = error, self.reached
+        if self.settling():
+            self.control.h = h
+        elif not self.landing:  # which says nothing of the length that the error allows
+            self.control.accept(h, error, self.step.iterations)
+        if self.switches is not None:
+            self.switches.note_step()
+        self.step.accept()
+        self.landing, self.switches_here = 0, 0
+        self.time, self.elapsed = self.step.times[LAST], self.step.elapsed[LAST]
+        self.renew_jacobian()
+        if last:
+            return DONE
+        self.control.move(h)
+        self.reached = self.control.origin + self.control.local
+        if not self.needs_time and self.max_step < INFINITY:
+            self.elapsed = elapsed_at(self.timing, self.reached, self.elapsed)
+        if self.step.rounding_matters:
+            self.step.measure_rounding(self.time, self.after[self.segment])
+        if self.control.stalled > MOST_STALLED or (self.control.stalled and self.meets_pole()):
+            return COLLAPSED
+        return GO_ON
+
+    cdef int record(self, double h, double share) except -1 nogil:
         cdef index_t i, j, n = self.n
         cdef double* row = self.pieces.append()
-        row[0], row[1], row[2] = clock, h, share
+        row[0], row[1], row[2] = self.reached, h, share
         assign(row + PIECE_HEADER, self.step.y, n)
         for i in range(n):
             for j in range(STAGES):
-                row[PIECE_HEADER + (1 + j) * n + i] = self.step.change[8 * i + j]
-            self.went_negative |= self.step.y[i] + min(self.step.change[8 * i + 7], 0.0) < 0
+                row[PIECE_HEADER + (1 + j) * n + i] = self.step.change[STAGES * i + j]
         return 0
-
-    cdef int renew_jacobian(self) except -1 nogil:
-        """Renew it once the iterations lost to an old one would have paid for that."""
-        cdef double cost = self.jacobian_cost + (self.factor_cost if self.factor_cost >= 2 else 0)
-        self.step.fresh = False
-        self.debt += INFINITY if self.step.leans else max(self.step.iterations - 2, 0)
-        if self.watching and (cost < 2 or self.debt >= cost):
-            assign(self.step.jacobian, self.implicit.jacobian, self.implicit.slots)
-            self.note_jacobian()
-        elif self.debt >= cost:
-            self.linearise(self.step.times[STAGES - 1], self.step.y)
-        return 0
-
-    cdef double longest_step(self, double clock) noexcept nogil:
-        if self.max_step == INFINITY:
-            return INFINITY
-        self.elapsed = elapsed_at(self.timing, clock, self.elapsed)
-        if self.elapsed + self.max_step >= self.timing.span:
-            return INFINITY
-        return clock_at(self.timing, self.elapsed + self.max_step) - clock
 
     cdef bint meets_pole(self) except -1 nogil:
         """Whether f rises towards this time as to a pole, which its rounding would let us pass."""
         cdef index_t i
-        cdef double t = self.step.times[STAGES - 1], since = t - self.start
+        cdef double t = self.time, since = t - self.start
+        cdef double* near = self.jump.base
+        cdef double* far = self.jump.shift
         if not self.needs_time:
             return False
         self.system.evaluate(t, self.step.y, self.step.value)
-        self.system.evaluate(t - 1e-9 * since, self.step.y, self.base)
-        self.system.evaluate(t - 1e-6 * since, self.step.y, self.shift)
+        self.system.evaluate(t - POLE_NEAR * since, self.step.y, near)
+        self.system.evaluate(t - POLE_FAR * since, self.step.y, far)
         for i in range(self.n):
-            if fabs(self.step.value[i]) > 30 * fabs(self.base[i]) > 900 * fabs(self.shift[i]):
+            if fabs(self.step.value[i]) / POLE_RISE > fabs(near[i]) > POLE_RISE * fabs(far[i]):
                 return True
         return False
-
-    cdef int advance(self, index_t segment) except -1 nogil:
-        # The time is local + lost: at a low order a step may be far below its rounding.
-        cdef double local = 0, lost = 0, length = self.clock[segment + 1] - self.clock[segment]
-        cdef double h, remaining, floor, error, factor, total, old_h = 0, old_error = 0
-        cdef bint last, solved, regular, troubled = False
-        cdef index_t stalled = 0
-        while length > 0:
-            allow_interrupt(&self.due)
-            if self.pieces.count >= self.max_steps:
-                return EXHAUSTED
-            remaining = (length - local) - lost
-            if self.pieces.count < self.mesh_size:
-                h = min(self.mesh[self.pieces.count] * length, remaining)
-            else:
-                h = min(self.h, self.longest_step(self.reached))
-                h = remaining if 1.02 * h >= remaining else min(h, remaining / 2)
-            last = h == remaining
-            solved = self.attempt(segment, local, h)
-            error = self.step.error(0.1 if local else 0.5) if solved else INFINITY
-            if error <= 1 and h > 1e-10 * local and not (self.mesh_size or self.watching):
-                error = 100 if self.step.leaps_over_zero() else error
-            floor = max(min(1e-3 * self.shortest, 1e-16 * local), 1e-30 * local, 1e-290)
-            if self.watching:  # near a singular I - aJ rounding grows, and no step size cures it
-                factor = 1.5 if error > 0.1 and h < old_h else 0.9
-                self.step.noise = min(max(factor * self.step.noise, ROUNDING), 1e5 * ROUNDING)
-            regular = True
-            if solved and (error <= 1 or h <= floor or self.mesh_size):
-                # At the floor the step holds a jump of f, which its implicit equations allow for.
-                regular = not self.watching or self.stays_regular()
-                if regular:
-                    self.record(self.reached, h, 1 if last else h / length)
-                    self.step.accept()
-                    self.renew_jacobian()
-                    self.elapsed = self.step.elapsed[STAGES - 1]
-                    error = min(max(error, 1e-12), 1.0)
-                    factor = SAFETY * pow(error, -1.0 / STAGES)
-                    if old_h and min(error, old_error) > 1e-8:
-                        # Follow the trend, up to the geometric growth after a singularity.
-                        factor *= max(0.3, min(h / old_h * pow(old_error / error, 1.0 / STAGES),
-                                               1 + h / local))
-                    if self.step.iterations > 10 or troubled:
-                        factor = min(factor, 1 + h / local if local else 1)
-                    if last:
-                        self.h = max(min(self.h, length), h * min(factor, MAX_GROWTH))
-                        break
-                    self.h = max(h * min(factor, MAX_GROWTH), floor)
-                    old_h, old_error, troubled = h, error, False
-                    total = local + (h + lost)
-                    local, lost = total, (h + lost) - (total - local)
-                    self.reached = self.clock[segment] + local
-                    stalled = stalled + 1 if h < 1e-12 * local else 0
-                    if stalled > MAX_STALLED or (h < 1e-12 * self.reached and self.meets_pole()):
-                        return COLLAPSED
-                    continue
-            self.rejected += 1
-            troubled = True
-            if not solved and not self.step.fresh:
-                self.linearise(max(self.start + self.elapsed, self.after[segment]), self.step.y)
-            elif h <= floor or self.mesh_size:
-                return COLLAPSED if regular else SINGULAR
-            elif solved and regular:
-                factor = SAFETY * pow(error, -1.0 / STAGES) if local else 0.5 / error
-                self.h = max(h * max(factor, 0.1 if local else 1e-3), floor)
-            else:
-                self.h = max(h * (0.4 if local else 0.1), floor)
-        return DONE
 
 
 def run_together(list solvers):

@@ -73,9 +73,14 @@ cdef enum Outcome:
     NO_ROOT  # an implicit equation has none that continues the solution
     EXHAUSTED  # too many steps
     UNSTABLE  # an explicit scheme diverges
+    RESTLESS  # switches set each other off without end
 
 
-OUTCOMES = ("done", "undefined", "collapsed", "singular", "no root", "exhausted", "unstable")
+OUTCOMES = (
+    "done", "undefined", "collapsed", "singular", "no root", "exhausted", "unstable", "restless"
+)
+
+cdef double ROUNDING = 32 * DBL_EPSILON  # the relative error of a formula of several operations
 
 
 @cython.final

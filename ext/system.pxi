@@ -24,12 +24,19 @@ cdef class Function:
 
     cdef readonly index_t size, outputs
     cdef bint needs_gil
+    cdef public object error  # the last that a user's function raised, and that was taken as NaN
 
     def __init__(self, index_t size):
         self.size = self.outputs = size
 
     cdef int evaluate(self, double t, const double* y, double* out) except -1 nogil:
         assign(out, y, self.size)
+        return 0
+
+    cdef int undefined(self, double* out) noexcept nogil:
+        cdef index_t i
+        for i in range(self.outputs):
+            out[i] = NAN
         return 0
 
     def __call__(self, double t, const double[::1] y):
@@ -84,7 +91,6 @@ cdef class PythonFunction(Function):
             return self.call(t, y, out)
 
     cdef int call(self, double t, const double* y, double* out) except -1:
-        cdef index_t i
         # The array is used again unless the function kept it: the view and we hold it twice.
         if self.argument is None or Py_REFCNT(self.argument) > 3:
             self.argument = np.empty(self.size)
@@ -95,10 +101,11 @@ cdef class PythonFunction(Function):
                 result = self.function(t, self.argument, *self.args)
             else:
                 result = self.function(t, self.argument)
-        except OverflowError:  # where NumPy gives infinity, as a trial step may
-            for i in range(self.outputs):
-                out[i] = NAN
-            return 0
+        except (ArithmeticError, ValueError) as error:
+            if not is_outside_domain(error):
+                raise
+            self.error = error
+            return self.undefined(out)
         if not self.unpack(result, out):
             self.unpack(self.convert(result), out)
         return 0
@@ -130,13 +137,20 @@ cdef class PythonFunction(Function):
 cdef object ndarray = np.ndarray
 
 
+cdef bint is_outside_domain(error) except -1:
+    """Whether NumPy would have given NaN or infinity, as it may for a trial value."""
+    return isinstance(error, ArithmeticError) or str(error).startswith(
+        ("math domain error", "expected a positive", "expected a nonneg", "expected a number in")
+    )
+
+
 @cython.final
 cdef class NativeFunction(Function):
     """A C function `f(t, y, out, data)`. With `checked`, it returns 0 unless f is undefined."""
 
     cdef Arena arena
     cdef size_t address, data
-    cdef bint checked
+    cdef bint checked, calling, raised
     cdef double* argument
     cdef object owner
 
@@ -147,13 +161,26 @@ cdef class NativeFunction(Function):
         self.argument = self.arena.doubles(size)
 
     cdef int evaluate(self, double t, const double* y, double* out) except -1 nogil:
+        cdef int refused = 0
         assign(self.argument, y, self.size)
         clear(out, self.outputs)
+        self.calling, self.raised = True, False
         if not self.checked:
             (<callback_t> self.address)(t, self.argument, out, <void*> self.data)
-        elif (<checked_callback_t> self.address)(t, self.argument, out, <void*> self.data):
-            out[0] = NAN
-        return 0
+        else:
+            refused = (<checked_callback_t> self.address)(t, self.argument, out, <void*> self.data)
+        self.calling = False
+        if self.raised:
+            with gil:
+                if not isinstance(self.error, Exception):  # Ctrl-C
+                    raise self.error
+        return self.undefined(out) if refused or self.raised else 0
+
+    def claim(self, error):
+        """Take an error that could not pass through C as this function's, if it is running."""
+        if self.calling:
+            self.error, self.raised = error, True
+        return self.calling
 
 
 def open_capsule(capsule):

@@ -2,6 +2,10 @@
 
 cdef enum:
     MAX_TIMING_INPUTS = 32
+    USUAL_INVERSIONS = 4  # iterations; after these the clock's own rounding is allowed for
+    MOST_INVERSIONS = 200
+
+cdef double CLOCK_RTOL = 4 * DBL_EPSILON
 
 
 ctypedef struct timing_t:
@@ -43,24 +47,25 @@ cdef inline double weight_at(const timing_t* timing, double elapsed) noexcept no
 cdef double elapsed_at(const timing_t* timing, double clock, double guess) noexcept nogil:
     """Invert the clock by Newton's method on logarithms, which is exact for a power law."""
     cdef double[3] values
-    cdef double reading, low = 1e-300, high = timing.span, elapsed = guess
+    cdef double reading, rounding, low = 1e-300, high = timing.span, elapsed = guess
     cdef int iteration
     if timing.plain_clock:
         return clock * timing.unit
     if clock <= 0 or clock >= timing.total:
         return 0 if clock <= 0 else timing.span
-    for iteration in range(200):
+    for iteration in range(MOST_INVERSIONS):
         if not low < elapsed < high:
             elapsed = sqrt(low) * sqrt(high) if iteration else high / 2
         timing_values(timing, elapsed, values)
         reading = values[0] - timing.origin
-        if fabs(reading - clock) <= 4 * DBL_EPSILON * (timing.total if iteration > 4 else clock):
+        rounding = clock + (fabs(timing.origin) if iteration > USUAL_INVERSIONS else 0)
+        if fabs(reading - clock) <= CLOCK_RTOL * rounding:
             break
         if reading < clock:
             low = elapsed
         else:
             high = elapsed
-        if high - low <= 4 * DBL_EPSILON * high:
+        if high - low <= CLOCK_RTOL * high:
             break
         elapsed *= exp(log(clock / reading) * reading * timing.unit / (elapsed * values[1]))
     return elapsed

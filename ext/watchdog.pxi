@@ -2,6 +2,10 @@
 
 cdef index_t MAX_REVERSALS = 100
 cdef index_t MAX_OVERSHOOTS = 8
+cdef index_t STEPS_BETWEEN_LOOKS = 16
+cdef double OWN_DOING = 0.7  # of a swing, that the swing before must have caused
+cdef int SWITCH_BISECTIONS = 20
+cdef double SWITCH_SHARE = 0.1  # of f's change over a swing, that a switch makes at one point
 
 
 ctypedef struct swing_t:
@@ -18,13 +22,17 @@ ctypedef struct swing_t:
 @cython.final
 cdef class Watchdog:
     cdef Arena arena
+    cdef System system
     cdef index_t n, overshoots
     cdef index_t since  # the last step that the trouble has not touched
     cdef swing_t* swings
     cdef bint swelling  # an oscillation keeps growing, which may be the model's own doing
+    cdef double* points  # two ends and a middle, then f at each
 
-    def __init__(self, index_t n):
-        self.arena, self.n = Arena(), n
+    def __init__(self, System system):
+        cdef index_t n = system.size
+        self.arena, self.system, self.n = Arena(), system, n
+        self.points = self.arena.doubles(6 * n)
         self.swings = <swing_t*> self.arena.take(n * sizeof(swing_t))
 
     cdef bint zigzags(self, index_t step, index_t i, double width, const double* y) noexcept nogil:
@@ -54,5 +62,38 @@ cdef class Watchdog:
             last = weight * (y[i] - predicted[i])
             along, size = along + last * weight * next_change[i], size + last * last
         self.overshoots = self.overshoots + 1 if size > 1e-9 and along < -0.999 * size else 0
-        self.since = step - self.overshoots - 16  # it is asked only now and then
+        self.since = step - self.overshoots - STEPS_BETWEEN_LOOKS  # it is asked only now and then
         return self.overshoots >= MAX_OVERSHOOTS
+
+    cdef bint chatters(self, double t, const double* one, const double* other) except -1 nogil:
+        """Whether f jumps between two states. Swings about a switch are bounded, and forgiven."""
+        cdef index_t i, n = self.n, moved
+        cdef double* y = self.points
+        cdef double* f = self.points + 3 * n
+        cdef double whole
+        assign(y, one, n)
+        assign(y + n, other, n)
+        self.system.evaluate(t, one, f)
+        self.system.evaluate(t, other, f + n)
+        whole = distance(f, f + n, n)
+        for _ in range(SWITCH_BISECTIONS):
+            for i in range(n):
+                y[2 * n + i] = (y[i] + y[n + i]) / 2
+            self.system.evaluate(t, y + 2 * n, f + 2 * n)
+            moved = n * (distance(f, f + 2 * n, n) > distance(f + n, f + 2 * n, n))
+            assign(y + moved, y + 2 * n, n)
+            assign(f + moved, f + 2 * n, n)
+        if not distance(f, f + n, n) > SWITCH_SHARE * whole:
+            return False
+        self.overshoots = 0
+        for i in range(n):
+            self.swings[i].count = 0
+        return True
+
+
+cdef double distance(const double* one, const double* other, index_t count) noexcept nogil:
+    cdef index_t i
+    cdef double total = 0
+    for i in range(count):
+        total += fabs(one[i] - other[i])
+    return total

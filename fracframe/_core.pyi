@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 from threading import Event
-from typing import Any, final
+from typing import final
 
 from numpy.typing import ArrayLike
 
@@ -36,6 +36,7 @@ class Compiled:
 class Function:
     size: int
     outputs: int
+    error: BaseException | None
     def __init__(self, size: int) -> None: ...
     def __call__(self, t: float, y: Floats) -> Floats: ...
 
@@ -47,11 +48,11 @@ class Formulas(Function):
 class PythonFunction(Function):
     def __init__(
         self,
-        function: Callable[..., Any],
-        args: tuple[Any, ...],
+        function: Callable[..., object],
+        args: tuple[object, ...],
         size: int,
         outputs: int,
-        convert: Callable[[Any], Floats],
+        convert: Callable[..., Floats],
     ) -> None: ...
 
 @final
@@ -59,6 +60,7 @@ class NativeFunction(Function):
     def __init__(
         self, address: int, data: int, checked: bool, size: int, outputs: int, owner: object
     ) -> None: ...
+    def claim(self, error: BaseException | None) -> bool: ...
 
 def open_capsule(capsule: object) -> tuple[int, int, str]: ...
 
@@ -102,40 +104,47 @@ class Tableau:
     ) -> None: ...
 
 @final
+class Resets:
+    def __init__(
+        self, margins: Function, amounts: Function, sources: Indices, targets: Indices
+    ) -> None: ...
+
+@final
+class Tolerance:
+    went_negative: bool
+    underflowed: bool
+    rebound: float
+    def __init__(self, rtol: float, atol: Floats, traced: Floats, y0: Floats) -> None: ...
+
+@final
 class Collocation:
     def __init__(
         self,
         system: System,
         tableau: Tableau,
-        groups: Sequence[Any],
+        groups: Sequence[object],
         y0: Floats,
         slopes: Floats,
-        rtol: float,
-        atol: Floats,
-        traced: Floats,
+        tolerance: Tolerance,
+        states: int,
     ) -> None: ...
 
 @final
 class Radau:
     rejected: int
-    crossed: int
+    switched: int
     reached: float
-    went_negative: bool
+    ripple: float
+    ripple_clock: float
     def __init__(
         self,
         step: Collocation,
-        clock: Floats,
-        before: Floats,
-        after: Floats,
-        start: float,
-        needs_time: bool,
-        transfer: Callable[[int, Floats], Floats | None] | None,
-        shortest: float,
-        max_step: float,
-        max_steps: int,
-        mesh: Floats | None,
+        plan: object,
+        guards: Function | None = None,
+        resets: Resets | None = None,
     ) -> None: ...
     def run(self) -> str: ...
+    def has_tie(self) -> bool: ...
     def results(self) -> tuple[Floats, Floats, Floats]: ...
 
 def serve(abandoned: Event) -> None: ...
@@ -149,22 +158,18 @@ class Stepper:
     def __init__(
         self,
         system: System,
-        groups: Sequence[Any],
+        groups: Sequence[object],
         y0: Floats,
         ramp: Floats,
-        lagged: bool,
-        restarts: bool,
-        watched: bool,
-        tolerance: float,
-        noise: Function | None = None,
-        sources: Indices | None = None,
-        targets: Indices | None = None,
+        rules: object,
+        channels: tuple[Function, Indices, Indices] | None = None,
+        resets: Resets | None = None,
     ) -> None: ...
     def state(self) -> Floats: ...
     def sound_steps(self) -> int: ...
     def swells(self) -> bool: ...
     def begin(self, t: float, gains: Floats, guide: Floats | None = None) -> str: ...
-    def cross(self, t: float, shift: Floats, share: float) -> str: ...
+    def cross(self, t: float, shift: Floats) -> str: ...
     def advance(
         self,
         times: Floats,

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fracframe import _core
 from fracframe.calculus.form import START_TIME, time_formula
 from fracframe.formulas.derivative import derivative
+from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.native import compile_formulas
-from fracframe.formulas.nodes import ONE, TIME, Call, Name, Node, Number, total
+from fracframe.formulas.nodes import ONE, TIME, Call, Name, Node, Number, names_in, total
+from fracframe.formulas.pulses import ingredients, pulse_tops
 from fracframe.support.errors import InputError
+from fracframe.support.validation import Floats
 
 _ELAPSED = "elapsed time"
 _MOST_LITERALS = 30
+_NO_PULSES = np.empty(0)
 _SAMPLES = np.linspace(0, 1, 257) ** 1.1  # uneven, so that no period hides between them
 
 
@@ -33,8 +37,9 @@ class Timing(NamedTuple):
     plain_weight: bool
     total: float  # the clock at the end
     weight_power: float  # d, for a weight that starts as elapsed**(d - 1); 1 if it is finite
+    pulses: Floats  # the times of the weight's tops
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return make_timing, (self.clock, self.weight, self.start, self.span, self.unit)
 
 
@@ -56,7 +61,33 @@ def make_timing(clock: str, weight: str, start: float, span: float, unit: float)
             )
     power = 1.0 if plain_weight else _weight_power(native, weight, start, span)
     end = float(native.clock(span))
-    return Timing(clock, weight, start, span, unit, native, plain_clock, plain_weight, end, power)
+    pulses = _NO_PULSES if plain_weight else _pulses(formulas[1], start, span, unit)
+    return Timing(
+        clock, weight, start, span, unit, native, plain_clock, plain_weight, end, power, pulses
+    )
+
+
+def _pulses(weight: Node, start: float, span: float, unit: float) -> Floats:
+    def value(node: Node, t: Floats) -> Floats:
+        return np.asarray(evaluate(node, {TIME: t / unit, START_TIME: start / unit}))
+
+    parts = [part for part in dict.fromkeys(ingredients(weight)) if not _is_power_law(part)]
+    return pulse_tops([weight, *parts], value, start, start + span) if parts else _NO_PULSES
+
+
+def _is_power_law(node: Node) -> bool:
+    """Whether it holds t once at most, and not inside a function that could make a pulse of it."""
+    if not isinstance(node, Call):
+        return True
+    timed = [argument for argument in node.args if TIME in names_in(argument)]
+    if not timed:
+        return True
+    if len(timed) > 1 or node.op not in ("sum", "negative", "product", "reciprocal", "power"):
+        return False
+    inner = timed[0]
+    if node.op in ("reciprocal", "power"):  # of a straight line, and not as in 1/(1 + t^2)
+        return not any(TIME in names_in(part) for part in ingredients(inner))
+    return _is_power_law(inner)
 
 
 def _weight_power(native: _core.Timing, weight: str, start: float, span: float) -> float:

@@ -61,6 +61,9 @@ def run(
     runs = [(name, extra) for name in names for extra in _orders(order, name, len(names) > 1)]
     if save and len(runs) > 1:
         raise InputError("--save writes a single run. Give one operator and one order.")
+    method: type = registry.find_method(keywords.get("method", "radau"))
+    if "rtol" in option_defaults(method) and "estimate_error" in option_defaults(method):
+        keywords.setdefault("estimate_error", True)
     jobs = [runner.prepare(model, RunSpec.of(name, **keywords | extra)) for name, extra in runs]
     solutions = []
     for job in jobs:

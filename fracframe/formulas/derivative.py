@@ -80,7 +80,7 @@ def derivative(node: Node, seeds: Mapping[str, Node]) -> Node:
         case "power":
             return _power_rule(node, rates)
         case "abs":
-            return _choice(call("<", args[0], ZERO), negative(rates[0]), rates[0])
+            return product(call("where", call("<", args[0], ZERO), Number(-1.0), ONE), rates[0])
         case "min" | "max":
             return _choice(call("<=" if op == "min" else ">=", *args), *rates)
     return product(SMOOTH_FUNCTIONS[op](args[0]), rates[0])

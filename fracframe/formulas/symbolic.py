@@ -11,7 +11,19 @@ import symengine as se
 
 from fracframe.formulas.derivative import SMOOTH_FUNCTIONS
 from fracframe.formulas.evaluate import FLOOR_SLACK, evaluate
-from fracframe.formulas.nodes import Call, Name, Node, Number, call, negative, product, total
+from fracframe.formulas.nodes import (
+    SWITCHING,
+    Call,
+    Name,
+    Node,
+    Number,
+    call,
+    is_condition,
+    names_in,
+    negative,
+    product,
+    total,
+)
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import unsigned
 from fracframe.support.errors import InputError
@@ -36,8 +48,13 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": se.Or,
     "not": se.Not,
     "floor": lambda x: se.floor(x + FLOOR_SLACK * se.Abs(x)),
-    # The derivatives of Abs, Min and Max do not compile; those of Piecewise do.
     "where": lambda condition, a, b: se.Piecewise((a, condition), (b, True)),
+    "abs": se.Abs,
+    "min": se.Min,
+    "max": se.Max,
+}
+# SymEngine can differentiate these forms. They hold an argument twice, so nesting doubles them.
+_DIFFERENTIABLE: dict[str, Callable[..., Any]] = {
     "abs": lambda x: se.Piecewise((-x, se.Lt(x, 0)), (x, True)),
     "min": lambda a, b: se.Piecewise((b, se.Lt(b, a)), (a, True)),
     "max": lambda a, b: se.Piecewise((b, se.Gt(b, a)), (a, True)),
@@ -53,10 +70,14 @@ def to_symengine(node: Node, values: Mapping[str, Any], *, exact: bool = False) 
         return values[node.name]
     if isinstance(node, Number):
         return _number(node.value, exact)
+    if node.op in SWITCHING and not names_in(node):  # decided as a parameter's formula is
+        return _decided(node)
     args = [to_symengine(arg, values, exact=exact) for arg in node.args]
     if all(arg.is_Number for arg in args):
-        value = evaluate(Call(node.op, tuple(Number(float(arg)) for arg in args)), {})
-        if not math.isfinite(value):
+        constant = Call(node.op, tuple(Number(float(arg)) for arg in args))
+        if node.op in SWITCHING:  # SymEngine takes 1/2 and 0.5 for unequal
+            return _decided(constant)
+        if not math.isfinite(evaluate(constant, {})):
             raise InputError(_UNDEFINED)
     elif node.op == "reciprocal" and args[0].is_zero:
         raise InputError(_UNDEFINED)
@@ -65,6 +86,8 @@ def to_symengine(node: Node, values: Mapping[str, Any], *, exact: bool = False) 
         if exponent.is_Number and abs(float(exponent)) > _LARGEST_EXACT_POWER:
             exponent = se.Float(float(exponent))
         return _bounded(base**exponent)
+    if exact and node.op in _DIFFERENTIABLE:
+        return _DIFFERENTIABLE[node.op](*args)
     result = (_OPERATIONS.get(node.op) or getattr(se, node.op))(*args)
     return _bounded(result) if node.op == "product" else result
 
@@ -98,6 +121,16 @@ def from_symengine(expression: Any, names: Mapping[Any, str]) -> Node:
     if (name := type(expression).__name__) not in SMOOTH_FUNCTIONS:
         raise NotImplementedError(name)
     return call(name, *args)
+
+
+def _decided(node: Call) -> Any:
+    """A switch between constants."""
+    value = evaluate(node, {})
+    if is_condition(node):
+        return se.true if value else se.false
+    if not math.isfinite(value):
+        raise InputError(_UNDEFINED)
+    return _number(float(value), exact=True)
 
 
 def _number(value: float, exact: bool) -> Any:

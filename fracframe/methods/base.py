@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,17 @@ from fracframe import _core
 from fracframe.calculus.form import VolterraForm
 from fracframe.methods.dense import Dense, Lines
 from fracframe.methods.problem import Problem, setup_of
-from fracframe.methods.setup import Mesh, Setup
+from fracframe.methods.setup import NO_TIMES, Mesh, Setup
 from fracframe.support.errors import InputError, PluginError, SolverError, blaming
 from fracframe.support.validation import Floats
+
+
+class Estimate(NamedTuple):
+    """The error of a run."""
+
+    rows: Floats | None  # at the times that were asked for
+    warnings: tuple[str, ...] = ()
+    tolerances: float | None = None  # the largest error, for a method that has them
 
 
 @dataclass
@@ -24,12 +32,15 @@ class Integration:
     """What a bundled method hands back. With a `failure`, `dense` ends early."""
 
     dense: Dense
-    stats: dict[str, Any]
+    stats: dict[str, float]
     failure: str | None = None
     went_negative: bool = False
     warnings: list[str] = field(default_factory=list)
     mesh: Mesh | None = None
-    finer: tuple[Dense, ...] = ()  # at half and a quarter of the step, to estimate the error
+    estimate: Callable[[Floats], Estimate] | None = None  # up to where `dense` then ends
+    switch_times: Floats = field(default_factory=lambda: NO_TIMES)  # in time or on a state
+    rebound: float = 1.0  # the most that a traced state has regrown by, in all its waves
+    underflowed: bool = False  # a traced state
 
 
 class Begun(NamedTuple):
@@ -98,9 +109,9 @@ class _PluginMethod(Integrator):
     method: Method
 
     def check(self, setup: Setup) -> None:
-        if setup.schedule.transfer is not None or len(setup.groups) > 1:
+        if setup.has_transfers or len(setup.groups) > 1:
             raise InputError(
-                f"{self.method.name} takes no timed transfers, and only one order. Use radau."
+                f"{self.method.name} takes no transfers, and only one order. Use radau."
             )
 
     def integrate(self, setup: Setup) -> Integration:

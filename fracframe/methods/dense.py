@@ -42,6 +42,12 @@ class Dense(ABC):
         t = self.samples()
         return t, self(t)
 
+    def landmarks(self, most: int) -> Floats:
+        """Even times, and about `most` of the samples, which crowd where y is busy."""
+        t = self.samples()
+        even = self.start + (self.end - self.start) * _DEFAULT_SHARES[:-1]
+        return np.union1d(t[t > even[1]][:: -(len(t) // most + 1)], even)
+
     @abstractmethod
     def after_start(self) -> Floats:
         """y just after the start, which differs from y0 if it jumps."""

@@ -37,11 +37,15 @@ def explain(outcome: str, setup: Setup, t: float, y: Floats) -> str:
             "The limit on the number of steps is reached. If a rate switches back and forth with "
             "the state, smooth it; otherwise loosen rtol, shorten the run or raise max_steps."
         )
+    if outcome == "restless":
+        return (
+            "Switches or triggered transfers set each other off there without end. Let each "
+            "transfer move the state clear of its condition, or smooth the switches."
+        )
     rates = setup.rhs(max(t, setup.first_time), y)
     if undefined := [s for s, ok in zip(setup.states, np.isfinite(rates), strict=True) if not ok]:
-        return (
-            f"The rate of change of {listing(undefined)} is NaN or infinite there. Look for a "
-            "division by zero, or the root or logarithm of a negative number."
+        return _undefined(
+            setup, f"The rate of change of {listing(undefined)} is NaN or infinite there"
         )
     if outcome == "no root" and t == setup.t_start and _jumps(setup):
         return (
@@ -49,7 +53,7 @@ def explain(outcome: str, setup: Setup, t: float, y: Floats) -> str:
             'lost. Raise the order, or use start="continuous".'
         )
     worst = int(np.argmax(np.abs(y)))
-    growth = abs(y[worst]) / max(np.abs(setup.y0).max(), 1e-300)
+    growth = abs(y[worst]) / (np.abs(setup.y0).max() or 1)
     near = feedback_eigenvalues(setup, t, y, 1 - _NEARLY_SINGULAR)
     if outcome == "singular" or (np.abs(near - 1) < _NEARLY_SINGULAR).any():
         return singular(setup)
@@ -59,11 +63,22 @@ def explain(outcome: str, setup: Setup, t: float, y: Floats) -> str:
             "for a term that feeds its own growth (fracframe.check finds unbalanced ones), or "
             "end the run earlier."
         )
+    if outcome == "undefined":
+        return _undefined(setup, "f is NaN or infinite just beyond")
     if outcome == "no root":
         return "The implicit equation has no root that continues the solution. Raise the order."
     return (
         "No step is small enough: the solution blows up or ends here. Look for growth without "
         "bound, a rate that turns infinite or undefined, or a switch that flips back and forth."
+    )
+
+
+def _undefined(setup: Setup, finding: str) -> str:
+    error = setup.system.f.error
+    cause = "" if error is None else f", where it raised {type(error).__name__}: {error}"
+    return (
+        f"{finding}{cause}. Look for a division by zero, or the root or logarithm of a negative "
+        "number."
     )
 
 

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import PowerKernel
-from fracframe.methods.base import BundledMethod, Integration
+from fracframe.methods.base import BundledMethod, Estimate, Integration
+from fracframe.methods.dense import Dense
 from fracframe.methods.grid import Grid
 from fracframe.methods.noise import Noise
+from fracframe.methods.radau import require_flag
 from fracframe.methods.setup import Setup
 from fracframe.methods.stepping import Run, Scheme
 from fracframe.methods.weights import RECTANGLE, THREE_STEP, TRAPEZOID, TWO_STEP, memoryless_height
-from fracframe.support.errors import InputError, shorten
-from fracframe.support.validation import count, positive, require_memory
+from fracframe.support.errors import InputError
+from fracframe.support.validation import Floats, count, positive, require_memory
 
 _MOST_REPEATS = 10_000
+_SLOWEST_CONVERGENCE = 0.8  # of the error, that halving the step is taken to leave
 
 
 @dataclass(frozen=True)
@@ -29,31 +33,37 @@ class FixedStep(BundledMethod):
 
     def __post_init__(self) -> None:
         positive(self.step, "step")
-        if not isinstance(self.estimate_error, bool | np.bool_):
-            raise InputError(
-                f"estimate_error must be True or False, not {shorten(self.estimate_error)}."
-            )
+        require_flag(self.estimate_error)
 
     @abstractmethod
-    def _scheme(self) -> Scheme: ...
+    def scheme(self) -> Scheme: ...
 
-    def _run(self, grid: Grid) -> Integration:
-        return Run(self.name, grid, self._scheme()).execute()
+    def run(self, grid: Grid) -> Integration:
+        return Run(self.name, grid, self.scheme()).execute()
 
-    def _refined(self, step: float) -> Self:
-        return replace(self, step=step)
+    def halved(self) -> Self:
+        return replace(self, step=self.step / 2)
 
     def integrate(self, setup: Setup) -> Integration:
         grid = Grid(setup, self.step)
-        result = self._run(grid)
+        result = self.run(grid)
         if self.estimate_error and not result.failure:
-            half = self._refined(grid.step / 2)
-            for method in (half, half._refined(grid.step / 4)):
-                finer = method._run(Grid(setup, method.step))
-                if finer.failure:
-                    return finer
-                result.finer += (finer.dense,)
+            method, finer = replace(self, step=grid.step), []
+            for _ in range(2):
+                method = method.halved()
+                if (run := method.run(Grid(setup, method.step))).failure:
+                    return run
+                finer.append(run.dense)
+            result.estimate = partial(_extrapolated_error, result.dense, *finer)
         return result
+
+
+def _extrapolated_error(whole: Dense, half: Dense, quarter: Dense, t: Floats) -> Estimate:
+    """Richardson's estimate, at the order that runs at these shares of the step show."""
+    rows, finer, finest = whole(t), half(t), quarter(t)
+    first, second = (np.abs(gap).max(axis=0) for gap in (rows - finer, finer - finest))
+    ratio = np.minimum(second / np.maximum(first, 1e-300), _SLOWEST_CONVERGENCE)
+    return Estimate(np.abs(rows - finest + (finer - finest) * ratio / (1 - ratio)))
 
 
 class _Memoryless(FixedStep):
@@ -78,7 +88,7 @@ class Pece(FixedStep):
         super().__post_init__()
         _repeats(self.corrections, "corrections")
 
-    def _scheme(self) -> Scheme:
+    def scheme(self) -> Scheme:
         return Scheme(TRAPEZOID, corrections=int(self.corrections))
 
 
@@ -87,7 +97,7 @@ class Euler(FixedStep):
 
     name = "euler"
 
-    def _scheme(self) -> Scheme:
+    def scheme(self) -> Scheme:
         return Scheme(RECTANGLE)
 
 
@@ -96,7 +106,7 @@ class Trapezoid(FixedStep):
 
     name = "trapezoid"
 
-    def _scheme(self) -> Scheme:
+    def scheme(self) -> Scheme:
         return Scheme(TRAPEZOID)
 
 
@@ -109,7 +119,7 @@ class ToufikAtangana(FixedStep):
     def accepts(cls, form: VolterraForm) -> bool:
         return isinstance(form.kernel, PowerKernel)
 
-    def _scheme(self) -> Scheme:
+    def scheme(self) -> Scheme:
         return Scheme(TWO_STEP, lagged=True)
 
 
@@ -125,7 +135,7 @@ class AdamsBashforth(_Memoryless):
         if count(self.steps, "steps") > 3:
             raise InputError(f"steps is the length of the rule: 1, 2 or 3, not {self.steps}.")
 
-    def _scheme(self) -> Scheme:
+    def scheme(self) -> Scheme:
         rule = (RECTANGLE, TWO_STEP, THREE_STEP)[int(self.steps) - 1]
         return Scheme(rule, lagged=True, restarts=True, heun_steps=2 * (self.steps == 3))
 
@@ -135,7 +145,7 @@ class AdamsPece(_Memoryless):
 
     name = "adams-pece"
 
-    def _scheme(self) -> Scheme:
+    def scheme(self) -> Scheme:
         return Scheme(TRAPEZOID, TWO_STEP, corrections=1, lagged=True, restarts=True)
 
 
@@ -144,8 +154,8 @@ class AtanganaSeda(_Memoryless):
 
     name = "atangana-seda"
 
-    def _scheme(self) -> Scheme:
-        return AdamsBashforth(self.step, steps=3)._scheme()
+    def scheme(self) -> Scheme:
+        return AdamsBashforth(self.step, steps=3).scheme()
 
 
 @dataclass(frozen=True)
@@ -159,21 +169,21 @@ class Picard(FixedStep):
         super().__post_init__()
         _repeats(self.iterations, "iterations")
 
-    def _scheme(self) -> Scheme:
+    def scheme(self) -> Scheme:
         return Scheme(TRAPEZOID)
 
-    def _refined(self, step: float) -> Self:
-        return replace(self, step=step, iterations=min(2 * self.iterations, _MOST_REPEATS))
+    def halved(self) -> Self:
+        return replace(self, step=self.step / 2, iterations=min(2 * self.iterations, _MOST_REPEATS))
 
-    def _run(self, grid: Grid) -> Integration:
+    def run(self, grid: Grid) -> Integration:
         setup = grid.setup
-        if setup.schedule.transfer is not None:
-            raise InputError("picard cannot make timed transfers. Use radau or pece.")
+        if setup.has_transfers:
+            raise InputError("picard cannot make transfers. Use radau or pece.")
         size = 24.0 * grid.steps * len(setup.y0)
         require_memory(size, f"Sweeping {grid.steps:,} steps", "Raise step.")
         iterate = np.tile(setup.y0, (grid.steps + 1, 1))
         for _ in range(int(self.iterations)):
-            run = Run(self.name, grid, self._scheme(), guide=iterate)
+            run = Run(self.name, grid, self.scheme(), guide=iterate)
             result = run.execute()
             if result.failure:
                 result.failure = "The picard sweeps diverge. Shorten the run, or use radau."

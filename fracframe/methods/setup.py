@@ -52,8 +52,10 @@ class Equations(NamedTuple):
     y0: Floats
     make_system: Callable[[bool], _core.System]  # with a Jacobian, or without
     autonomous: bool = False
-    infected: Floats | None = None  # 1 for each such state
+    traced: Floats = NO_TIMES  # 1 for each state that keeps its digits however small it gets
     make_noise: Callable[[], tuple[_core.Function, Indices, Indices]] | None = None
+    make_switched: Callable[[], tuple[_core.System, _core.Function]] | None = None  # with guards
+    make_resets: Callable[[], _core.Resets] | None = None
 
 
 def rounding_margin(start: float, end: float) -> float:
@@ -91,6 +93,10 @@ class Setup:
     @cached_property
     def system(self) -> _core.System:
         return self.equations.make_system(True)
+
+    @property
+    def has_transfers(self) -> bool:
+        return self.schedule.transfer is not None or self.equations.make_resets is not None
 
     @property
     def margin(self) -> float:

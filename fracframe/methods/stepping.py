@@ -44,6 +44,16 @@ class _History(NamedTuple):
     weights: Weights
 
 
+class _Rules(NamedTuple):
+    """A scheme as the core reads it."""
+
+    lagged: bool
+    restarts: bool
+    watched: bool  # for divergence
+    tolerance: float  # of Newton's method
+    break_share: float  # of the way to its new value, that F moves at a break
+
+
 class Run:
     """One pass over a grid. With a `guide`, f is evaluated on its rows and not on y."""
 
@@ -136,17 +146,24 @@ class Run:
                 )
             )
         slopes = np.zeros(len(setup.y0)) if setup.slopes is None else setup.slopes
-        return _core.Stepper(
-            self.system,
-            groups,
-            setup.y0,
-            slopes * (grid.timing.unit * grid.clock_step),
+        rules = _Rules(
             scheme.lagged,
             scheme.restarts,
             self.guide is None and self.noise is None and not self.implicit_rule,
             # Newton's method need be no closer than the noise leaves the scheme itself.
             min(1 / grid.steps, 1e-4) if self.noise else 1e-12,
-            *(self.noise.channels if self.noise else (None, None, None)),
+            # The mean of F's two sides keeps a rule's second order; the rectangle looks only ahead.
+            1.0 if scheme.corrector == RECTANGLE else 0.5,
+        )
+        make_resets = setup.equations.make_resets
+        return _core.Stepper(
+            self.system,
+            groups,
+            setup.y0,
+            slopes * (grid.timing.unit * grid.clock_step),
+            rules,
+            self.noise.channels if self.noise else None,
+            make_resets() if make_resets else None,
         )
 
     def _advance(self, first: int, stop: int) -> str:
@@ -181,10 +198,8 @@ class Run:
         setup, time = self.setup, self.breaks[node]
         y = self.stepper.state() if node else setup.y0  # as it was before any jump
         shift = None if setup.schedule.transfer is None else setup.schedule.transfer(time, y)
-        # The mean of F's two sides keeps a rule's second order; the rectangle looks only ahead.
-        share = 1.0 if self.scheme.corrector == RECTANGLE or node == 0 else 0.5
         shift = np.zeros(len(y)) if shift is None else shift
-        return self.stepper.cross(time + setup.margin, shift, share)
+        return self.stepper.cross(time + setup.margin, shift)
 
     def _dense(self, sound: int) -> Lines:
         if sound == 0:
@@ -223,11 +238,16 @@ class Run:
         if self.stepper.steps == 0 and not np.isfinite(setup.rhs(dense.start, setup.y0)).all():
             return explain(outcome, setup, dense.start, setup.y0)
         time = float(self.grid.times(np.array([self.stepper.steps]))[0])
+        if outcome == "restless":
+            return explain(outcome, setup, time, self.stepper.state())
         if outcome == "no root":
             if len(near := feedback_eigenvalues(setup, time, self.stepper.state(), 0.5)):
                 outcome = "singular" if np.abs(near - 1).min() < 0.5 else outcome
             reason = explain(outcome, setup, time, self.stepper.state())
-            return f"{reason} Or {self.name} may need a smaller step; radau tells which it is."
+            return (
+                f"{reason} Or {self.name} may need a smaller step, or have met a switch on a state "
+                "that only radau can slide along; radau tells which it is."
+            )
         sign = "swings ever wider" if outcome == "unstable" else "is no longer finite"
         message = (
             f"{self.name} diverges with step {self.grid.step:g}: by t = {time:.6g} it {sign}. "

@@ -6,18 +6,23 @@ import ctypes
 import re
 import sys
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fracframe import _core
 from fracframe.modeling.sparsity import full_pattern, make_pattern
+from fracframe.modeling.unraisable import claiming_errors
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.validation import Floats, finite_vector
 
-_SIGNATURE = re.compile(r"(void|int)\(double,double\*,double\*(,void\*|,double\*)?\)")
-_C_NAMES: dict[Any, str] = {
+# On Windows an int is spelt long.
+_INT = "int|long" if ctypes.sizeof(ctypes.c_int) == ctypes.sizeof(ctypes.c_long) else "int"
+_SIGNATURE = re.compile(rf"(void|{_INT})\(double,double\*,double\*(,void\*|,double\*)?\)")
+_NUDGE = 1e-3
+_C_NAMES: dict[object, str] = {
     None: "void",
     ctypes.c_int: "int",
     ctypes.c_double: "double",
@@ -26,19 +31,84 @@ _C_NAMES: dict[Any, str] = {
 }
 
 
-def callback_system(
-    f: Any, jac: Any, sparsity: Any, args: tuple[Any, ...], size: int, jacobian: bool
-) -> _core.System:
-    function = _native(f, args, size, size) or _core.PythonFunction(
-        _callable(f, "f"), args, size, size, partial(_shaped, (size,), "f")
-    )
-    if not jacobian:
-        return _core.System(function)
-    pattern = full_pattern(size) if sparsity is None else _given_pattern(sparsity, size)
-    if jac is None:
-        return _core.System(function, pattern)
-    matrix = _native(jac, args, size, size * size) or _python_matrix(jac, args, pattern, size)
-    return _core.System(function, pattern, matrix=matrix)
+Start: TypeAlias = tuple[float, Floats]
+
+
+class Callbacks:
+    """f and its Jacobian as `solve` was given them."""
+
+    def __init__(
+        self, f: object, jac: Any, sparsity: object, args: tuple[object, ...], start: Start
+    ) -> None:
+        self._f, self._jac, self._sparsity, self._args = f, jac, sparsity, args
+        self._start, self._size = start, len(start[1])
+        self._natives: list[_core.NativeFunction] = []
+
+    def system(self, jacobian: bool) -> _core.System:
+        size, args = self._size, self._args
+        function = self._native(self._f, size) or _core.PythonFunction(
+            _callable(self._f, "f"), args, size, size, partial(_shaped, (size,), "f")
+        )
+        if not jacobian:
+            return _core.System(function)
+        if self._jac is None:
+            return _core.System(function, self._pattern)
+        matrix = self._native(self._jac, size * size)
+        return _core.System(function, self._pattern, matrix=matrix or self._python_matrix())
+
+    def catching_errors(self) -> AbstractContextManager[None]:
+        """While it is open, a native function that raises counts as undefined there."""
+        native = any(_pointer(one) is not None for one in (self._f, self._jac))
+        return claiming_errors(self._natives) if native else nullcontext()
+
+    def _native(self, f: object, outputs: int) -> _core.NativeFunction | None:
+        if (made := _native(f, self._args, self._size, outputs)) is not None:
+            self._natives.append(made)
+        return made
+
+    @cached_property
+    def _pattern(self) -> _core.Pattern:
+        if self._sparsity is not None:
+            return _given_pattern(self._sparsity, self._size, "jac_sparsity")
+        if self._sparse_jac is not None:
+            return _given_pattern(self._sparse_jac, self._size, "jac")
+        return full_pattern(self._size)
+
+    @property
+    def _sparse_jac(self) -> object:
+        """A matrix with the entries of a sparse jac, or None.
+
+        A function's entries may be 0 at the start alone, so it is also asked a little way off.
+        Any that it shows only later are left out of Newton's matrix, which costs steps only.
+        """
+        jac, (t, y) = self._jac, self._start
+        if not callable(jac) or _pointer(jac) is not None:
+            return jac if hasattr(jac, "tocsr") else None
+        if not hasattr(first := jac(t, y.copy(), *self._args), "tocsr"):
+            return None
+        shares = np.random.default_rng(0).uniform(0.5, 1, len(y))
+        nearby = y + _NUDGE * shares * (np.abs(y) + (np.abs(y).max() or 1))
+        with suppress(ArithmeticError, ValueError):
+            return _stored(first) + _stored(jac(t + _NUDGE * (1 + abs(t)), nearby, *self._args))
+        return first
+
+    def _python_matrix(self) -> _core.Function:
+        jac, pattern, size = self._jac, self._pattern, self._size
+        whole = len(pattern.rows) == size * size
+
+        def entries(matrix: Any) -> Floats:
+            if hasattr(matrix, "tocsr"):
+                if not whole and matrix.shape == (size, size):
+                    return np.asarray(matrix.tocsr()[pattern.rows, pattern.columns], float).ravel()
+                matrix = matrix.toarray()
+            flat = _shaped((size, size), "jac", matrix)
+            return flat if whole else flat[pattern.rows * size + pattern.columns]
+
+        def at(t: float, y: Floats) -> Floats:
+            return entries(jac(t, y, *self._args)) if fixed is None else fixed
+
+        fixed = None if callable(jac) else entries(jac)
+        return _core.PythonFunction(at, (), size, len(pattern.rows), np.asarray)
 
 
 def _callable(f: Any, what: str) -> Callable[..., Any]:
@@ -64,43 +134,47 @@ def _shaped(shape: tuple[int, ...], what: str, result: Any) -> Floats:
     return np.array(array, dtype=float).reshape(-1)
 
 
-def _given_pattern(sparsity: Any, size: int) -> _core.Pattern:
-    matrix = sparsity if hasattr(sparsity, "tocsr") else np.asarray(sparsity)
+def _stored(matrix: Any) -> Any:
+    """1 at each entry that a sparse matrix stores, also where that is 0."""
+    ones = matrix.tocsr().astype(float)
+    ones.data[:] = 1
+    return ones
+
+
+def _given_pattern(sparsity: Any, size: int, what: str) -> _core.Pattern:
+    matrix = _stored(sparsity) if hasattr(sparsity, "tocsr") else np.asarray(sparsity)
     if matrix.shape != (size, size):
-        raise InputError(f"jac_sparsity has shape {matrix.shape}; it must be {(size, size)}.")
-    rows, columns = (matrix.tocsr() if hasattr(matrix, "tocsr") else matrix).nonzero()
-    return make_pattern(size, rows.astype(np.intp), columns.astype(np.intp))
+        raise InputError(f"{what} has shape {matrix.shape}; it must be {(size, size)}.")
+    rows, columns = matrix.nonzero()
+    places = np.union1d(rows.astype(np.intp) * size + columns, np.arange(size) * (size + 1))
+    return make_pattern(size, *np.divmod(places, size))
 
 
-def _python_matrix(
-    jac: Any, args: tuple[Any, ...], pattern: _core.Pattern, size: int
-) -> _core.Function:
-    whole = len(pattern.rows) == size * size
-
-    def entries(t: float, y: Floats) -> Floats:
-        matrix = jac(t, y, *args) if callable(jac) else jac
-        if hasattr(matrix, "tocsr"):
-            if not whole and matrix.shape == (size, size):
-                return np.asarray(matrix.tocsr()[pattern.rows, pattern.columns], float).ravel()
-            matrix = matrix.toarray()
-        flat = _shaped((size, size), "jac", matrix)
-        return flat if whole else flat[pattern.rows * size + pattern.columns]
-
-    return _core.PythonFunction(entries, (), size, len(pattern.rows), np.asarray)
-
-
-def _native(f: Any, args: tuple[Any, ...], size: int, outputs: int) -> _core.Function | None:
-    """A SciPy LowLevelCallable, a Numba cfunc or a ctypes function; None for anything else."""
+def _pointer(f: Any) -> tuple[int, int, str] | None:
+    """The address, the data and the signature of a LowLevelCallable, Numba or ctypes function."""
     scipy = sys.modules.get("scipy")
-    pointer = getattr(f, "ctypes", f)
     if scipy is not None and isinstance(f, scipy.LowLevelCallable):
-        address, data, signature = _core.open_capsule(tuple.__getitem__(f, 0))
-    elif hasattr(pointer, "argtypes") and hasattr(pointer, "restype"):
-        address, data = ctypes.cast(pointer, ctypes.c_void_p).value or 0, 0
-        types = ",".join(_C_NAMES.get(kind, "?") for kind in pointer.argtypes or ())
-        signature = f"{_C_NAMES.get(pointer.restype, '?')}({types})"
-    else:
+        if not hasattr(f.function, "argtypes"):
+            return _core.open_capsule(tuple.__getitem__(f, 0))
+        address, data, _ = _core.open_capsule(tuple.__getitem__(f, 0))
+        return address, data, _signature(f.function)  # SciPy spells it by the platform's names
+    pointer = getattr(f, "ctypes", f)
+    if hasattr(pointer, "argtypes") and hasattr(pointer, "restype"):
+        return ctypes.cast(pointer, ctypes.c_void_p).value or 0, 0, _signature(pointer)
+    return None
+
+
+def _signature(pointer: Any) -> str:
+    types = ",".join(_C_NAMES.get(kind, "?") for kind in pointer.argtypes or ())
+    return f"{_C_NAMES.get(pointer.restype, '?')}({types})"
+
+
+def _native(
+    f: object, args: tuple[Any, ...], size: int, outputs: int
+) -> _core.NativeFunction | None:
+    if (pointer := _pointer(f)) is None:
         return None
+    address, data, signature = pointer
     match = _SIGNATURE.fullmatch(re.sub(r"\s|const", "", signature))
     if match is None:
         raise InputError(
@@ -114,4 +188,4 @@ def _native(f: Any, args: tuple[Any, ...], size: int, outputs: int) -> _core.Fun
         data = numbers.ctypes.data
     elif match[2] == ",double*" and not data:
         raise InputError("This native function takes numbers as its last argument. Give args.")
-    return _core.NativeFunction(address, data, match[1] == "int", size, outputs, (f, numbers))
+    return _core.NativeFunction(address, data, match[1] != "void", size, outputs, (f, numbers))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from fracframe import _core
 from fracframe.formulas.derivative import derivative, with_derivatives
 from fracframe.formulas.native import compile_formulas
 from fracframe.formulas.nodes import TIME, Node, names_in
+from fracframe.modeling.guards import Guarded, margin
 from fracframe.modeling.sparsity import make_pattern
-from fracframe.modeling.structure import Structure
+from fracframe.modeling.structure import Flow, Structure
 from fracframe.modeling.switches import Switches
+from fracframe.modeling.tracing import traced_states
 from fracframe.support.validation import Floats, Indices
 
 # In a large model, a definition over many states (such as N) becomes an unknown of its own.
@@ -22,64 +25,138 @@ _WIDE_DEFINITION = 16
 
 
 class CompiledModel:
+    """What its methods return has scratch space of its own, for one thread."""
+
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        self._inputs = (*structure.states, TIME, *structure.constants)
-        self._definitions = structure.needed_by(structure.rhs)
-        self.autonomous = not any(TIME in structure.inputs_of(node) for node in structure.rhs)
-        self.infected = np.isin(structure.states, structure.infected).astype(float)
+        self._plain = _Program(structure.states, (*structure.constants,), structure.definitions)
+        self._system = _System(self._plain, structure.rhs)
+        watched = (*structure.rhs, *(reset.when for reset in structure.resets))
+        self.autonomous = not any(TIME in structure.inputs_of(node) for node in watched)
 
     def system(self, constants: Mapping[str, float], jacobian: bool = True) -> _core.System:
-        """f at these constants, with scratch space of its own, for one thread."""
-        size, values = len(self.structure.states), _vector(constants)
-        f = _core.Formulas(self._rhs, size, values)
-        if not jacobian:
-            return _core.System(f)
-        code, pattern = self._linearisation
-        return _core.System(f, pattern, _core.Formulas(code, size, values))
+        """f at these constants."""
+        return self._system.at(constants, jacobian)
+
+    def switched(self, constants: Mapping[str, float]) -> tuple[_core.System, _core.Function]:
+        """f with the positions of its switches as further states, and the guards."""
+        system, guards = self._switched
+        return system.at(constants, True), system.program.function(guards, constants)
 
     def noise(self, constants: Mapping[str, float]) -> tuple[_core.Function, Indices, Indices]:
         """The strength of each noise, and the state it takes from and gives to; -1 for none."""
         code, sources, targets = self._noise
-        size = len(self.structure.states)
-        return _core.Formulas(code, size, _vector(constants)), sources, targets
+        return self._plain.function(code, constants), sources, targets
+
+    def resets(self, constants: Mapping[str, float]) -> _core.Resets:
+        margins, (amounts, sources, targets) = self._resets
+        functions = (self._plain.function(code, constants) for code in (margins, amounts))
+        return _core.Resets(next(functions), next(functions), sources, targets)
+
+    @cached_property
+    def traced(self) -> Floats:
+        """1 for each state that is held to the relative tolerance however small it gets."""
+        traced = set(traced_states(self.structure))
+        return np.array([name in traced for name in self.structure.states], dtype=float)
 
     @cached_property
     def switches(self) -> Switches:
         return Switches(self.structure)
 
     @cached_property
-    def _rhs(self) -> _core.Compiled:
-        return self._compile(self.structure.rhs)
+    def has_guards(self) -> bool:
+        return bool(self._guarded.guards)
+
+    @cached_property
+    def _guarded(self) -> Guarded:
+        return Guarded(self.structure)
+
+    @cached_property
+    def _switched(self) -> tuple[_System, _core.Compiled]:
+        guarded = self._guarded
+        states = (*self.structure.states, *guarded.jumps)
+        program = _Program(states, self._plain.constants, guarded.definitions)
+        system = self._system
+        if guarded.jumps:
+            system = _System(program, (*guarded.rhs, *guarded.jumps.values()))
+        return system, program.compile(guarded.guards)
 
     @cached_property
     def _noise(self) -> tuple[_core.Compiled, Indices, Indices]:
+        return self._flows(self.structure.noise)
+
+    @cached_property
+    def _resets(self) -> tuple[_core.Compiled, tuple[_core.Compiled, Indices, Indices]]:
+        resets = self.structure.resets
+        margins = self._plain.compile([margin(reset.when) for reset in resets])
+        return margins, self._flows([reset.flow for reset in resets])
+
+    def _flows(self, flows: Sequence[Flow]) -> tuple[_core.Compiled, Indices, Indices]:
         index = {name: i for i, name in enumerate((None, *self.structure.states), start=-1)}
-        sources, targets, strengths = zip(*self.structure.noise, strict=True)
+        sources, targets, rates = zip(*flows, strict=True)
         return (
-            self._compile(strengths),
+            self._plain.compile(rates),
             np.array([index[name] for name in sources], dtype=np.intp),
             np.array([index[name] for name in targets], dtype=np.intp),
         )
 
-    def _compile(self, outputs: Sequence[Node]) -> _core.Compiled:
-        return compile_formulas(self._inputs, self.structure.needed_by(outputs), outputs)
+
+class _Program(NamedTuple):
+    """The names that formulas may use."""
+
+    states: tuple[str, ...]
+    constants: tuple[str, ...]
+    definitions: Mapping[str, Node]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.states, TIME, *self.constants)
+
+    def needed_by(self, nodes: Iterable[Node]) -> dict[str, Node]:
+        needed = set().union(*map(names_in, nodes))
+        for name, node in reversed([*self.definitions.items()]):
+            if name in needed:
+                needed |= names_in(node)
+        return {name: node for name, node in self.definitions.items() if name in needed}
+
+    def compile(self, outputs: Sequence[Node]) -> _core.Compiled:
+        return compile_formulas(self.inputs, self.needed_by(outputs), outputs)
+
+    def function(self, code: _core.Compiled, constants: Mapping[str, float]) -> _core.Formulas:
+        return _core.Formulas(code, len(self.states), _vector(constants))
+
+
+class _System:
+    def __init__(self, program: _Program, rhs: Sequence[Node]) -> None:
+        self.program, self.rhs = program, rhs
+
+    def at(self, constants: Mapping[str, float], jacobian: bool) -> _core.System:
+        size, values = len(self.rhs), _vector(constants)
+        f = _core.Formulas(self._code, size, values)
+        if not jacobian:
+            return _core.System(f)
+        code, pattern = self._linearisation
+        return _core.System(f, pattern, _core.Formulas(code, size, values))
+
+    @cached_property
+    def _code(self) -> _core.Compiled:
+        return self.program.compile(self.rhs)
 
     @cached_property
     def _linearisation(self) -> tuple[_core.Compiled, _core.Pattern]:
         """The derivative along any direction, which costs to compile what f does, however dense."""
-        states = self.structure.states
+        states, needed = self.program.states, self.program.needed_by(self.rhs)
         reach = {name: {index} for index, name in enumerate(states)}
-        unknowns, equations = list(states), list(self.structure.rhs)
-        for name, node in self._definitions.items():
+        unknowns, equations = list(states), list(self.rhs)
+        for name, node in needed.items():
             reach[name] = _union(reach, names_in(node))
             if len(states) > _LARGE_MODEL and len(reach[name]) > _WIDE_DEFINITION:
                 reach[name] = {len(unknowns)}
                 unknowns.append(name)
                 equations.append(node)
-        definitions, seeds = with_derivatives(self._definitions, unknowns, "d ")
+        definitions, seeds = with_derivatives(needed, unknowns, "d ")
         code = compile_formulas(
-            (*self._inputs, *(f"d {name}" for name in unknowns)),
+            (*self.program.inputs, *(f"d {name}" for name in unknowns)),
             definitions,
             [derivative(node, seeds) for node in equations],
         )

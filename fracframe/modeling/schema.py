@@ -19,7 +19,7 @@ MAX_ENTRIES = 100_000
 
 NOTE_KEYS = ("description", "unit", "source")
 _TEXT_KEYS = ("name", "description", "source", "time_unit")
-_TRANSFER_KEYS = ("time", "flow", "amount")
+_TRANSFER_KEYS = ("time", "when", "flow", "amount")
 _EXPERIMENT_KEYS = ("name", "description", "operator", "settings", "runs", "states")
 KEYS = (
     *_TEXT_KEYS,
@@ -169,15 +169,17 @@ def _require_keys(table: Any, allowed: Sequence[str], needed: Sequence[str] = ()
 
 
 def _transfer(item: Any) -> dict[str, Any]:
-    _require_keys(item, _TRANSFER_KEYS, _TRANSFER_KEYS)
-    time = item["time"]
-    return {
-        "time": [_formula(one) for one in time]
-        if isinstance(time, list | tuple)
-        else _formula(time),
-        "flow": _text(item["flow"], "flow"),
-        "amount": _formula(item["amount"]),
-    }
+    _require_keys(item, _TRANSFER_KEYS, ("flow", "amount"))
+    if ("time" in item) == ("when" in item):
+        raise InputError('A transfer needs either a time, or a condition such as when = "I > 100".')
+    trigger: dict[str, object]
+    if "when" in item:
+        trigger = {"when": _text(item["when"], "when")}
+    elif isinstance(item["time"], list | tuple):
+        trigger = {"time": [_formula(one) for one in item["time"]]}
+    else:
+        trigger = {"time": _formula(item["time"])}
+    return {**trigger, "flow": _text(item["flow"], "flow"), "amount": _formula(item["amount"])}
 
 
 def _experiment(item: Any) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from fracframe.formulas.nodes import (
     negative,
     total,
 )
-from fracframe.formulas.parser import parse, resolve_name
+from fracframe.formulas.parser import parse, parse_condition, resolve_name
 from fracframe.modeling.schema import entry
 from fracframe.modeling.tables import table_formula
 from fracframe.support.errors import InputError, listing, unknown
@@ -43,6 +43,13 @@ class Transfer(NamedTuple):
     """A flow whose `rate` is an amount, moved at one instant."""
 
     time: Node
+    flow: Flow
+
+
+class Reset(NamedTuple):
+    """A transfer that is made whenever its condition turns true."""
+
+    when: Node
     flow: Flow
 
 
@@ -76,6 +83,7 @@ class Structure:
         self.noise = self._flows("noise", data.get("noise", {}))
         self.equations = self._equations(data.get("equations", {}))
         self.transfers = self._transfers(data.get("transfers", []))
+        self.resets = self._resets(data.get("transfers", []))
         self.infected = self._group("infected", "", data.get("infected", []))
         self.populations = {
             name: self._group("populations", name, members)
@@ -225,15 +233,28 @@ class Structure:
 
     def _transfers(self, items: Iterable[Mapping[str, Any]]) -> tuple[Transfer, ...]:
         transfers = []
-        for item in items:
-            with entry("transfers", "flow"):
-                ends = self.ends(item["flow"])
-            flow = Flow(*ends, self._parsed("transfers", "amount", item["amount"]))
+        for item in (item for item in items if "time" in item):
+            flow = self._moved(item)
             for time in item["time"] if isinstance(item["time"], list) else [item["time"]]:
                 node = self._parsed("transfers", "time", time)
                 self._require_constant("transfers", "time", node, "A transfer's time")
                 transfers.append(Transfer(node, flow))
         return tuple(transfers)
+
+    def _resets(self, items: Iterable[Mapping[str, Any]]) -> tuple[Reset, ...]:
+        resets = []
+        for item in (item for item in items if "when" in item):
+            with entry("transfers", "when"):
+                condition = parse_condition(item["when"], self.names)
+                if not self.inputs_of(condition):
+                    raise InputError("This condition never changes. Use a state or t in it.")
+            resets.append(Reset(condition, self._moved(item)))
+        return tuple(resets)
+
+    def _moved(self, item: Mapping[str, Any]) -> Flow:
+        with entry("transfers", "flow"):
+            ends = self.ends(item["flow"])
+        return Flow(*ends, self._parsed("transfers", "amount", item["amount"]))
 
     def _group(self, section: str, key: str, members: Iterable[str]) -> tuple[str, ...]:
         with entry(section, key):
@@ -247,7 +268,8 @@ class Structure:
         for name, node in self.definitions.items():
             depth, size = _extent(node, measured)
             measured[name] = depth, min(size, MAX_OPERATIONS)
-        rates = [flow.rate for flow in (*self.noise, *(one.flow for one in self.transfers))]
+        moved = dict.fromkeys(one.flow for kind in (self.transfers, self.resets) for one in kind)
+        rates = [*(flow.rate for flow in (*self.noise, *moved)), *(one.when for one in self.resets)]
         depth, size = _extent(Call("sum", (*self.rhs, *rates)), measured)
         if depth > MAX_DEPTH or size > MAX_OPERATIONS:
             raise InputError(

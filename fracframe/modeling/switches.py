@@ -20,13 +20,13 @@ from fracframe.formulas.nodes import (
     names_in,
     walk,
 )
+from fracframe.formulas.pulses import SAMPLES, ingredients, pulse_tops
 from fracframe.modeling.structure import Structure
 from fracframe.support.errors import InputError
-from fracframe.support.search import changes, turning_points
+from fracframe.support.search import Curve, changes, turning_points
 from fracframe.support.validation import Floats
 
 MAX_BREAKS = 100_000
-SAMPLES = 20_001
 
 
 class Trigger(NamedTuple):
@@ -40,17 +40,16 @@ class Trigger(NamedTuple):
 class Switches:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
-        definitions = structure.needed_by(structure.rhs)
+        watched = (*structure.rhs, *(reset.when for reset in structure.resets))
+        definitions = structure.needed_by(watched)
         roots = [
-            node
-            for node in (*definitions.values(), *structure.rhs)
-            if TIME in structure.inputs_of(node)
+            node for node in (*definitions.values(), *watched) if TIME in structure.inputs_of(node)
         ]
         parts = list(dict.fromkeys(part for root in roots for part in self._time_only(root)))
         # Children come before their parents, so that inner breaks refine the search for outer ones.
         found = (self._trigger(node) for part in parts for node in reversed(list(walk(part))))
         self._triggers = [trigger for trigger in dict.fromkeys(found) if trigger is not None]
-        curves = dict.fromkeys(one for part in parts for one in (part, *_ingredients(part)))
+        curves = dict.fromkeys(one for part in parts for one in (part, *ingredients(part)))
         self._curves = [one for one in curves if self._degree(one) > 1 and not is_condition(one)]
         used = set().union(*map(names_in, (*parts, *structure.needed_by(parts).values())))
         self._constants = sorted(used & structure.constants.keys())
@@ -98,7 +97,7 @@ class Switches:
     def _search(self, values: tuple[float, ...], start: float, end: float) -> tuple[Floats, Floats]:
         constants = dict(zip(self._constants, values, strict=True))
 
-        def curve(formula: Node, times: Any) -> Any:
+        def curve(formula: Node, times: Floats | float) -> Any:
             return self._structure.evaluate(formula, {**constants, TIME: times})
 
         found, pad = [np.empty(0)], 64 * math.ulp(max(abs(start), abs(end)))
@@ -112,20 +111,9 @@ class Switches:
             grid = np.unique(grid.clip(start, end))
             found.append(_crossings(along, np.union1d(grid, turning_points(along, grid)), whole))
         breaks = np.unique(np.concatenate(found))
-        grid = np.linspace(start, end, SAMPLES)
-        turns = (turning_points(partial(curve, formula), grid) for formula in self._curves)
-        pulses = np.sort(np.concatenate([np.empty(0), *turns]))
-        apart = np.diff(pulses, prepend=-np.inf) > 0.1 * (grid[1] - grid[0])
-        return breaks[(start < breaks) & (breaks < end)], pulses[apart]
-
-
-def _ingredients(node: Node) -> Iterator[Node]:
-    """What a formula adds and multiplies. On a slope, a pulse has a top only on its own."""
-    if isinstance(node, Call) and node.op in ("sum", "negative", "product"):
-        for argument in node.args:
-            yield from _ingredients(argument)
-    elif isinstance(node, Call):
-        yield node
+        return breaks[(start < breaks) & (breaks < end)], pulse_tops(
+            self._curves, curve, start, end
+        )
 
 
 def _linear_roots(
@@ -146,7 +134,7 @@ def _linear_roots(
     return np.asarray((levels - at_zero) / slope, dtype=float)
 
 
-def _crossings(along: Any, grid: Floats, whole: bool) -> Floats:
+def _crossings(along: Curve, grid: Floats, whole: bool) -> Floats:
     if whole:
         return changes(lambda times: np.nan_to_num(np.floor(along(times))), grid)
     return np.union1d(changes(lambda t: along(t) > 0, grid), changes(lambda t: along(t) < 0, grid))

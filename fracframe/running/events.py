@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fracframe.formulas.nodes import TIME, Call, Node, call, difference, names_in, negative
+from fracframe.formulas.nodes import TIME, Node, names_in
 from fracframe.formulas.parser import parse_condition
+from fracframe.formulas.pulses import SAMPLES
+from fracframe.modeling.guards import margin
 from fracframe.modeling.model import structure_of
-from fracframe.modeling.switches import SAMPLES
 from fracframe.running.spec import EventsLike
 from fracframe.running.trajectory import Trajectory
 from fracframe.support.errors import InputError, shorten
@@ -73,12 +74,12 @@ def occurrences(event: Event, path: Trajectory) -> Floats:
         return path.along(node, flat).reshape(times.shape)
 
     # A threshold that is only grazed is passed between samples, at a turning point of the margin.
-    margin = test if callable(test) else _margin(test)
+    curve = test if callable(test) else margin(test)
     grid = dense.samples()
     if callable(test) or _varies_with_time(test, path):  # the steps follow y alone
         samples = _FUNCTION_SAMPLES if callable(test) else SAMPLES
         grid = np.union1d(grid, np.linspace(dense.start, dense.end, samples))
-    grid = np.union1d(grid, turning_points(partial(along, margin), grid))
+    grid = np.union1d(grid, turning_points(partial(along, curve), grid))
     if callable(test) and along(test, grid[:1])[0] == 0:
         grid = grid[1:]
     times = changes(lambda times: along(test, times) > 0, grid) if len(grid) else grid
@@ -137,15 +138,3 @@ def _number(
 def _varies_with_time(condition: Node, path: Trajectory) -> bool:
     inputs_of = structure_of(path.model).inputs_of if path.model else names_in
     return TIME in inputs_of(condition)
-
-
-def _margin(condition: Node) -> Node:
-    """A formula that is positive where the condition holds."""
-    assert isinstance(condition, Call)
-    op, args = condition
-    if op in ("and", "or"):
-        rest = args[1] if len(args) == 2 else Call(op, args[1:])
-        return call("min" if op == "and" else "max", _margin(args[0]), _margin(rest))
-    if op == "not":
-        return negative(_margin(args[0]))
-    return difference(*args) if op in (">", ">=") else difference(args[1], args[0])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fracframe.calculus.operator import Operator
-from fracframe.methods.base import Begun, Integration, Method, integrator_of
+from fracframe.methods.base import Begun, Estimate, Integration, Method, integrator_of
 from fracframe.methods.radau import Radau
 from fracframe.methods.setup import Setup
 from fracframe.modeling.model import Bound
@@ -17,6 +17,7 @@ from fracframe.running import cautions
 from fracframe.running.events import Event, holds_at_start, occurrences
 from fracframe.running.solution import Solution
 from fracframe.running.trajectory import Trajectory
+from fracframe.running.troughs import about_troughs
 from fracframe.support.errors import SolverError, warn
 from fracframe.support.validation import Floats
 
@@ -69,6 +70,9 @@ class Job:
         path = Trajectory(dense, setup.states, model, constants, result.mesh, result.went_negative)
         found = self._find_events(result, path) if self.events else {}
         t, rows = self._output(result)
+        estimate = result.estimate(t) if result.estimate and not result.failure else Estimate(None)
+        if estimate.rows is not None and estimate.tolerances is not None:
+            result.stats["tolerances"] = estimate.tolerances
         solution = Solution(
             t=t,
             y=rows.T,
@@ -77,8 +81,8 @@ class Job:
             settings=self.settings,
             stats=result.stats,
             events=found,
-            error=_estimated_error(rows, *(finer(t) for finer in result.finer)),
-            warnings=(*result.warnings, *self._cautions(result)),
+            error=None if estimate.rows is None else estimate.rows.T,
+            warnings=(*result.warnings, *estimate.warnings, *self._cautions(result)),
             _trajectory=path,
         )
         if result.failure:
@@ -114,17 +118,8 @@ class Job:
         if self.bound is not None:
             structure = self.bound.structure
             found += cautions.about_balance(self.setup, self.bound)
+            found += about_troughs(self.setup, result, bool(structure.infected))
             if (structure.flows or structure.infected) and result.went_negative:
                 atol = float(np.max(getattr(self.method, "atol", 0.0)))
                 found += cautions.about_signs(self.setup, result.dense, atol)
         return found
-
-
-def _estimated_error(rows: Floats, *finer: Floats) -> Floats | None:
-    """Richardson's estimate, at the order that the three runs show."""
-    if not finer:
-        return None
-    half, quarter = finer
-    first, second = (np.abs(gap).max(axis=0) for gap in (rows - half, half - quarter))
-    ratio = np.minimum(second / np.maximum(first, 1e-300), 0.8)
-    return np.asarray(np.abs(rows - quarter + (half - quarter) * ratio / (1 - ratio)).T)

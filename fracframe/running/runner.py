@@ -13,7 +13,7 @@ from fracframe.calculus.groups import make_groups
 from fracframe.calculus.operator import operator_options
 from fracframe.formulas.nodes import TIME
 from fracframe.methods.setup import NO_TIMES, Equations, Schedule, Setup, Wishes
-from fracframe.modeling.callbacks import callback_system
+from fracframe.modeling.callbacks import Callbacks
 from fracframe.modeling.model import Bound, bind, compiled_of
 from fracframe.running import composing
 from fracframe.running.events import parse_events
@@ -115,10 +115,10 @@ def solve(
     if len(set(states) - {TIME}) != len(states) or len(states) != len(start):
         raise InputError(f"names must be {len(start)} different names, one a state, and not t.")
     extra = tuple(args) if isinstance(args, tuple | list) else (args,)
-    make_system = partial(callback_system, f, jac, jac_sparsity, extra, len(start))
+    callbacks = Callbacks(f, jac, jac_sparsity, extra, (span[0], start))
     jumps = NO_TIMES if breaks is None or not np.size(breaks) else finite_vector(breaks, "breaks")
     source = _Source(
-        Equations(states, start, make_system),
+        Equations(states, start, callbacks.system),
         lambda first, last: Schedule(distinct_breaks(jumps, first, last) if len(jumps) else jumps),
         {"breaks": jumps} if len(jumps) else {},
         args=extra,
@@ -133,7 +133,9 @@ def solve(
         stop=stop,
         options=options,
     )
-    return _job(source, spec, span[1], composing.output_times(t_eval), Wishes()).execute_and_warn()
+    with callbacks.catching_errors():
+        job = _job(source, spec, span[1], composing.output_times(t_eval), Wishes())
+        return job.execute_and_warn()
 
 
 def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job:  # noqa: B008
@@ -153,8 +155,10 @@ def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job: 
         bound.y0,
         partial(compiled.system, constants),
         compiled.autonomous,
-        compiled.infected,
+        compiled.traced,
         partial(compiled.noise, constants) if structure.noise else None,
+        partial(compiled.switched, constants) if compiled.has_guards else None,
+        partial(compiled.resets, constants) if structure.resets else None,
     )
     if spec.parameters is not None:  # any formula or table among them is part of the model by now
         settings["parameters"] = bound.changed

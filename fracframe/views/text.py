@@ -54,13 +54,25 @@ def summary_rows(solution: Solution) -> list[list[Any]]:
     if any(jump.values()):
         for row, size in zip(rows, ["jump at start", *jump.values()], strict=False):
             row.append(size)
-    if solution.error is not None:
+    if solution.error is not None and "tolerances" not in solution.stats:
         errors = solution.error.max(axis=1).tolist()
         for row, size in zip(
             rows, ["estimated error", *(f"{e:.1e}" for e in errors)], strict=False
         ):
             row.append(size)
     return rows
+
+
+def error_line(solution: Solution) -> str:
+    """The estimated error in one line; empty if there is no estimate."""
+    if solution.error is None:
+        return ""
+    peaks = np.abs(solution.y).max(axis=1)
+    shares = solution.error.max(axis=1) / np.where(peaks > 0, peaks, np.inf)
+    line = f"estimated error: at most {shares.max():.1e} of a state's peak"
+    if (tolerances := solution.stats.get("tolerances")) is not None:
+        line += f", and {tolerances:.2g} times the tolerance"
+    return line
 
 
 def solution_summary(solution: Solution) -> str:
@@ -72,6 +84,8 @@ def solution_summary(solution: Solution) -> str:
     ]
     if len(solution.states) > _MOST_ROWS:
         lines.append(f"  and {len(solution.states) - _MOST_ROWS} more states")
+    if solution.error is not None:
+        lines.append(f"  {error_line(solution)}")
     for name, times in solution.events.items():
         when = "at t = " + ", ".join(f"{t:.6g}" for t in times[:10]) if len(times) else "never"
         lines.append(f"  {name}: {when}{' ...' * (len(times) > 10)}")

@@ -1,0 +1,337 @@
+# Switches on the states: which side each is on, and what it does when its guard changes sign.
+#
+# The guards come in this order: jumps of f (`where`), kinks (`min`, `max`, `abs`), and resets.
+# A jump has a position, an extra state after the model's own, which blends its two branches: 0
+# below, and 1 above. It stands still within a step, so f is smooth there. Where both sides lead
+# back to the switch, it slides: the position is then guard/width, a ramp far narrower than the
+# tolerance, whose limit is Filippov's solution.
+
+cdef double JUMP_MARGIN = 1e-3  # of a guard's error: how near a step lands to a jump or a reset
+cdef double KINK_MARGIN = 0.1  # passing a kink by this much costs only its square
+cdef double BAND = 30  # margins within which a guard counts as on its switch
+cdef double RAMP = 0.25  # the width of a ramp, in margins
+cdef double POSITION_MARGIN = 0.01  # of the root of rtol, since a slide ends tangentially
+cdef double RESTING_POSITION = -1  # a signal to the formulas, and no blend
+cdef double OFF_EDGE = 1e-12  # keeps a sliding position where f depends on both branches
+cdef double DOUBT = 0.3  # of its defect, by which a slack's polynomial may be off
+cdef double REARMING = 1e-3  # of the size of a guard's terms
+cdef index_t TIED_STEPS = 3
+cdef double UNRESOLVED_SHRINKING = 0.4
+
+# A switch that acts on its guard only through other states flips ever faster, without end.
+cdef index_t MANY_FLIPS = 1000
+cdef double QUICKENING = 100  # by which the flips have then sped up
+cdef double LEAST_CONTROL = 1e-4  # of its swing, that a position must move its guard by in a flip
+cdef double BEARABLE_RIPPLE = 5  # tolerances
+cdef int SETTLING_STEPS = 2  # which damp what remains of the flips, and have no error control
+
+cdef enum Side:
+    BELOW = -1
+    SLIDING = 0
+    ABOVE = 1
+    RESTING = 2  # its guard is exactly 0, where neither a > b nor a < b holds
+
+cdef enum Action:
+    NOTHING
+    KEEP_Y  # f is continuous
+    MOVE_Y  # by the shift and by f's change, with the positions standing still
+    SLIDE_Y  # by the shift, with the sliding positions as unknowns
+
+
+ctypedef struct switch_t:
+    int side
+    int breach  # the side that it must leave for before the next step; 0 if none
+    double level  # of the guard, at which it switches; within the band of 0
+    double swing  # the largest slack since it last switched
+    double old_swing
+    double widest  # the largest slack that it ever had
+    index_t steps_held  # on its threshold, in a row, while another slides
+    double flipped_at
+    double period  # between its last two flips
+    double longest_period
+    index_t flips
+    index_t flips_here  # since the last step
+    index_t age  # steps since it last switched
+    bint averaged  # it slides in the place of endless flips
+
+
+@cython.final
+cdef class Switches:
+    cdef Arena arena
+    cdef Collocation step
+    cdef Guards guards
+    cdef Resets resets
+    cdef switch_t* all
+    cdef index_t jumps, first_reset, count
+    cdef index_t on_trial  # a switch whose flips have just been averaged, or -1
+    cdef int settling
+    cdef double settling_step
+    cdef bint reset_made, unresolved
+    cdef bint tied  # one slides, and holds another on its threshold, where either side is as good
+
+    def __init__(self, Collocation step, Function guards, Resets resets):
+        cdef index_t k
+        self.arena, self.step, self.resets = Arena(), step, resets
+        self.guards, self.count, self.on_trial = Guards(guards, step), guards.outputs, -1
+        self.jumps = step.n - step.states
+        self.first_reset = self.count - (0 if resets is None else resets.count)
+        self.all = <switch_t*> self.arena.take(self.count * sizeof(switch_t))
+        for k in range(self.jumps):  # for Newton's method: y may converge where a position has not
+            step.tolerance.atol[self.position(k)] = BAND * self.position_margin(k)
+
+    cdef inline index_t position(self, index_t k) noexcept nogil:
+        return self.step.states + k
+
+    cdef inline bint is_kink(self, index_t k) noexcept nogil:
+        return self.jumps <= k < self.first_reset
+
+    cdef inline double margin(self, index_t k) noexcept nogil:
+        cdef double share = KINK_MARGIN if self.is_kink(k) else JUMP_MARGIN
+        return share * self.guards.errors[k] + self.guards.noises[k]
+
+    cdef inline double position_margin(self, index_t k) noexcept nogil:
+        cdef double rounding = self.step.tolerance.rounding[self.position(k)]
+        return POSITION_MARGIN * sqrt(self.step.tolerance.rtol) + rounding
+
+    cdef int begin(self, double t) except -1 nogil:
+        """Put each on its side. A guard may hold other switches, which come before it."""
+        cdef index_t k
+        cdef bint moved = True
+        cdef int side
+        while moved:
+            moved = False
+            self.guards.look(t)
+            for k in range(self.count):
+                side = ABOVE if self.guards.start[k] > 0 else BELOW
+                if k < self.jumps:
+                    side = RESTING if self.guards.start[k] == 0 else side
+                    moved |= side != self.all[k].side
+                    self.lock(k, side)
+                self.all[k].side, self.all[k].swing = side, INFINITY
+        return 0
+
+    cdef void fill(self, slack_t* slack, index_t k, int towards) noexcept nogil:
+        """The slack that keeps a switch from this side."""
+        cdef index_t j, i = self.position(k)
+        cdef switch_t* one = self.all + k
+        slack.nodes, slack.leading = self.step.tableau.nodes, self.step.tableau.leading
+        if one.side == SLIDING:
+            slack.start = 1 - self.step.y[i] if towards == ABOVE else self.step.y[i]
+            slack.curved = one.age > 0  # at first the position may leap, within the ramp
+            for j in range(STAGES):
+                slack.rises[j] = -towards * self.step.change[STAGES * i + j]
+        else:
+            slack.start, slack.curved = -towards * (self.guards.start[k] - one.level), True
+            for j in range(STAGES):
+                slack.rises[j] = -towards * (
+                    self.guards.stages[j * self.count + k] - self.guards.start[k]
+                )
+
+    cdef double first_crossing(self, double t, bint first_step) except -1 nogil:
+        """The share of the step at which to end it. At 0, some switches have a breach."""
+        cdef index_t k
+        cdef int towards
+        cdef double share, first = NO_CROSSING
+        self.guards.look(t)
+        self.guards.look_along()
+        self.unresolved = False
+        if self.step.sliding:
+            self.guards.measure(t)
+        for k in range(self.count):
+            self.all[k].breach = 0
+            for towards in range(BELOW, ABOVE + 1, 2):
+                if towards != self.all[k].side and not (self.settling and self.all[k].averaged):
+                    share = self.crossing(t, k, towards, first_step)
+                    first = min(first, share)
+                    if share == 0:
+                        self.all[k].breach = towards
+        return min(first, UNRESOLVED_SHRINKING) if self.unresolved else first
+
+    cdef double crossing(self, double t, index_t k, int towards, bint first_step) except -1 nogil:
+        cdef slack_t slack
+        cdef double lowest, highest, margin, limit, aim, breach, before, defect
+        cdef bint sliding = self.all[k].side == SLIDING
+        self.fill(&slack, k, towards)
+        slack_range(&slack, &lowest, &highest)
+        defect = fabs(dot_row(self.step.tableau.defect, slack.rises))
+        if not isfinite(defect + slack.start):  # it is in a branch that is not taken
+            return NO_CROSSING
+        if lowest > LEBESGUE * (highest - lowest):
+            return NO_CROSSING
+        self.guards.measure(t)
+        margin = self.position_margin(k) if sliding else self.margin(k)
+        if not first_step and DOUBT * defect > margin / JUMP_MARGIN:
+            self.unresolved |= first_breach(&slack, DOUBT * defect) != NO_CROSSING
+        # A step ends just short of a jump, which keeps a compartment's sign; and just past a kink,
+        # where the Jacobian is the next step's.
+        aim = -margin / 2 if self.is_kink(k) else margin / 2
+        limit = 0 if slack.start > margin and not (sliding or self.is_kink(k)) else -margin
+        breach = 0 if slack.start < limit else first_breach(&slack, limit)
+        if breach == NO_CROSSING:
+            return NO_CROSSING
+        before = last_above(&slack, margin, breach)
+        return 0 if before < 0 else place_of(&slack, aim, before, breach)
+
+    cdef void note_step(self) noexcept nogil:
+        """A step that `first_crossing` has looked along is accepted."""
+        cdef index_t k
+        cdef slack_t slack
+        cdef double lowest, highest
+        cdef bint held
+        cdef switch_t* one
+        self.settling, self.on_trial = max(self.settling - 1, 0), -1
+        for k in range(self.count):
+            one = self.all + k
+            one.age, one.flips_here = one.age + 1, 0
+            if one.side == ABOVE or one.side == BELOW:
+                self.fill(&slack, k, ABOVE if one.side == BELOW else BELOW)
+                slack_range(&slack, &lowest, &highest)
+                one.swing = max(one.swing, highest)
+                held = k < self.jumps and self.step.sliding
+                held &= highest < BAND * self.margin(k) < one.widest
+                one.steps_held = one.steps_held + 1 if held else 0
+                one.widest = max(one.widest, highest)
+                self.tied |= one.steps_held > TIED_STEPS
+                if one.swing > BAND * fabs(one.level):
+                    one.level = 0
+
+    cdef int find_displaced(self, double t) except -1 nogil:
+        """After y has moved at once, give a breach to each switch that is on the wrong side."""
+        cdef index_t k
+        cdef double guard, position
+        cdef switch_t* one
+        self.guards.look(t)
+        self.guards.measure(t)
+        for k in range(self.count):
+            one, guard = self.all + k, self.guards.start[k]
+            one.breach = 0
+            if guard == 0 and k < self.jumps and one.age and abs(one.side) == 1:
+                one.breach = RESTING
+            elif not fabs(guard - one.level) > BAND * self.margin(k):
+                if one.side == SLIDING:
+                    position = self.step.y[self.position(k)]
+                    if fabs(position - 0.5) > 0.5 + self.position_margin(k):
+                        one.breach = ABOVE if position > 0.5 else BELOW
+                elif one.age == 0:
+                    one.level = guard if fabs(guard) <= BAND * self.margin(k) else one.level
+            elif one.side != (ABOVE if guard > one.level else BELOW):
+                one.breach = ABOVE if guard > one.level else BELOW
+        return 0
+
+    cdef int act(self, double t, double clock, double* shift) except -1 nogil:
+        """Deal with the breaches: all kinks and resets, or else the first jump."""
+        cdef index_t k
+        cdef int action = NOTHING
+        cdef switch_t* one
+        clear(shift, self.step.n)
+        self.reset_made = False
+        for k in range(self.jumps, self.count):
+            one = self.all + k
+            if one.breach:
+                one.side, one.breach, one.age, one.swing, one.level = one.breach, 0, 0, 0, 0
+                action = KEEP_Y
+                if k >= self.first_reset and one.side == ABOVE:
+                    self.resets.due[k - self.first_reset] = self.reset_made = True
+        if self.reset_made:
+            self.resets.add_due(t, self.step.y, shift)
+            self.disarm(t, shift)
+            return MOVE_Y
+        for k in range(self.jumps):
+            if self.all[k].breach:
+                return self.switch_over(k, clock, shift)
+        return action
+
+    cdef int disarm(self, double t, const double* shift) except -1 nogil:
+        """A reset that leaves its own guard alone is armed again only once that has clearly fallen.
+
+        With memory, a change of f makes the guard dip for a moment, by any amount however small.
+        """
+        cdef index_t i, k
+        cdef switch_t* one
+        for i in range(self.step.n):
+            self.guards.nudged[i] = self.step.y[i] + shift[i]
+        self.guards.function.evaluate(t, self.guards.nudged, self.guards.values)
+        for k in range(self.first_reset, self.count):
+            one = self.all + k
+            if one.side == ABOVE and one.age == 0:
+                if fabs(self.guards.values[k] - self.guards.start[k]) <= self.margin(k):
+                    one.level = -REARMING * self.guards.noises[k] / ROUNDING
+        return 0
+
+    cdef int switch_over(self, index_t k, double clock, double* shift) noexcept nogil:
+        cdef switch_t* one = self.all + k
+        cdef double margin = self.margin(k), guard = self.guards.start[k]
+        cdef bint displaced = fabs(guard - one.level) > BAND * margin
+        if one.side == SLIDING:
+            one.level, one.averaged = 0 if displaced else guard, False
+            one.flips = 0 if one.age else one.flips
+            return self.lock(k, one.breach)
+        if one.side == RESTING or one.breach == RESTING:
+            one.level = 0
+            return self.lock(k, one.breach)
+        if displaced and one.flips_here >= 2:  # each side's jump of y lands on the other
+            self.slide(k)
+            one.level = 0
+            shift[self.position(k)] = guard / (RAMP * margin) - self.step.y[self.position(k)]
+            return SLIDE_Y
+        if not displaced and one.swing <= 2 * margin:  # it has come straight back
+            self.slide(k)
+            return KEEP_Y
+        one.flips_here += 1
+        if not displaced and self.chatters(one, clock, margin):
+            self.slide(k)
+            one.averaged, self.on_trial = True, k
+            self.settle(one.period)
+            return KEEP_Y
+        return self.lock(k, one.breach)
+
+    cdef bint chatters(self, switch_t* one, double clock, double margin) noexcept nogil:
+        """Count a flip. Whether they have become too small to matter, or too fast to follow."""
+        cdef double swing = max(one.swing, one.old_swing)
+        one.period, one.flipped_at = clock - one.flipped_at, clock
+        one.old_swing = one.swing
+        if one.flips == 0 or one.period > one.longest_period:
+            one.longest_period = one.period if one.flips else 0
+        one.flips += 1
+        if one.flips <= 2 or one.period <= 0:
+            return False
+        return swing < BAND * margin or (
+            one.flips > MANY_FLIPS and QUICKENING * one.period < one.longest_period
+        )
+
+    cdef int lock(self, index_t k, int side) noexcept nogil:
+        cdef index_t i = self.position(k)
+        self.all[k].side, self.all[k].breach, self.all[k].age, self.all[k].swing = side, 0, 0, 0
+        self.step.steepness[i] = 0
+        self.step.y[i] = RESTING_POSITION if side == RESTING else side == ABOVE
+        return MOVE_Y
+
+    cdef void slide(self, index_t k) noexcept nogil:
+        cdef index_t i = self.position(k)
+        self.step.steepness[i] = 1 / (RAMP * self.margin(k))
+        self.step.y[i] = self.step.y[i] - self.all[k].side * OFF_EDGE
+        self.all[k].level = self.guards.start[k]
+        self.all[k].side, self.all[k].age = SLIDING, 0
+
+    cdef inline void settle(self, double h) noexcept nogil:
+        self.settling, self.settling_step = SETTLING_STEPS, h
+
+    cdef void settle_again(self) noexcept nogil:
+        """A jump of f sets the flips of an averaged switch off anew."""
+        cdef index_t k
+        for k in range(self.jumps):
+            if self.all[k].averaged:
+                self.settle(self.all[k].period)
+
+    cdef bint fails_trial(self, double error) noexcept nogil:
+        """Whether the switch on trial must flip on, since its first step as an average shows that
+        it has no hold on its guard, or that a few more flips are worth their cost.
+        """
+        cdef index_t k = self.on_trial, i = self.position(k)
+        cdef switch_t* one = self.all + k
+        cdef bint bearable = error < (INFINITY if one.flips > MANY_FLIPS else BEARABLE_RIPPLE)
+        if bearable and self.step.hold[i] >= LEAST_CONTROL * one.old_swing:
+            return False
+        one.breach = BELOW if self.step.y[i] > 0.5 else ABOVE
+        self.on_trial, self.settling = -1, 0
+        return True

@@ -1,0 +1,108 @@
+# The error that each state may have.
+#
+# A traced state, such as an infected one, is held to the relative tolerance however small it
+# gets, since a later wave may grow from it. While it is young, which is from 0 until it first
+# falls, its error matters only beside the traced states that feed it.
+
+cdef double SMALLEST_ATOL = 1e-304  # leaves f a few decades before it underflows
+cdef double EXTINCT = 1e-301  # a traced state this small would soon lose its sign, and is set to 0
+cdef double DOOMED = 1e-290  # and with it those this small, which would feed it again
+cdef double YOUNG_RTOL = 1e-4  # keeps the sign of a young state, at few steps
+cdef double LEAST_SHARE = 0.1  # of a step's larger end, for a state that passes 0 or falls fast
+
+cdef enum Tracing:
+    UNTRACED
+    YOUNG
+    GROWN
+
+
+@cython.final
+cdef class Tolerance:
+    cdef Arena arena
+    cdef index_t n
+    cdef double rtol
+    cdef double largest_traced
+    cdef double time_rounding  # as a share of the step
+    cdef bint first_step  # after the start or a break, where a young state grows as a power
+    cdef readonly bint went_negative
+    cdef readonly bint underflowed  # a traced state
+    cdef readonly double rebound  # the most that a traced state has regrown by, in all its waves
+    # A value for each state.
+    cdef double* atol
+    cdef double* rounding  # that no step can get below
+    cdef double* precision  # 1 over the error that it may have in this step
+    cdef double* regrowth  # 0 until it has fallen
+    cdef char* tracing
+
+    def __init__(self, double rtol, const double[::1] atol, const double[::1] traced,
+                 const double[::1] y0):
+        cdef Arena arena = Arena()
+        cdef index_t i, n = atol.shape[0]
+        self.arena, self.n, self.rtol, self.rebound = arena, n, rtol, 1
+        self.atol, self.rounding = arena.copy(atol), arena.doubles(n)
+        self.precision, self.regrowth = arena.doubles(n), arena.doubles(n)
+        self.tracing = <char*> arena.take(n)
+        for i in range(n):
+            self.atol[i] = max(self.atol[i], SMALLEST_ATOL)
+            if i < traced.shape[0] and traced[i] and y0[i] >= 0:
+                self.tracing[i] = GROWN if y0[i] else YOUNG
+                self.largest_traced = max(self.largest_traced, y0[i])
+
+    cdef inline double absolute(self, index_t i, double start, double change) noexcept nogil:
+        """The absolute part of a state's tolerance, in a step that changes it so."""
+        cdef double size, atol = self.atol[i]
+        if self.tracing[i] == UNTRACED:
+            return atol
+        if self.tracing[i] == GROWN:
+            # A state that dies out in finite time cannot be followed past the time's rounding.
+            return min(atol, SMALLEST_ATOL + self.time_rounding * fabs(change))
+        if self.largest_traced > 0:
+            atol = min(atol, self.rtol * self.largest_traced)
+        if start > 0 and not self.first_step:
+            size = max(start, fabs(start + change))
+            atol = min(atol, YOUNG_RTOL * size + ROUNDING * self.largest_traced)
+        return atol + SMALLEST_ATOL
+
+    cdef void set_precision(self, const double* y, const double* changes) noexcept nogil:
+        cdef index_t i
+        cdef double change, before, after, size
+        for i in range(self.n):
+            change = changes[STAGES * i + LAST]
+            before, after = fabs(y[i]), fabs(y[i] + change)
+            size = max(min(before, after), LEAST_SHARE * max(before, after))
+            self.precision[i] = 1 / (
+                self.absolute(i, y[i], change) + self.rtol * size + self.rounding[i]
+            )
+
+    cdef double at_start(self, index_t i, double y, double change) noexcept nogil:
+        """The tolerance where a step begins, which its far end does not loosen."""
+        cdef double atol = self.atol[i]
+        if self.tracing[i] == GROWN:
+            atol = min(atol, SMALLEST_ATOL + self.rtol * fabs(change))
+        return atol + self.rtol * fabs(y)
+
+    cdef inline bint follow(self, index_t i, double before, double after) noexcept nogil:
+        """Note a state's step. Return whether it is extinct."""
+        cdef bint negative = after * self.precision[i] < -1
+        self.went_negative |= negative
+        if self.tracing[i] == UNTRACED:
+            return False
+        if negative:  # so it is no compartment
+            self.tracing[i] = UNTRACED
+        elif 0 < after < before and (self.tracing[i] == GROWN or not self.first_step):
+            self.tracing[i], self.regrowth[i] = GROWN, max(self.regrowth[i], 1)
+        elif before > 0 and self.regrowth[i]:
+            self.regrowth[i] *= max(after / before, 1)
+            self.rebound = max(self.rebound, self.regrowth[i])
+        self.largest_traced = max(self.largest_traced, after)
+        if self.tracing[i] != GROWN or after >= EXTINCT:
+            return False
+        self.underflowed |= before < sqrt(EXTINCT)  # rather than ended in finite time
+        return True
+
+    cdef inline bint dies_too(self, index_t i, double y) noexcept nogil:
+        """Whether a state goes with one that is extinct. It is then young again."""
+        if self.tracing[i] == UNTRACED or y >= DOOMED:
+            return False
+        self.tracing[i] = YOUNG
+        return True

@@ -1,0 +1,158 @@
+"""One pass of the adaptive core over a run, at one tolerance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fracframe import _core
+from fracframe.methods import plan
+from fracframe.methods.base import Integration
+from fracframe.methods.dense import Polynomials, only_start
+from fracframe.methods.failures import explain
+from fracframe.methods.setup import Mesh, Setup
+from fracframe.methods.tableau import tableau
+from fracframe.support.validation import Floats
+
+TIGHTEST = 4e-14  # asking the steps for more only gathers rounding errors
+_LOOSEST = 1e-3  # beyond it the estimates of the error do not hold, and no time is saved
+_KERNEL_SHARE = 1 / 50  # of rtol, since the kernel's error is in every step alike
+_TIGHTEST_KERNEL = 1e-15
+_STORED_NUMBERS = 2**28  # 2 GiB of dense output
+_FORCED_STEPS = 25  # at least, where f may change with time in ways that cannot be seen
+_JUMPED = -1  # the core's mark for a switch at which y jumps
+FAR_ABOVE = 10  # tolerances
+
+
+class Limits(NamedTuple):
+    rtol: float
+    atol: Floats
+    max_step: float | None
+    max_steps: int
+    until: float = math.inf  # the time past which the run is not needed
+
+    def tighter(self, factor: float) -> Limits:
+        rtol = max(min(self.rtol, _LOOSEST) / factor, TIGHTEST)
+        return self._replace(rtol=rtol, atol=self.atol / factor)
+
+
+class Attempt:
+    """`solver` is set up, and may be run with others' before the `result` is asked for."""
+
+    def __init__(self, setup: Setup, limits: Limits) -> None:
+        self.setup, self.limits = setup, limits
+        self.rtol = min(max(limits.rtol, TIGHTEST), _LOOSEST)
+        self.bounds = bounds = plan.segment_bounds(setup)
+        mesh = setup.wishes.mesh
+        self.mesh = mesh if mesh and mesh.segments == bounds.shape[1] else None
+        tolerance = max(_KERNEL_SHARE * self.rtol, _TIGHTEST_KERNEL)
+        powers = setup.start_powers()
+        groups = setup.groups if powers is None else plan.singular_groups(setup, powers)
+        self.share = (
+            self.mesh.shortest
+            if self.mesh
+            else plan.shortest_share(setup, groups, bounds, tolerance)
+        )
+        memories = [plan.memory_of(g, self.share * setup.timing.total, tolerance) for g in groups]
+        if powers is not None:
+            bounds[3, 0] = max(bounds[3, 0], setup.t_start + max(one.offset for one in memories))
+        self.solver = self._solver(memories)
+
+    def _solver(self, memories: list[plan.Memory]) -> _core.Radau:
+        setup, equations = self.setup, self.setup.equations
+        y0, atol, states = setup.y0, self.limits.atol, len(setup.y0)
+        switched = equations.make_switched
+        self.system, guards = (setup.system, None) if switched is None else switched()
+        if extra := self.system.size - states:
+            memories.append(plan.positions(states, extra, setup.timing.native))
+            y0, atol = np.append(y0, np.zeros(extra)), np.append(atol, np.zeros(extra))
+        self.tolerance = _core.Tolerance(self.rtol, atol, equations.traced, y0)
+        slopes = plan.NO_TIMES if setup.slopes is None else setup.slopes * setup.timing.unit
+        step = _core.Collocation(
+            self.system, tableau(), memories, y0, slopes, self.tolerance, states
+        )
+        resets = None if equations.make_resets is None else equations.make_resets()
+        return _core.Radau(step, self._plan(), guards, resets)
+
+    def _plan(self) -> plan.Plan:
+        setup, limits, (times, clock, before, after) = self.setup, self.limits, self.bounds
+        steady = setup.equations.autonomous and all(g.timing.plain_weight for g in setup.groups)
+        transfer = setup.schedule.transfer
+        return plan.Plan(
+            clock,
+            before,
+            after,
+            None if transfer is None else lambda index, y: transfer(times[index], y),
+            setup.t_start,
+            not steady,
+            self.share * setup.timing.total,
+            limits.max_step or (math.inf if steady else setup.timing.span / _FORCED_STEPS),
+            min(limits.max_steps, _STORED_NUMBERS // (9 * len(setup.y0) + 3)),
+            self.mesh.shares if self.mesh else None,
+            float(setup.clock(limits.until)) if limits.until < setup.t_end else math.inf,
+        )
+
+    def result(self) -> Integration:
+        setup, solver = self.setup, self.solver
+        outcome = solver.run()
+        table, marks, y = solver.results()
+        stats: dict[str, float] = {
+            "steps": len(table),
+            "rejected": solver.rejected,
+            "evaluations": self.system.evaluations,
+        }
+        end, failure = min(setup.t_end, self.limits.until), None
+        if outcome != "done":
+            end = min(float(self._times(solver.reached)), end)
+            failure = explain(outcome, setup, end, y)
+        if not len(table):
+            return Integration(only_start(setup.t_start, setup.y0), stats, failure)
+        return Integration(
+            Polynomials(table, setup.timing, end, *self._marks(marks)),
+            stats,
+            failure,
+            self.tolerance.went_negative,
+            list(self._about_switches()),
+            None if solver.switched else Mesh(table[:, 2].copy(), self.share, self.bounds.shape[1]),
+            switch_times=self._switch_times(marks),
+            rebound=self.tolerance.rebound,
+            underflowed=self.tolerance.underflowed,
+        )
+
+    def _times(self, clock: Floats | float) -> Floats:
+        return self.setup.t_start + self.setup.timing.native.elapsed(clock)
+
+    def _switch_times(self, marks: Floats) -> Floats:
+        breaks = self.setup.schedule.breaks
+        return (
+            np.union1d(breaks, self._times(marks[marks[:, 0] < 0, 1])) if len(marks) > 1 else breaks
+        )
+
+    def _marks(self, marks: Floats) -> tuple[Floats, Floats]:
+        """The times after the start at which y may jump; y0, and y after the start and these."""
+        setup, rows = self.setup, marks[:, 2:]
+        if len(marks) == 1:
+            return plan.NO_TIMES, np.concatenate([setup.y0[None], rows])
+        bound = marks[1:, 0].astype(np.intp)
+        times = np.where(bound < 0, self._times(marks[1:, 1]), self.bounds[0, bound.clip(0)])
+        hard = (bound == _JUMPED) | (times == setup.t_end) | np.isin(times, setup.schedule.breaks)
+        times, later = np.maximum.accumulate(times[hard]), rows[1:][hard]
+        last = np.diff(times, append=np.inf) > 0  # of those that the time cannot tell apart
+        return times[last], np.concatenate([setup.y0[None], rows[:1], later[last]])
+
+    def _about_switches(self) -> Iterator[str]:
+        if self.solver.ripple > FAR_ABOVE:
+            yield (
+                f"By t = {float(self._times(self.solver.ripple_clock)):.6g} a switch flips too "
+                "fast to follow, since it acts on its own condition only through other states. "
+                "The run goes on with its average, and leaves out a fading ripple of about "
+                f"{self.solver.ripple * self.rtol:.0e} of a state. A smooth switch avoids that."
+            )
+        if self.solver.has_tie():
+            yield (
+                "The solution slides along a threshold that two conditions spell differently, so "
+                "the second one's side is in doubt. Spell them alike, and they switch together."
+            )

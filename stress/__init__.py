@@ -1,0 +1,1 @@
+"""Large seeded trials of the product on generated models."""
