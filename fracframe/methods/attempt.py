@@ -13,7 +13,7 @@ from fracframe.methods import plan
 from fracframe.methods.base import Integration
 from fracframe.methods.dense import Polynomials, only_start
 from fracframe.methods.failures import explain
-from fracframe.methods.setup import Mesh, Setup
+from fracframe.methods.setup import NO_TIMES, Mesh, Setup
 from fracframe.methods.tableau import tableau
 from fracframe.support.validation import Floats
 
@@ -70,7 +70,7 @@ class Attempt:
             memories.append(plan.positions(states, extra, setup.timing.native))
             y0, atol = np.append(y0, np.zeros(extra)), np.append(atol, np.zeros(extra))
         self.tolerance = _core.Tolerance(self.rtol, atol, equations.traced, y0)
-        slopes = plan.NO_TIMES if setup.slopes is None else setup.slopes * setup.timing.unit
+        slopes = NO_TIMES if setup.slopes is None else setup.slopes * setup.timing.unit
         step = _core.Collocation(
             self.system, tableau(), memories, y0, slopes, self.tolerance, states
         )
@@ -135,7 +135,7 @@ class Attempt:
         """The times after the start at which y may jump; y0, and y after the start and these."""
         setup, rows = self.setup, marks[:, 2:]
         if len(marks) == 1:
-            return plan.NO_TIMES, np.concatenate([setup.y0[None], rows])
+            return NO_TIMES, np.concatenate([setup.y0[None], rows])
         bound = marks[1:, 0].astype(np.intp)
         times = np.where(bound < 0, self._times(marks[1:, 1]), self.bounds[0, bound.clip(0)])
         hard = (bound == _JUMPED) | (times == setup.t_end) | np.isin(times, setup.schedule.breaks)

@@ -54,7 +54,7 @@ class FixedStep(BundledMethod):
                 if (run := method.run(Grid(setup, method.step))).failure:
                     return run
                 finer.append(run.dense)
-            result.estimate = partial(_extrapolated_error, result.dense, *finer)
+            result.estimate = partial(_extrapolated_error, result.dense, finer[0], finer[1])
         return result
 
 

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fracframe.formulas.printing import as_text
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.solution import Solution, trajectory_of
-
-if TYPE_CHECKING:
-    from fracframe.fitting.result import Fit
 
 _MOST_ROWS = 60
 
@@ -90,22 +87,6 @@ def solution_summary(solution: Solution) -> str:
         when = "at t = " + ", ".join(f"{t:.6g}" for t in times[:10]) if len(times) else "never"
         lines.append(f"  {name}: {when}{' ...' * (len(times) > 10)}")
     return "\n".join(lines)
-
-
-def fit_summary(fit: Fit, intervals: bool) -> str:
-    rows: list[list[Any]] = [["", "estimate"], *map(list, fit.estimates.items())]
-    if intervals:
-        ends = (f"{low:.5g} to {high:.5g}" for low, high in fit.intervals.values())
-        rows = [[*row, end] for row, end in zip(rows, ["95% interval", *ends], strict=True)]
-    scatter = fit._objective.likelihood.scatter_name
-    scores = [
-        f"log-likelihood {fit.log_likelihood:.6g}, AIC {fit.aic:.6g}, BIC {fit.bic:.6g}, "
-        f"squared error {fit.squared_error:.6g}",
-        *(f"{scatter} of {name}: {value:.4g}" for name, value in fit.scatter.items()),
-        *filter(None, [fit.memory]),
-    ]
-    title = f"{solution_title(fit.solution)}, fitted to {fit._objective.size} values"
-    return "\n".join([title, table(rows), *(f"  {line}" for line in scores)])
 
 
 def quantity_rows(model: Model, section: str) -> list[list[Any]]:
