@@ -8,7 +8,7 @@ from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 
 import fracframe as ff
-from benchmarks import peers, solvers, studies
+from benchmarks import fits, peers, reading, solvers, studies
 from fracframe import _core
 
 
@@ -32,8 +32,10 @@ sections = {
     "start-up": solvers.start_up,
     "sweeps": studies.sweeps,
     "analysis": studies.analysis,
-    "fits": studies.fits,
-    "coverage": studies.coverage,
+    "reading": reading.reading,
+    "fits": fits.fits,
+    "coverage": fits.coverage,
+    "false-memory": fits.false_memory,
 }
 chosen = arguments.sections or list(sections)
 if unknown := set(chosen) - sections.keys():

@@ -18,6 +18,8 @@ from fracframe.support.errors import FracframeError
 from fracframe.support.validation import Floats
 
 _NEAR_BOUND = 2e-3  # of a range
+_STEPS_A_SPELL, _ROUGH_SPELLS, _FINE_SPELLS = 30, 2, 14
+_NO_GAIN = 0.01  # of log-likelihood, in a spell
 
 
 class Point(NamedTuple):
@@ -117,18 +119,25 @@ class Objective:
             slopes = self.predictor.slopes(whole(x), self.windows, mesh, moving)
             return np.asarray(in_means[:, None] * slopes[self.seen])
 
-        try:
-            with np.errstate(all="ignore"):
-                found = optimize.least_squares(
-                    residuals,
-                    point.shares[moving].clip(1e-9, 1 - 1e-9),
-                    jacobian,
-                    bounds=(0, 1),
-                    ftol=tolerance,
-                    xtol=1e-10,
-                    gtol=1e-12,
-                    max_nfev=60 if tolerance > 1e-6 else 400,
-                )
-        except ValueError:  # not even the start can be solved, a hair inside its bounds
-            return point.shares
-        return whole(found.x)
+        x, cost = point.shares[moving].clip(1e-9, 1 - 1e-9), math.inf
+        for _ in range(_ROUGH_SPELLS if tolerance > 1e-6 else _FINE_SPELLS):
+            try:
+                with np.errstate(all="ignore"):
+                    found = optimize.least_squares(
+                        residuals,
+                        x,
+                        jacobian,
+                        bounds=(0, 1),
+                        ftol=tolerance,
+                        xtol=1e-10,
+                        gtol=1e-12,
+                        max_nfev=_STEPS_A_SPELL,
+                    )
+            except ValueError:  # not even the start can be solved, a hair inside its bounds
+                return point.shares
+            # Where the model misses the data by far, Gauss-Newton steps creep on for nothing.
+            creeping = (cost - found.cost) * self.size / 2 < _NO_GAIN * found.cost
+            x, cost = found.x, found.cost
+            if found.status or creeping:
+                break
+        return whole(x)

@@ -15,7 +15,7 @@ from fracframe.fitting.estimate import Estimate
 from fracframe.fitting.r0_draws import r0_draws
 from fracframe.fitting.uncertainty import LEVEL
 from fracframe.studies.parallel import progress_bar
-from fracframe.support.errors import FracframeError, InputError, SolverError, listing, shorten, warn
+from fracframe.support.errors import FracframeError, InputError, SolverError, listing, warn
 from fracframe.support.validation import Floats, require_memory
 
 if TYPE_CHECKING:
@@ -97,22 +97,23 @@ def _about_draws(poor: Sequence[str], faults: Sequence[str]) -> Iterator[str]:
         yield f"The posterior may be too narrow, as the intervals are: {'; '.join(faults)}."
 
 
-def require_draws_of(estimate: Estimate, draws: xr.Dataset) -> list[str]:
-    """The names of the variables that were sampled."""
+def draws_of(estimate: Estimate, given: object) -> xr.Dataset:
+    """What a user has passed as this fit's posterior, checked."""
+    import xarray as xr
+
     names = variable_names(estimate)
-    if not all(name in getattr(draws, "data_vars", ()) for name in names):
+    if not isinstance(given, xr.Dataset) or not set(names) <= set(given.data_vars):
         raise InputError(
-            f"posterior must be the draws of this fit, with {listing(names)}, not {shorten(draws)}."
+            f"posterior must be the Dataset from this fit's posterior(), with {listing(names)}."
         )
-    return names
+    return given
 
 
 def posterior_outlook(estimate: Estimate, draws: xr.Dataset, rows: int) -> Outlook:
     """The median of the draws' runs, and the quantiles of observations simulated from them."""
     predictor, law = estimate.predictor, estimate.objective.likelihood
-    values = np.column_stack(
-        [draws[n].to_numpy().ravel() for n in require_draws_of(estimate, draws)]
-    )
+    columns = draws_of(estimate, draws)[variable_names(estimate)].data_vars.values()
+    values = np.column_stack([one.to_numpy().ravel() for one in columns])
     generator, free = np.random.default_rng(estimate.search.seed), len(predictor.names)
     values = generator.permutation(values)[:_PREDICTING_DRAWS]
     t, windows = estimate.targets.extended(rows)

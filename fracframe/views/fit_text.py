@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fracframe.fitting.observables import Kind
-from fracframe.fitting.posterior import require_draws_of
+from fracframe.fitting.posterior import draws_of
 from fracframe.fitting.result import Fit, diagnoses_of, estimate_of
 from fracframe.views.text import solution_title, table
 
@@ -27,8 +27,7 @@ def fit_summary(fit: Fit, intervals: bool, posterior: xr.Dataset | None = None) 
     title = f"{solution_title(fit.solution)}, fitted to {estimate.objective.size} values"
     lines = [title, table(rows), *(f"  {line}" for line in _remarks(fit) if line)]
     if posterior is not None:
-        require_draws_of(estimate, posterior)
-        lines.append(posterior_summary(posterior))
+        lines.append(posterior_summary(draws_of(estimate, posterior)))
     return "\n".join(lines)
 
 

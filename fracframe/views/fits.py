@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from fracframe.fitting.bands import Outlook
 from fracframe.fitting.estimate import Estimate
 from fracframe.fitting.observables import Kind
-from fracframe.fitting.posterior import require_draws_of
+from fracframe.fitting.posterior import draws_of
 from fracframe.fitting.result import Fit, estimate_of, outlook_of
 from fracframe.fitting.targets import Windows
 from fracframe.modeling.model import structure_of
@@ -36,9 +36,7 @@ def plot_fit(
 ) -> Figure:
     estimate, title = estimate_of(fit), solution_title(fit.solution)
     if pairs:
-        require_draws_of(estimate, posterior)  # type: ignore[arg-type]
-        assert posterior is not None
-        return plot_pairs(posterior, path, title)
+        return plot_pairs(draws_of(estimate, posterior), path, title)
     outlook, observables = outlook_of(fit, horizon, posterior), estimate.predictor.observables
     has_totals = any(one.kind is Kind.TOTAL for one in observables)
     heights = [2.2, 2.2, 1] if has_totals else [3, 1]
@@ -46,9 +44,8 @@ def plot_fit(
     grid = figure.subplots(
         len(heights), len(observables), sharex=True, squeeze=False, height_ratios=heights
     )
-    unit = structure_of(estimate.predictor.model).data.get("time_unit", "")
     origin = estimate.targets.data.origin
-    label = figures.time_label(unit) + (f" since {origin:%Y-%m-%d}" if origin else "")
+    label = figures.time_label(_unit(estimate)) + (f" since {origin:%Y-%m-%d}" if origin else "")
     for index, (*above, middle, bottom) in enumerate(grid.T):
         _draw_fit(estimate, outlook, index, (middle, bottom), smooth=posterior is None)
         if observables[index].kind is Kind.TOTAL:
@@ -62,6 +59,10 @@ def plot_fit(
     figures.add_legend(figure, grid[-2, 0])
     figure.suptitle(figures.plain(title), fontsize=11.5)
     return figures.finish(figure, path)
+
+
+def _unit(estimate: Estimate) -> str:
+    return str(structure_of(estimate.predictor.model).data.get("time_unit", ""))
 
 
 def _draw_band(axes: Axes, t: Floats, band: Floats) -> None:
@@ -86,7 +87,7 @@ def _draw_fit(
         shown[:count] &= np.isfinite(values)
         step = targets.data.spacing * targets.scale
         scale = step / np.where(shown, lengths, step)
-        name = f"its increase per {step:.3g}" if step != 1 else "its increase"
+        name = f"its increase in {step:.3g} {_unit(estimate)}" if step != 1 else "its increase"
     t, band = outlook.t[shown], (outlook.bands[index] * scale)[:, shown]
     _draw_band(top, t, band)
     curve = t, band[0]
