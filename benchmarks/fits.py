@@ -63,9 +63,17 @@ ITALY = {
         "free": {"beta": (0.1, 3), "S": (1e5, 6e7), "I": (10, 1e5)},
     },
     "with a lockdown": {
-        "parameters": {"gamma": 0.2, "beta": "where(t < lockdown, before, after)"},
+        "parameters": {
+            "gamma": 0.2,
+            "beta": {"times": [14, 35], "values": [0.3, 0.1], "interpolation": "linear"},
+        },
         "initial": {"S": 6e7},
-        "free": {"before": (0.1, 3), "after": (0.02, 1), "lockdown": (5, 45), "I": (10, 1e5)},
+        "free": {
+            "beta.values": (0.02, 3),
+            "beta.times[0]": (0, 20),
+            "beta.times[1]": (20, 60),
+            "I": (10, 1e5),
+        },
     },
 }
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from fracframe.data.cells import Mask
 from fracframe.fitting import uncertainty
 from fracframe.fitting.objective import Objective, Point
 from fracframe.fitting.predictor import Predictor
@@ -18,6 +20,7 @@ from fracframe.support.errors import InputError, SolverError
 from fracframe.support.validation import Floats
 
 _TRIALS_A_START = 12
+_ROUGH, _FINE = 1e-4, 1e-11  # the tolerances of the climbs from all starts, and of the last
 
 
 @dataclass(frozen=True)
@@ -65,36 +68,45 @@ def estimated(question: Question, targets: Targets, search: Search) -> Estimate:
             "Give more data, or free less."
         )
     _require_valid_bounds(predictor, targets.windows)
-    points, moving = _starting_points(objective, search), np.ones(size, dtype=bool)
-    ranges = predictor.ranges.magnified(max(points, key=lambda one: one.log_likelihood).shares)
+    moving = np.ones(size, dtype=bool)
+    points = _solvable_points(objective, search)
+    ranges = predictor.ranges.magnified(_highest(points).shares)
     if ranges is not predictor.ranges:
         objective = Objective(replace(predictor, ranges=ranges), question.likelihood, targets)
-        points = _starting_points(objective, search)
-    rough = in_order(lambda point: objective.climb(point, moving, 1e-4), points, search.workers)
-    best = objective.polish(max(rough, key=lambda point: point.log_likelihood), moving, 1e-11)
-    memoryless = _at_order_one(objective, best, search)
-    if memoryless is not None and memoryless.log_likelihood > best.log_likelihood:
-        best = objective.polish(memoryless, moving, 1e-11)  # the starts all found a lower peak
+        points = _solvable_points(objective, search)
+    tops = _climbed(objective, points, moving, search)
+    memoryless = _at_order_one(objective, _highest(tops), search)
+    if memoryless is not None and memoryless.log_likelihood > _highest(tops).log_likelihood:
+        tops.append(memoryless)  # so that freeing the order never makes a fit worse
+    best = objective.polish(_highest(tops), moving, _FINE)
     return Estimate(objective, best, search, memoryless)
 
 
-def _at_order_one(objective: Objective, best: Point, search: Search) -> Point | None:
+def _highest(points: Iterable[Point]) -> Point:
+    return max(points, key=lambda point: point.log_likelihood)
+
+
+def _climbed(
+    objective: Objective, points: list[Point], moving: Mask, search: Search
+) -> list[Point]:
+    return in_order(lambda point: objective.climb(point, moving, _ROUGH), points, search.workers)
+
+
+def _at_order_one(objective: Objective, near: Point, search: Search) -> Point | None:
+    """By a search of its own, since the peak with memory may lie far from it."""
     predictor, is_order = objective.predictor, objective.predictor.is_order
-    ranges = predictor.ranges
-    if not (is_order & (ranges.low <= 1) & (ranges.high >= 1)).any():
+    if not (is_order & (predictor.ranges.low <= 1) & (predictor.ranges.high >= 1)).any():
         return None
-    if ranges.values(best.shares)[is_order][0] == 1:
-        return best
-    one = ranges.shares(np.ones(len(is_order)))
-    draws = np.random.default_rng(search.seed).random((_TRIALS_A_START * search.starts, len(one)))
-    own, *others = (
-        objective.point(np.where(is_order, one, shares))
-        for shares in (best.shares, predictor.guess(), *draws)
+    one = predictor.ranges.shares(np.ones(len(is_order)))
+    points = _starting_points(
+        objective, search, np.where(is_order, one, predictor.guess()), ~is_order
     )
-    ranked = sorted(filter(None, others), key=lambda point: -point.log_likelihood)
-    starts = filter(None, [own, *ranked[: (search.starts + 1) // 2]])
-    tops = in_order(lambda point: objective.climb(point, ~is_order, 1e-6), starts, search.workers)
-    return max(tops, key=lambda point: point.log_likelihood, default=None)
+    points += filter(None, [objective.point(np.where(is_order, one, near.shares))])
+    if not points:
+        return None
+    return objective.climb(
+        _highest(_climbed(objective, points, ~is_order, search)), ~is_order, 1e-6
+    )
 
 
 def _require_valid_bounds(predictor: Predictor, windows: Windows) -> None:
@@ -117,24 +129,30 @@ def _require_valid_bounds(predictor: Predictor, windows: Windows) -> None:
     raise errors[0]
 
 
-def _starting_points(objective: Objective, search: Search) -> list[Point]:
-    """The model's own values, and the best of a Latin hypercube."""
-    predictor, generator = objective.predictor, np.random.default_rng(search.seed)
-    guess, ranges = predictor.guess(), predictor.ranges
-    size = _TRIALS_A_START * search.starts
-    strata = generator.permuted(np.tile(np.arange(size), (len(guess), 1)), axis=1).T
-    shares = (strata + generator.random(strata.shape)) / size
-    if (from_zero := (ranges.low == 0) & np.isinf(ranges.offsets)).any():
-        own = from_zero & (generator.random(shares.shape) < 0.5)  # its size may be anything
-        shares = np.vstack([shares, np.where(own, 1e-10**shares, shares)])
+def _starting_points(
+    objective: Objective, search: Search, guess: Floats, moving: Mask
+) -> list[Point]:
+    """The guess, and the best of a Latin hypercube in the quantities that move."""
+    ranges, generator = objective.predictor.ranges, np.random.default_rng(search.seed)
+    size, width = _TRIALS_A_START * search.starts, int(moving.sum())
+    strata = generator.permuted(np.tile(np.arange(size), (width, 1)), axis=1).T
+    drawn = (strata + generator.random(strata.shape)) / size
+    if (from_zero := ((ranges.low == 0) & np.isinf(ranges.offsets))[moving]).any():
+        own = from_zero & (generator.random(drawn.shape) < 0.5)  # its size may be anything
+        drawn = np.vstack([drawn, np.where(own, 1e-10**drawn, drawn)])
+    shares = np.tile(guess, (len(drawn) if width else 0, 1))
+    shares[:, moving] = drawn[: len(shares)]
     trials = filter(None, map(objective.point, shares))
     ranked = sorted(trials, key=lambda point: -point.log_likelihood)
-    points = [*filter(None, [objective.point(guess)]), *ranked][: search.starts]
-    if not points:
-        reason = "The likelihood is not finite."
-        try:
-            predictor.predict(guess, objective.windows)
-        except SolverError as error:
-            reason = str(error)
-        raise SolverError(f"The model could not be solved anywhere within the bounds. {reason}")
-    return points
+    return [*filter(None, [objective.point(guess)]), *ranked][: search.starts]
+
+
+def _solvable_points(objective: Objective, search: Search) -> list[Point]:
+    guess, reason = objective.predictor.guess(), "The likelihood is not finite."
+    if points := _starting_points(objective, search, guess, np.ones(len(guess), dtype=bool)):
+        return points
+    try:
+        objective.predictor.predict(guess, objective.windows)
+    except SolverError as error:
+        reason = str(error)
+    raise SolverError(f"The model could not be solved anywhere within the bounds. {reason}")

@@ -19,6 +19,7 @@ from fracframe.support.validation import Floats
 
 _NEAR_BOUND = 2e-3  # of a range
 _STEPS_A_SPELL, _ROUGH_SPELLS, _FINE_SPELLS = 30, 2, 14
+_ROUGH_TOLERANCE = 1e-6  # from which rough slopes will do
 _NO_GAIN = 0.01  # of log-likelihood, in a spell
 
 
@@ -99,7 +100,7 @@ class Objective:
         return point
 
     def _least_squares(self, point: Point, moving: Mask, tolerance: float) -> Floats:
-        mesh, in_means = point.mesh, np.zeros(self.size)
+        mesh, in_means, rough = point.mesh, np.zeros(self.size), tolerance >= _ROUGH_TOLERANCE
 
         def whole(x: Floats) -> Floats:
             shares = point.shares.copy()
@@ -116,11 +117,11 @@ class Objective:
             return np.asarray(values)
 
         def jacobian(x: Floats) -> Floats:  # SciPy asks for it where it last asked for residuals
-            slopes = self.predictor.slopes(whole(x), self.windows, mesh, moving)
+            slopes = self.predictor.slopes(whole(x), self.windows, mesh, moving, rough)
             return np.asarray(in_means[:, None] * slopes[self.seen])
 
         x, cost = point.shares[moving].clip(1e-9, 1 - 1e-9), math.inf
-        for _ in range(_ROUGH_SPELLS if tolerance > 1e-6 else _FINE_SPELLS):
+        for _ in range(_ROUGH_SPELLS if tolerance > _ROUGH_TOLERANCE else _FINE_SPELLS):
             try:
                 with np.errstate(all="ignore"):
                     found = optimize.least_squares(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from time import perf_counter
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ _STENCILS = (
     ((0, -1.5), (1, 2), (2, -0.5)),
     ((0, 1.5), (-1, -2), (-2, 0.5)),
 )
+_ROUGH_STENCILS = (((0, -1), (1, 1)), ((0, 1), (-1, -1)))
 _RUNS_TOGETHER = 32
 _WORTH_THREADS = 2e-3  # seconds of solving
 
@@ -164,31 +166,40 @@ class Predictor:
         return Prediction(means, path.mesh)
 
     def slopes(
-        self, shares: Floats, windows: Windows, mesh: Mesh | None, moving: Mask | None = None
+        self,
+        shares: Floats,
+        windows: Windows,
+        mesh: Mesh | None,
+        moving: Mask | None = None,
+        rough: bool = False,
     ) -> Floats:
-        """By series, row and quantity. All runs take the same steps, so no solver noise enters."""
-        values, order = self.ranges.values(shares), self.is_order
-        if mesh is not None and order.any() and _ROUGH_ORDER < values[order][0] <= 1:
-            rough = self.ranges.shares(np.where(order, _ROUGH_ORDER, values))
-            with suppress(FracframeError):
-                mesh = self.predict(rough, windows).mesh
-        chosen = np.arange(len(shares)) if moving is None else np.flatnonzero(moving)
-        slopes = [self._slope(shares, windows, mesh, index) for index in chosen.tolist()]
-        return np.reshape(slopes, (len(chosen), *windows.closes.shape)).transpose(1, 2, 0)
+        """By series, row and quantity. All runs take the same steps, so no solver noise enters.
 
-    def _slope(self, shares: Floats, windows: Windows, mesh: Mesh | None, index: int) -> Floats:
-        """Central differences or, beside a bound or a failure, one-sided ones of the same order."""
-        unit = _SHIFT * np.eye(len(shares))[index]
-        for stencil in _STENCILS:
-            if all(0 <= shares[index] + k * _SHIFT <= 1 for k, _ in stencil):
-                try:
-                    terms = [
-                        w * self.predict(shares + k * unit, windows, mesh).means for k, w in stencil
-                    ]
-                except FracframeError:
-                    continue
-                return np.asarray(np.sum(terms, axis=0) / _SHIFT)
-        return np.zeros(windows.closes.shape)
+        `rough` slopes have five digits rather than eight, and take about half the runs.
+        """
+        moving = np.ones(len(shares), dtype=bool) if moving is None else moving
+        values, order = self.ranges.values(shares), self.is_order & moving
+        if mesh is not None and order.any() and _ROUGH_ORDER < values[order][0] <= 1:
+            below = self.ranges.shares(np.where(order, _ROUGH_ORDER, values))
+            with suppress(FracframeError):
+                mesh = self.predict(below, windows).mesh
+
+        @cache
+        def shifted(index: int, count: int) -> Floats:
+            unit = _SHIFT * np.eye(len(shares))[index]
+            return self.predict(shares + count * unit, windows, mesh).means
+
+        def slope(index: int) -> Floats:
+            """Beside a bound or a failure, from one side."""
+            for stencil in _ROUGH_STENCILS if rough else _STENCILS:
+                if all(0 <= shares[index] + k * _SHIFT <= 1 for k, _ in stencil):
+                    with suppress(FracframeError):
+                        terms = [w * shifted(index if k else 0, k) for k, w in stencil]
+                        return np.asarray(np.sum(terms, axis=0) / _SHIFT)
+            return np.zeros(windows.closes.shape)
+
+        slopes = list(map(slope, np.flatnonzero(moving).tolist()))
+        return np.reshape(slopes, (len(slopes), *windows.closes.shape)).transpose(1, 2, 0)
 
 
 def _solve(solvers: list[_core.Radau], workers: int | None) -> None:
