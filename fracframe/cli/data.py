@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from fracframe.cli import common
-from fracframe.cli.common import say
+from fracframe.cli.terminal import as_typed, say
 from fracframe.support.csv_files import write_csv
 from fracframe.support.errors import InputError, warn
 
@@ -39,7 +39,7 @@ def conditions(items: Iterable[str]) -> dict[str, list[str]] | None:
     """From --where. A column that is named twice may have either value, and a value be blank."""
     found: dict[str, list[str]] = {}
     for item in items:
-        name, equals, value = (part.strip() for part in item.partition("="))
+        name, equals, value = (part.strip() for part in as_typed(item).partition("="))
         if not (name and equals):
             raise InputError(f"--where takes COLUMN=VALUE, not {item!r}.")
         found.setdefault(name, []).append(value)
@@ -71,7 +71,7 @@ def data(
     common.require_outputs(csv, plot=plot, keep=[file])
     reading = Reading.of({"where": conditions(where), **flags})
     try:
-        found = observations(file, columns, reading)
+        found = observations(file, list(map(as_typed, columns)), reading)
     except RepeatedTimesError as error:
         if columns or csv or plot or not error.where:
             raise

@@ -30,6 +30,7 @@ from fracframe.support.validation import Floats, Indices
 
 _OF_A_CASE = {"id", "no", "nr", "number", "age", "zip", "lat", "long", "latitude", "longitude"}
 _LONGEST_LABEL = 100
+_MOST_ROWS_SHOWN = 300  # of a wide table, when none is named
 _COUNT_ROWS = 'If each row is one case, count them by date with repeats="count" (--repeats count).'
 _SUM_ROWS = 'add them up with repeats="sum" (--repeats sum)'
 
@@ -259,6 +260,12 @@ def _from_wide(table: Table, names: Sequence[str], reading: Reading) -> Records:
     require_plausible_order(times)
     table = table.taken(picked(table, reading.where))
     series, warnings, rows = {}, [], list[int]()
+    if not names and reading.repeats != "sum" and len(table.indices) > _MOST_ROWS_SHOWN:
+        warnings.append(
+            f"Only the first {_MOST_ROWS_SHOWN} of {len(table.indices):,} series are read. Name "
+            "others by their labels."
+        )
+        table = table.taken(slice(_MOST_ROWS_SHOWN))
     for name, own in _labelled_rows(table, labels, names, reading).items():
         require_alignment(own, 0)
         lines = [own.row(index) for index in range(len(own.indices))]

@@ -132,15 +132,15 @@ def observations(
     with naming(source):
         records = records_of(sheets_of(source, reading.sheet, reading.encoding), names, reading)
         keys = {header_key(name): name for name in records.series}
-        for name in reading.totals:
+        for name in reading.totals or ():
             if header_key(name) not in keys:
                 raise InputError("in totals: " + unknown("column", name, records.series))
-        totals = {keys[header_key(name)] for name in reading.totals}
+        totals = {keys[header_key(name)] for name in reading.totals or ()}
         found = _timed(records, reading, levels)
         if reading.every and reading.every != found.period:
             found = _regrouped(found, reading, totals, levels, start)
         if reading.revisions:
-            found = _revised(found, reading.revisions, totals, levels)
+            found = _revised(found, reading.revisions, None if reading.totals is None else totals)
     return found
 
 
@@ -243,14 +243,14 @@ def _about_sums(name: str, every: str, values: Floats, short: int) -> Iterator[s
         )
 
 
-def _revised(
-    found: Observations, how: str, totals: Collection[str], levels: Collection[str]
-) -> Observations:
+def _revised(found: Observations, how: str, totals: Collection[str] | None) -> Observations:
+    """Unless the `totals` are named, they are the series that look like them."""
     series, said = dict(found.series), []
     for name, one in found.series.items():
-        # Nothing is negative in a column of totals, so its falls are all that can be meant.
-        unnamed = name not in levels and not totals and not (one.values < 0).any()
-        total = name in totals or (unnamed and looks_like_totals(one.values))
+        if totals is None:
+            total = looks_like_totals(one.values) and not (one.values < 0).any()
+        else:
+            total = name in totals
         if not (falls := taken_back(one.values, total)).any():
             continue
         values = revised(one.values, total, how)

@@ -30,7 +30,7 @@ class Reading:
     every: str | None = None
     weeks: str | None = None
     repeats: str | None = None
-    totals: Collection[str] = ()
+    totals: Collection[str] | None = None
     revisions: str | None = None
     origin: str | date | None = None
     dayfirst: bool | None = None

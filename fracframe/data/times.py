@@ -208,18 +208,24 @@ def _from_numbers(table: Table, column: Column, values: Floats) -> Times:
 
 def _begin_their_weeks(table: Table, times: Times) -> bool:
     """Whether the header says that the dates begin weeks, or a column of week numbers shows it."""
-    name, known = times.column.name, np.isfinite(times.values)
-    if opens_weeks(name):
+    if opens_weeks(times.column.name):
         return True
-    place = companion(table, "week", name)
-    if place is None or ((times.values[known] - times.values[known][0]) % WEEK).any():
+    place = companion(table, "week", times.column.name)
+    if place is None:
         return False
-    column = table.column(place)
-    labels = (year_and_week(column.cell(i), True) or (0, column.cell(i)) for i in range(len(known)))
-    weeks = np.array([float(str(w)) if str(w).isdigit() else np.nan for _, w in labels])[known]
-    middles = (times.values[known] + 3 * DAY).astype(np.int64).astype("datetime64[s]")
+    rows = np.unique(times.values, return_index=True)[1][:_CELLS_SAMPLED]
+    rows = rows[np.isfinite(times.values[rows])]
+    starts = times.values[rows]
+    if (np.diff(starts) % WEEK).any():
+        return False
+    cells = map(table.column(place).cell, rows)
+    labels = (str((year_and_week(cell, True) or (0, cell))[1]) for cell in cells)
+    weeks = np.array(
+        [float(label) if re.fullmatch(r"[0-9]{1,2}", label) else 0 for label in labels]
+    )
+    middles = (starts + 3 * DAY).astype(np.int64).astype("datetime64[s]")
     years = middles.astype("datetime64[Y]").astype(float) + 1970
-    return any((week_starts(years, weeks, one) == times.values[known]).all() for one in NUMBERINGS)
+    return any((week_starts(years, weeks, one) == starts).all() for one in NUMBERINGS)
 
 
 def require_plausible_order(times: Times) -> None:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ORDERS = (0.3, 1.0)
+_TIE = 1e-5  # errors that differ by less are those of one curve, found twice
 
 
 def rank_operators(
@@ -97,7 +98,8 @@ def rank_operators(
                 warn(f"Under {name}: {message}")
     table = pd.DataFrame(rows).set_index("operator").sort_values("aic", kind="stable")
     table.insert(0, "delta_aic", table["aic"] - table["aic"].min())
-    table.insert(1, "holdout_rank", table["holdout_rmse"].round(6).rank(method="min").astype(int))
+    errors = table["holdout_rmse"].to_numpy()
+    table.insert(1, "holdout_rank", 1 + (errors < (1 - _TIE) * errors[:, None] - 1e-6).sum(axis=1))
     return table
 
 

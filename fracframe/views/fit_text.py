@@ -10,7 +10,7 @@ import numpy as np
 from fracframe.fitting.observables import Kind
 from fracframe.fitting.posterior import draws_of
 from fracframe.fitting.result import Fit, diagnoses_of, estimate_of
-from fracframe.views.text import solution_title, table
+from fracframe.views.text import error_line, solution_title, table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,6 +48,7 @@ def _remarks(fit: Fit) -> Iterator[str | None]:
             scores = f"autocorrelation {found.correlation:.2f}{scatter}"
             yield f"residuals of {one.name}: {scores}{doubt}"
         yield from found.remarks
+    yield error_line(fit.solution)
     yield fit.memory
 
 

@@ -43,7 +43,9 @@ def test_against_quadrature_with_flat_priors_and_a_scatter():
     """The rate's range is taken in its logarithm, and its lower bound cuts the posterior."""
     t = np.arange(1.0, 9)
     y = np.abs(0.1 * t + np.random.default_rng(2).normal(0, 1, len(t)))
-    fit = ff.fit(GROWTH, "classical", {"t": t, "y": y}, observe={"y": "y"}, free={"rate": (0.15, 9)})
+    fit = ff.fit(
+        GROWTH, "classical", {"t": t, "y": y}, observe={"y": "y"}, free={"rate": (0.15, 9)}
+    )
     draws = fit.posterior(seed=1, effective=500)
     rate, sigma = np.meshgrid(np.linspace(0.15, 2, 900), np.linspace(0.2, 12, 600))
     density = stats.norm.pdf(y, rate[..., None] * t, sigma[..., None]).prod(axis=-1) / sigma

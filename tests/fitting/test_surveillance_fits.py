@@ -161,6 +161,15 @@ def test_months_step_by_the_calendar():
     assert ahead["date"].tolist() == ends[7:].tolist()
 
 
+def test_the_fitted_run_states_its_error_and_its_warnings():
+    data = {"date": DAYS, "cases": daily()}
+    found = fit(data, NEW, likelihood="poisson")
+    assert 0 < found.solution.error.max() < 1e-2
+    assert "estimated error: at most" in found.summary(intervals=False)
+    assert says(fit(data, NEW, rtol=1e-15, likelihood="poisson"), "below what rounding allows")
+    assert fit(data, NEW, method="pece", step=0.25).solution.error.max() > 0
+
+
 def test_a_column_holds_counts_or_totals():
     with pytest.raises(ff.InputError, match="mixes incidence and cumulative"):
         fit({"date": DAYS, "cases": daily()}, f"{NEW} + {TOTAL}")
