@@ -20,6 +20,7 @@ from fracframe.support.errors import InputError, SolverError
 from fracframe.support.validation import Floats
 
 _TRIALS_A_START = 12
+_WORTH_A_MOVE = 0.01  # of log-likelihood
 _ROUGH, _FINE = 1e-4, 1e-11  # the tolerances of the climbs from all starts, and of the last
 
 
@@ -74,11 +75,10 @@ def estimated(question: Question, targets: Targets, search: Search) -> Estimate:
     if ranges is not predictor.ranges:
         objective = Objective(replace(predictor, ranges=ranges), question.likelihood, targets)
         points = _solvable_points(objective, search)
-    tops = _climbed(objective, points, moving, search)
-    memoryless = _at_order_one(objective, _highest(tops), search)
-    if memoryless is not None and memoryless.log_likelihood > _highest(tops).log_likelihood:
-        tops.append(memoryless)  # so that freeing the order never makes a fit worse
-    best = objective.polish(_highest(tops), moving, _FINE)
+    top = _summit(objective, points, moving, search)
+    memoryless = _at_order_one(objective, top, search)
+    # Freeing the order must never make a fit worse.
+    best = objective.polish(_highest(filter(None, [top, memoryless])), moving, _FINE)
     return Estimate(objective, best, search, memoryless)
 
 
@@ -86,10 +86,29 @@ def _highest(points: Iterable[Point]) -> Point:
     return max(points, key=lambda point: point.log_likelihood)
 
 
-def _climbed(
-    objective: Objective, points: list[Point], moving: Mask, search: Search
-) -> list[Point]:
-    return in_order(lambda point: objective.climb(point, moving, _ROUGH), points, search.workers)
+def _summit(objective: Objective, points: list[Point], moving: Mask, search: Search) -> Point:
+    """The highest of the climbs from these points."""
+    top = _highest(in_order(lambda p: objective.climb(p, moving, _ROUGH), points, search.workers))
+    # The likelihood has a kink, and often a small peak, wherever a switch passes a row's time.
+    for index in np.flatnonzero(objective.predictor.is_switch & moving).tolist():
+        for side in (-1, 1):
+            while (other := _past_a_row(objective, top, moving, index, side)) is not None:
+                top = other
+    return top
+
+
+def _past_a_row(
+    objective: Objective, point: Point, moving: Mask, index: int, side: int
+) -> Point | None:
+    """The peak with one switch a row earlier or later, if that is higher."""
+    ranges, targets = objective.predictor.ranges, objective.targets
+    own = np.arange(len(moving)) == index
+    values = ranges.values(point.shares) + side * targets.data.spacing * targets.scale
+    other = objective.point(np.where(own, ranges.shares(values), point.shares))
+    if other is None or other.shares[index] == point.shares[index]:
+        return None
+    other = objective.climb(objective.climb(other, moving & ~own, _ROUGH), moving, _ROUGH)
+    return other if other.log_likelihood > point.log_likelihood + _WORTH_A_MOVE else None
 
 
 def _at_order_one(objective: Objective, near: Point, search: Search) -> Point | None:
@@ -104,9 +123,7 @@ def _at_order_one(objective: Objective, near: Point, search: Search) -> Point | 
     points += filter(None, [objective.point(np.where(is_order, one, near.shares))])
     if not points:
         return None
-    return objective.climb(
-        _highest(_climbed(objective, points, ~is_order, search)), ~is_order, 1e-6
-    )
+    return objective.climb(_summit(objective, points, ~is_order, search), ~is_order, 1e-6)
 
 
 def _require_valid_bounds(predictor: Predictor, windows: Windows) -> None:

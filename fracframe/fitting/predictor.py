@@ -18,7 +18,7 @@ from fracframe.fitting.observables import Kind, Observable, observed
 from fracframe.fitting.question import Question
 from fracframe.fitting.ranges import Ranges
 from fracframe.fitting.targets import Windows
-from fracframe.formulas.nodes import TIME
+from fracframe.formulas.nodes import TIME, is_condition, names_in, walk
 from fracframe.methods.base import Begun
 from fracframe.methods.setup import Mesh, Wishes
 from fracframe.modeling.model import Model, structure_of
@@ -91,6 +91,17 @@ class Predictor:
     @property
     def is_order(self) -> Mask:
         return np.array([one[1:] == ("option", "order") for one in self.inputs], dtype=bool)
+
+    @property
+    def is_switch(self) -> Mask:
+        """Which quantities set a time at which a rate or a state jumps."""
+        structure = structure_of(self.model)
+        nodes = (
+            n for root in (*structure.definitions.values(), *structure.rhs) for n in walk(root)
+        )
+        tests = [n for n in nodes if is_condition(n) and structure.inputs_of(n) == {TIME}]
+        names = set().union(*map(names_in, [*tests, *(one.time for one in structure.transfers)]))
+        return np.array([s == "parameters" and name in names for _, s, name in self.inputs], bool)
 
     def guess(self) -> Floats:
         """The model's own values, or the middle of a range for which it has none."""

@@ -34,6 +34,21 @@ def test_new_names_in_a_parameters_formula():
     assert fit.estimates == pytest.approx({"after": 0.08, "lockdown": 18.4}, rel=1e-5)
 
 
+def test_a_switch_is_not_caught_on_the_row_before():
+    keywords = {"initial": {"S": 1e5, "I": 20}, "likelihood": "poisson"} | QUICK
+    truth = ff.run(
+        "sir", parameters={"beta": {0: 0.3, 20: 0.15}}, initial=keywords["initial"], t_eval=T
+    )
+    data = {"t": T[1:], "new": np.random.default_rng(1).poisson(-np.diff(truth["S"]))}
+    parameters = {"beta": "where(t < lockdown, before, after)"}
+    free = {"before": (0.1, 2), "after": (0.02, 1), "lockdown": (5, 40)}
+    for seed in range(2):
+        fit = ff.fit(
+            "sir", "classical", data, parameters=parameters, free=free, seed=seed, **keywords
+        )
+        assert fit.estimates["lockdown"] == pytest.approx(20, abs=0.3)
+
+
 def test_a_table_that_is_freed_whole_is_a_warning():
     keywords = {"parameters": {"beta": TABLE}, "free": {"beta": (0.1, 1)}}
     with pytest.warns(ff.FracframeWarning, match=r"one constant.*beta\.values"):
