@@ -59,7 +59,7 @@ cdef class Jump:
             return UNDEFINED
         for g in range(self.step.group_count):
             group = self.step.groups + g
-            direct = group.direct + (group.lumped if at_switch and group.order <= 1 else 0)
+            direct = self.step.direct[group.first] if at_switch else group.direct
             for i in range(group.first, group.first + group.count):
                 self.scale_before[i] = self.scale_after[i] = direct * self.gain[i]
                 if at_start and not group.continuous:
@@ -92,6 +92,8 @@ cdef class Jump:
         cdef path_t path = path_t(
             self.base, self.shift, self.scale_before, self.scale_after, t_before, t_after
         )
+        for i in range(self.n):
+            self.step.spill[i] = max(self.step.spill[i], fabs(y[i]) + fabs(self.shift[i]))
         if largest(self.scale_after, self.step.states) > 0:
             return self.implicit.follow(&path, y)
         for i in range(self.n):
@@ -125,7 +127,7 @@ cdef class Jump:
                 h = min(h, shortest)
             for i in range(group.first, min(group.first + group.count, self.step.states)):
                 change = fabs(self.step.rate[i] - self.old_rate[i])
-                if change:
+                if change and not self.step.pinned[i]:
                     room = min(room, self.step.allowance(i) / change)
             error_share = max(fabs(1 - group.order), pow(rtol, SMOOTH_START_POWER))
             h = min(h, pow(room / (POWER_LAW_ERROR * error_share), 1 / group.order))

@@ -67,6 +67,8 @@ cdef class Collocation:
     cdef double* terms  # the size of the terms of f, whose rounding no step can get below
     cdef double* time_terms  # the same for the rounding of t
     cdef double* roughness  # what the last digits of y do to f
+    cdef double* direct  # the factor of K in y, with the lumped terms
+    cdef double* spill  # the size of the jumps since the last step
     cdef double* carry  # what y has lost to rounding, for the next step to add
     cdef double* stiffness
     cdef double* leverage  # of an error in K on y
@@ -77,6 +79,7 @@ cdef class Collocation:
     cdef double* argument
     cdef double* value
     cdef double* evaluated  # the end of the step, as f last saw it
+    cdef char* pinned  # by a ramp whose guard holds no other state, so that K has no say in it
     # A stage row for each state.
     cdef double* gains
     cdef double* response
@@ -95,7 +98,7 @@ cdef class Collocation:
     def __init__(self, System system, Tableau tableau, groups, y0, slopes, Tolerance tolerance,
                  index_t states):
         cdef Arena arena = Arena()
-        cdef index_t n = system.size, size = system.pattern.layout.size, i
+        cdef index_t n = system.size, size = system.pattern.layout.size, i, state
         cdef group_t* group
         self.arena, self.system, self.tableau = arena, system, tableau
         self.n, self.states, self.layout = n, states, &system.pattern.layout
@@ -106,7 +109,8 @@ cdef class Collocation:
         self.stiffness, self.leverage = arena.doubles(n), arena.doubles(n)
         self.steepness, self.hold = arena.doubles(n), arena.doubles(n)
         self.evaluated, self.carry = arena.doubles(n), arena.doubles(n)
-        self.roughness = arena.doubles(n)
+        self.roughness, self.spill = arena.doubles(n), arena.doubles(n)
+        self.direct, self.pinned = arena.doubles(n), <char*> arena.take(n)
         self.imbalance, self.old_imbalance = arena.doubles(n), arena.doubles(n)
         self.argument, self.value = arena.doubles(n), arena.doubles(n)
         self.gains, self.response = arena.doubles(8 * n), arena.doubles(8 * n)
@@ -126,6 +130,8 @@ cdef class Collocation:
             group.direct, group.lumped, group.offset = given.direct, given.lumped, given.offset
             group.continuous, group.timing = given.continuous, (<Timing?> given.timing).timing
             self.instant |= group.direct > 0 and group.first < states
+            for state in range(group.first, group.first + group.count):
+                self.direct[state] = group.direct + (group.lumped if group.order <= 1 else 0)
             group.terms = padded(len(given.rates))
             group.rates = arena.copy(given.rates, group.terms)
             group.weights = arena.copy(given.weights, group.terms)
@@ -134,16 +140,23 @@ cdef class Collocation:
             group.memory = arena.doubles(group.count * group.terms)
 
     cdef void measure_terms(self) noexcept nogil:
-        cdef index_t row, i, j, p
+        """Read the Jacobian for the terms' sizes, each state's stiffness and what is pinned."""
+        cdef index_t row, i, j, p, inputs, only = 0
+        memset(self.pinned, 0, self.n)
         for row in range(self.layout.size):
             i = self.layout.order[row]
-            if i < self.n:
-                self.terms[i] = 0
-                self.stiffness[i] = fabs(self.jacobian[self.layout.diagonal[row]])
-                for p in range(self.layout.starts[row], self.layout.starts[row + 1]):
-                    j = self.layout.order[self.layout.columns[p]]
-                    if j < self.n:
-                        self.terms[i] += fabs(self.jacobian[p] * self.y[j])
+            if i >= self.n:
+                continue
+            self.terms[i], inputs = 0, 0
+            self.stiffness[i] = fabs(self.jacobian[self.layout.diagonal[row]])
+            for p in range(self.layout.starts[row], self.layout.starts[row + 1]):
+                j = self.layout.order[self.layout.columns[p]]
+                if j < self.n:
+                    self.terms[i] += fabs(self.jacobian[p] * self.y[j])
+                if self.steepness[i] and self.jacobian[p]:
+                    inputs, only = inputs + 1, j
+            if inputs == 1 and only < self.states:
+                self.pinned[only] = True
 
     cdef int measure_rounding(self, double t, double smooth_since) except -1 nogil:
         """What rounding does to f that J does not show: in t, and beside a root's steep edge."""
@@ -172,6 +185,10 @@ cdef class Collocation:
         """What the rounding error of a state's K is in proportion to."""
         cdef double terms = self.terms[i] + self.time_terms[i]
         return self.gains[STAGES * i + MIDDLE] * terms + fabs(self.rate[i])
+
+    cdef inline double magnitude(self, index_t i) noexcept nogil:
+        """What the rounding error of a state's present value is in proportion to."""
+        return fabs(self.y[i]) + self.spill[i] + self.direct[i] * self.term_size(i)
 
     cdef inline double allowance(self, index_t i) noexcept nogil:
         return self.tolerance.atol[i] + self.tolerance.rtol * fabs(self.y[i])
@@ -231,6 +248,8 @@ cdef class Collocation:
                     self.tolerance.rounding[i] = self.tolerance.rounding[i] + min(
                         reach * gains[MIDDLE] * self.roughness[i], MOST_ROUGHNESS * fabs(self.y[i])
                     )
+                if self.pinned[i]:
+                    self.leverage[i] = 0
                 if group.order > 1:
                     for j in range(COMPLEX):
                         self.drift[8 * i + j] += self.slope[i]
@@ -442,6 +461,7 @@ cdef class Collocation:
         cdef bint extinct
         cdef group_t* group
         assign(self.argument, self.y, self.n)
+        clear(self.spill, self.n)
         for g in range(self.group_count):
             group = self.groups + g
             remember(group.count, group.terms, group.scatter, group.memory,

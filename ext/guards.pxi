@@ -148,7 +148,7 @@ cdef class Guards:
             assign(self.nudged, y, self.step.n)
             for member in range(members):
                 i = probe + member * PROBES
-                self.nudged[i] += NUDGE * y[i] * unequal(member)
+                self.nudged[i] += NUDGE * self.step.magnitude(i) * unequal(member)
             self.add_response(t, self.noises)
             for member in range(members):
                 i = probe + member * PROBES

@@ -402,6 +402,7 @@ cdef class Radau:
             self.control.accept(h, error, self.step.iterations)
         if self.switches is not None:
             self.switches.note_step()
+            self.switches.hurried = 2 * self.pieces.count > self.max_steps
         self.step.accept()
         self.landing, self.switches_here = 0, 0
         self.time, self.elapsed = self.step.times[LAST], self.step.elapsed[LAST]

@@ -9,6 +9,7 @@
 cdef double JUMP_MARGIN = 1e-3  # of a guard's error: how near a step lands to a jump or a reset
 cdef double KINK_MARGIN = 0.1  # passing a kink by this much costs only its square
 cdef double BAND = 30  # margins within which a guard counts as on its switch
+cdef double STRAIGHT_BACK = 2  # margins; a guard that returns from no farther begins to slide
 cdef double RAMP = 0.25  # the width of a ramp, in margins
 cdef double POSITION_MARGIN = 0.01  # of the root of rtol, since a slide ends tangentially
 cdef double RESTING_POSITION = -1  # a signal to the formulas, and no blend
@@ -21,8 +22,11 @@ cdef double UNRESOLVED_SHRINKING = 0.4
 # A switch that acts on its guard only through other states flips ever faster, without end.
 cdef index_t MANY_FLIPS = 1000
 cdef double QUICKENING = 100  # by which the flips have then sped up
-cdef double LEAST_CONTROL = 1e-4  # of its swing, that a position must move its guard by in a flip
+cdef double LEAST_CONTROL = 0.01  # of its swing, that a position must move its guard by
 cdef double BEARABLE_RIPPLE = 5  # tolerances
+cdef double LONGEST_FLIP = 1e-3  # of the time, that may be averaged
+cdef index_t SETTLED_STEPS = 6  # a shorter slide is a part of a flip
+cdef double SETTLING_FLIPS = 20  # to each of the
 cdef int SETTLING_STEPS = 2  # which damp what remains of the flips, and have no error control
 
 cdef enum Side:
@@ -30,6 +34,7 @@ cdef enum Side:
     SLIDING = 0
     ABOVE = 1
     RESTING = 2  # its guard is exactly 0, where neither a > b nor a < b holds
+    AGAIN = 3  # no side, but a breach: it slides, on a ramp that was sized far from its switch
 
 cdef enum Action:
     NOTHING
@@ -67,6 +72,7 @@ cdef class Switches:
     cdef int settling
     cdef double settling_step
     cdef bint reset_made, unresolved
+    cdef bint hurried  # the steps are running out
     cdef bint tied  # one slides, and holds another on its threshold, where either side is as good
 
     def __init__(self, Collocation step, Function guards, Resets resets):
@@ -183,7 +189,9 @@ cdef class Switches:
         for k in range(self.count):
             one = self.all + k
             one.age, one.flips_here = one.age + 1, 0
-            if one.side == ABOVE or one.side == BELOW:
+            if one.side == SLIDING:
+                one.level = self.guards.stages[LAST * self.count + k]
+            elif one.side != RESTING:
                 self.fill(&slack, k, ABOVE if one.side == BELOW else BELOW)
                 slack_range(&slack, &lowest, &highest)
                 one.swing = max(one.swing, highest)
@@ -205,7 +213,9 @@ cdef class Switches:
         for k in range(self.count):
             one, guard = self.all + k, self.guards.start[k]
             one.breach = 0
-            if guard == 0 and k < self.jumps and one.age and abs(one.side) == 1:
+            if one.side == SLIDING and one.age == 0 and self.is_too_wide(k):
+                one.breach = AGAIN
+            elif guard == 0 and k < self.jumps and one.age and abs(one.side) == 1:
                 one.breach = RESTING
             elif not fabs(guard - one.level) > BAND * self.margin(k):
                 if one.side == SLIDING:
@@ -217,6 +227,9 @@ cdef class Switches:
             elif one.side != (ABOVE if guard > one.level else BELOW):
                 one.breach = ABOVE if guard > one.level else BELOW
         return 0
+
+    cdef inline bint is_too_wide(self, index_t k) noexcept nogil:
+        return self.step.steepness[self.position(k)] * self.margin(k) < 1
 
     cdef int act(self, double t, double clock, double* shift) except -1 nogil:
         """Deal with the breaches: all kinks and resets, or else the first jump."""
@@ -262,27 +275,28 @@ cdef class Switches:
         cdef switch_t* one = self.all + k
         cdef double margin = self.margin(k), guard = self.guards.start[k]
         cdef bint displaced = fabs(guard - one.level) > BAND * margin
-        if one.side == SLIDING:
+        if one.side == SLIDING and one.breach != AGAIN:
             one.level, one.averaged = 0 if displaced else guard, False
-            one.flips = 0 if one.age else one.flips
+            one.flips = 0 if one.age > SETTLED_STEPS else one.flips
             return self.lock(k, one.breach)
         if one.side == RESTING or one.breach == RESTING:
             one.level = 0
             return self.lock(k, one.breach)
-        if displaced and one.flips_here >= 2:  # each side's jump of y lands on the other
+        if one.breach == AGAIN or (displaced and one.flips_here >= 2):
+            # Each side's jump of y lands on the other.
             self.slide(k)
             one.level = 0
             shift[self.position(k)] = guard / (RAMP * margin) - self.step.y[self.position(k)]
             return SLIDE_Y
-        if not displaced and one.swing <= 2 * margin:  # it has come straight back
-            self.slide(k)
-            return KEEP_Y
-        one.flips_here += 1
         if not displaced and self.chatters(one, clock, margin):
             self.slide(k)
             one.averaged, self.on_trial = True, k
             self.settle(one.period)
             return KEEP_Y
+        if not displaced and one.swing <= STRAIGHT_BACK * margin:
+            self.slide(k)
+            return KEEP_Y
+        one.flips_here += 1
         return self.lock(k, one.breach)
 
     cdef bint chatters(self, switch_t* one, double clock, double margin) noexcept nogil:
@@ -293,10 +307,11 @@ cdef class Switches:
         if one.flips == 0 or one.period > one.longest_period:
             one.longest_period = one.period if one.flips else 0
         one.flips += 1
-        if one.flips <= 2 or one.period <= 0:
+        if one.flips <= 2 or not 0 < one.period < LONGEST_FLIP * clock:
             return False
         return swing < BAND * margin or (
-            one.flips > MANY_FLIPS and QUICKENING * one.period < one.longest_period
+            one.flips > MANY_FLIPS
+            and (self.hurried or QUICKENING * one.period < one.longest_period)
         )
 
     cdef int lock(self, index_t k, int side) noexcept nogil:
@@ -311,10 +326,10 @@ cdef class Switches:
         self.step.steepness[i] = 1 / (RAMP * self.margin(k))
         self.step.y[i] = self.step.y[i] - self.all[k].side * OFF_EDGE
         self.all[k].level = self.guards.start[k]
-        self.all[k].side, self.all[k].age = SLIDING, 0
+        self.all[k].side, self.all[k].breach, self.all[k].age = SLIDING, 0, 0
 
-    cdef inline void settle(self, double h) noexcept nogil:
-        self.settling, self.settling_step = SETTLING_STEPS, h
+    cdef inline void settle(self, double period) noexcept nogil:
+        self.settling, self.settling_step = SETTLING_STEPS, SETTLING_FLIPS * period
 
     cdef void settle_again(self) noexcept nogil:
         """A jump of f sets the flips of an averaged switch off anew."""
@@ -324,7 +339,7 @@ cdef class Switches:
                 self.settle(self.all[k].period)
 
     cdef bint fails_trial(self, double error) noexcept nogil:
-        """Whether the switch on trial must flip on, since its first step as an average shows that
+        """Whether the switch on trial must go on unaveraged, since its first step as an average shows that
         it has no hold on its guard, or that a few more flips are worth their cost.
         """
         cdef index_t k = self.on_trial, i = self.position(k)
@@ -332,6 +347,8 @@ cdef class Switches:
         cdef bint bearable = error < (INFINITY if one.flips > MANY_FLIPS else BEARABLE_RIPPLE)
         if bearable and self.step.hold[i] >= LEAST_CONTROL * one.old_swing:
             return False
-        one.breach = BELOW if self.step.y[i] > 0.5 else ABOVE
+        one.averaged = False
+        if one.old_swing > STRAIGHT_BACK * self.margin(k):  # or else its ramp follows the flips
+            one.breach = BELOW if self.step.y[i] > 0.5 else ABOVE
         self.on_trial, self.settling = -1, 0
         return True

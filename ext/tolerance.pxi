@@ -4,8 +4,8 @@
 # gets, since a later wave may grow from it. While it is young, which is from 0 until it first
 # falls, its error matters only beside the traced states that feed it.
 
-cdef double SMALLEST_ATOL = 1e-304  # leaves f a few decades before it underflows
-cdef double EXTINCT = 1e-301  # a traced state this small would soon lose its sign, and is set to 0
+cdef double SMALLEST_ATOL = 1e-302  # leaves f a few decades before it underflows
+cdef double EXTINCT = 1e-299  # a traced state this small would soon lose its sign, and is set to 0
 cdef double DOOMED = 1e-290  # and with it those this small, which would feed it again
 cdef double YOUNG_RTOL = 1e-4  # keeps the sign of a young state, at few steps
 cdef double LEAST_SHARE = 0.1  # of a step's larger end, for a state that passes 0 or falls fast
@@ -31,7 +31,8 @@ cdef class Tolerance:
     cdef double* atol
     cdef double* rounding  # that no step can get below
     cdef double* precision  # 1 over the error that it may have in this step
-    cdef double* regrowth  # 0 until it has fallen
+    cdef double* peak
+    cdef double* regrowth  # the factor of all its growth below its peak so far
     cdef char* tracing
 
     def __init__(self, double rtol, const double[::1] atol, const double[::1] traced,
@@ -41,9 +42,10 @@ cdef class Tolerance:
         self.arena, self.n, self.rtol, self.rebound = arena, n, rtol, 1
         self.atol, self.rounding = arena.copy(atol), arena.doubles(n)
         self.precision, self.regrowth = arena.doubles(n), arena.doubles(n)
+        self.peak = arena.copy(y0)
         self.tracing = <char*> arena.take(n)
         for i in range(n):
-            self.atol[i] = max(self.atol[i], SMALLEST_ATOL)
+            self.atol[i], self.regrowth[i] = max(self.atol[i], SMALLEST_ATOL), 1
             if i < traced.shape[0] and traced[i] and y0[i] >= 0:
                 self.tracing[i] = GROWN if y0[i] else YOUNG
                 self.largest_traced = max(self.largest_traced, y0[i])
@@ -90,10 +92,11 @@ cdef class Tolerance:
         if negative:  # so it is no compartment
             self.tracing[i] = UNTRACED
         elif 0 < after < before and (self.tracing[i] == GROWN or not self.first_step):
-            self.tracing[i], self.regrowth[i] = GROWN, max(self.regrowth[i], 1)
-        elif before > 0 and self.regrowth[i]:
-            self.regrowth[i] *= max(after / before, 1)
+            self.tracing[i] = GROWN
+        elif 0 < before < min(after, self.peak[i]) and self.tracing[i] == GROWN:
+            self.regrowth[i] *= min(after, self.peak[i]) / before
             self.rebound = max(self.rebound, self.regrowth[i])
+        self.peak[i] = max(self.peak[i], after)
         self.largest_traced = max(self.largest_traced, after)
         if self.tracing[i] != GROWN or after >= EXTINCT:
             return False

@@ -72,7 +72,8 @@ def in_logarithms(case, t):
     f, logged = setup.system.f, np.isin(setup.states, case.model.infected)
 
     def logarithmic(time, z):
-        y = np.where(logged, np.exp(np.where(logged, z, 0).clip(max=100)), z)
+        y, logs = z.copy(), z[logged]
+        y[logged] = np.exp(logs - np.clip(logs.max() + 200, None, 0))  # so deep, f is linear
         return f(time, y) / np.where(logged, y, 1)
 
     early = t[0] / 2  # by when every infected state has left 0

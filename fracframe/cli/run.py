@@ -69,16 +69,15 @@ def run(
     for job in jobs:
         solutions.append(job.execute_and_warn())
         say(solutions[-1].summary())
-    if plot:  # first, since it may refuse --states
-        from fracframe.views.curves import plot as draw
 
-        draw(solutions, plot, states=states and common.split(states), log=log)
-    if csv:
-        _write(csv, solutions)
-    if save:
-        solutions[0].save(save)
-    for path in filter(None, (csv, save, plot)):
-        say(f"wrote {path}")
+    def draw(path: Path) -> None:
+        from fracframe.views.curves import plot
+
+        plot(solutions, path, states=states and common.split(states), log=log)
+
+    common.write_outputs(
+        (plot, draw), (csv, lambda path: _write(path, solutions)), (save, solutions[0].save)
+    )
 
 
 def _orders(text: str | None, operator: str, among_others: bool) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """The error of a whole run of radau, from comparing it with a tighter one.
 
-Each step holds the tolerance, but a model may amplify the steps' errors. Recurring waves do.
+Each step holds the tolerance, but a model may amplify the steps' errors. Recurring waves do, and
+switches that flip to and fro.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from fracframe.support.validation import Floats
 _TIGHTER = 1000  # the error falls about as the tolerance does, so this leaves a wide margin
 _MORE_STEPS = 4  # that a tighter run may take
 _REBOUND = 1e3  # of an infected state in later waves, beyond which a run is checked unasked
+_FLIPS = 10  # and likewise of switches, each of which passes its error on to the next
 _NEAR = 3  # tolerances; an error above this makes way for the tighter run
 _ROUNDING_BITES = 1e-10  # below this rtol, a failure may be due to rounding
 _LOOSER = 30
@@ -35,7 +37,7 @@ def vouched_for(attempt: Attempt, estimate_error: bool) -> Integration:
         return result
     if result.failure:
         result, used = _loosened(setup, asked, result)
-    elif result.rebound > _REBOUND:
+    elif (result.rebound > _REBOUND or result.flips > _FLIPS) and not result.averaged:
         return _tightened(setup, asked, result, estimate_error)
     if estimate_error:
         result.estimate = partial(_estimate, setup, asked, used, result, None)
@@ -63,7 +65,7 @@ def _tightened(setup: Setup, asked: Limits, result: Integration, show: bool) -> 
     while True:
         limits = _checking(used)
         check = Attempt(setup, limits).result()
-        if check.failure or used.rtol <= TIGHTEST:
+        if check.failure or check.averaged or used.rtol <= TIGHTEST:
             break
         if _worst(asked, result, check.dense)[0] <= _NEAR:
             break
@@ -97,13 +99,15 @@ def _estimate(
         return Estimate(None, (warning,))
     size, state, time = _worst(asked, result, check.dense)
     rows = _gap(asked, result, check.dense, t)
-    if size <= FAR_ABOVE:
+    if size <= FAR_ABOVE or result.averaged:  # which has its own warning
         return Estimate(rows, (), size)
-    remedy = (
-        f"Use rtol={used.rtol / size / _NEAR:.0e} and atol={used.atol.min() / size / _NEAR:.0e}"
-        if used.rtol / size > _NEAR * TIGHTEST
-        else "No tolerance can cure that, so trust only the run's general course, or shorten it"
-    )
+    factor = size * _NEAR
+    if check.averaged:
+        remedy = "A switch flips ever faster, and a smooth one would avoid that"
+    elif used.rtol / factor > TIGHTEST:
+        remedy = f"Use rtol={used.rtol / factor:.0e} and atol={used.atol.min() / factor:.0e}"
+    else:
+        remedy = "No tolerance can cure that: shorten the run, or trust only its general course"
     warning = (
         f"The error of {setup.states[state]} reaches {size:.2g} times the tolerance, at t = "
         f"{time:.6g}, since this model amplifies small errors. {remedy}."
@@ -114,7 +118,7 @@ def _estimate(
 def _worst(limits: Limits, result: Integration, check: Dense) -> tuple[float, int, float]:
     """The largest error in tolerances, its state and its time.
 
-    A state that passes 0, or leaves it at a switch, is held to its size a little way off.
+    A state that passes 0, or meets it at a switch, is held to its size a little way off.
     """
     dense = result.dense
     t = dense.landmarks(_MOST_PLACES)
@@ -125,8 +129,10 @@ def _worst(limits: Limits, result: Integration, check: Dense) -> tuple[float, in
     for side in (size[1:], size[:-1]):
         np.maximum(side, across, out=side)
     switches = result.switch_times
-    after = switches.searchsorted(t + _slack(limits, dense)) > switches.searchsorted(t - way)
-    size[after] = np.maximum(size[after], np.abs(dense((t[after] + way).clip(max=dense.end))))
+    near = switches.searchsorted(t + way) > switches.searchsorted(t - way)
+    for shift in (-way, way) if near.any() else ():
+        off = dense((t[near] + shift).clip(dense.start, dense.end))
+        size[near] = np.maximum(size[near], np.abs(off))
     allowed = limits.atol + max(limits.rtol, TIGHTEST) * size + _SMALLEST_ERROR
     errors = _gap(limits, result, check, t) / allowed
     row, state = np.unravel_index(errors.argmax(), errors.shape)

@@ -118,6 +118,8 @@ class Attempt:
             list(self._about_switches()),
             None if solver.switched else Mesh(table[:, 2].copy(), self.share, self.bounds.shape[1]),
             switch_times=self._switch_times(marks),
+            averaged=solver.ripple > FAR_ABOVE,
+            flips=solver.switched,
             rebound=self.tolerance.rebound,
             underflowed=self.tolerance.underflowed,
         )
@@ -127,9 +129,9 @@ class Attempt:
 
     def _switch_times(self, marks: Floats) -> Floats:
         breaks = self.setup.schedule.breaks
-        return (
-            np.union1d(breaks, self._times(marks[marks[:, 0] < 0, 1])) if len(marks) > 1 else breaks
-        )
+        if not self.solver.switched:
+            return breaks
+        return np.union1d(breaks, self._times(marks[marks[:, 0] < 0, 1]))
 
     def _marks(self, marks: Floats) -> tuple[Floats, Floats]:
         """The times after the start at which y may jump; y0, and y after the start and these."""

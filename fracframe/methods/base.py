@@ -39,6 +39,8 @@ class Integration:
     mesh: Mesh | None = None
     estimate: Callable[[Floats], Estimate] | None = None  # up to where `dense` then ends
     switch_times: Floats = field(default_factory=lambda: NO_TIMES)  # in time or on a state
+    flips: int = 0  # of switches on states
+    averaged: bool = False  # a switch's flips were, at more than the tolerance
     rebound: float = 1.0  # the most that a traced state has regrown by, in all its waves
     underflowed: bool = False  # a traced state
 

@@ -80,11 +80,12 @@ def _own_growth(
         setup.jacobian(time, y)[np.ix_(states, states)]
         for time, y in zip(t.tolist(), result.dense(t), strict=True)
     ]
-    rates = np.linalg.eigvals(np.nan_to_num(blocks)).real.max(axis=1)
     group = next(one for one in setup.groups if states[0] < one.first + one.size)
     form = group.form
-    rates = rates * group.timing.native.weight(np.maximum(t, setup.first_time) - setup.t_start)
-    rates = form.scale * rates / np.maximum(1 - form.instantaneous * rates, 1e-3)
+    weights = group.timing.native.weight(np.maximum(t, setup.first_time) - setup.t_start)
+    modes = np.linalg.eigvals(np.nan_to_num(blocks)) * weights[:, None]
+    with np.errstate(all="ignore"):
+        rates = (form.scale * modes / (1 - form.instantaneous * modes)).real.max(axis=1)
     rates = np.sign(rates) * np.abs(rates) ** (1 / form.kernel.order)
     steps = (rates[1:] + rates[:-1]) / 2 * np.diff(setup.clock(t))
     return t[1:], np.cumsum(steps)
