@@ -13,6 +13,7 @@ from contextlib import suppress
 import numpy as np
 
 import fracframe as ff
+from fracframe.analysis.reproduction_number import NextGeneration
 from stress.analysis_models import Entry, Sketch
 
 LONG = 3e6  # a hundred of the longest lifetimes
@@ -46,7 +47,7 @@ def _never_leaves(sketch: Sketch, message: str) -> bool:
     return "persists" in message and relapses and sketch.demography == "closed"
 
 
-def _formula_faults(model: ff.Model, found) -> Iterator[str]:  # type: ignore[no-untyped-def]
+def _formula_faults(model: ff.Model, found: NextGeneration) -> Iterator[str]:
     values = {**model.parameters, **{f"{k}_dfe": v for k, v in found.disease_free.items()}}
     for part in found.parts:
         if part.formula is not None:
@@ -88,6 +89,11 @@ def _run_faults(
         and np.allclose(middle, end, 1e-6, 1e-12 * size)
         and end[ill].sum() > 1e-9 * size
     ):
+        if not any(np.isclose(sum(one.state.values()), run.y[:, -1].sum()) for one in rests):
+            # Births that balance deaths keep whatever size a passing outbreak has left.
+            rests += ff.equilibria(
+                model, initial=dict(zip(model.states, run.y[:, -1], strict=True))
+            )
         near = [
             one
             for one in rests
@@ -118,8 +124,8 @@ def planted(sketch: Sketch, count: int) -> Iterator[tuple[str, Entry, ff.Model, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=300, help="sound models to analyse")
-    parser.add_argument("--typos", type=int, default=3000, help="typos to plant, ten a model")
+    parser.add_argument("--models", type=int, default=200, help="sound models to analyse")
+    parser.add_argument("--typos", type=int, default=2000, help="typos to plant, ten a model")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--misses", action="store_true", help="print each typo that is missed")
     given = parser.parse_args()

@@ -5,11 +5,19 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
-from fracframe.analysis.formula import is_sum_of_rates
-from fracframe.formulas.nodes import Call, Name, Node, names_in, walk
-from fracframe.formulas.terms import factors_of
+from fracframe.formulas.nodes import ONE, Call, Name, Node, names_in, walk
+from fracframe.formulas.terms import factors_of, unsigned
 
 _MANY = 4
+
+
+def is_sum_of_rates(node: Node) -> bool:
+    """Whether it adds parameters, or terms in them, as the rate of leaving a class does."""
+    if not (isinstance(node, Call) and node.op == "sum"):
+        return False
+    return (
+        all(unsigned(term)[0] > 0 and term != ONE for term in node.args) and len(names_in(node)) > 1
+    )
 
 
 class Abbreviations:

@@ -50,7 +50,7 @@ def disease_free(subject: Subject) -> DiseaseFree:
         y, healthy, fate = search.settle(moving)
     resting = None if fate is Fate.RUNS_AWAY else y
     notes, kept = list[str](), list[str]()
-    while True:
+    while fate is Fate.RUNS_AWAY or (y != search.start).any():
         if fresh := [name for name in search.unsteady(y, fate) if name not in kept]:
             verb = "grows without end" if fate is Fate.RUNS_AWAY else "dies out"
             notes.append(
@@ -95,7 +95,8 @@ class _Search:
             y[moving], fate = healthy.settle()
         else:
             y[moving], fate = settled_orbit(healthy, self.period.length)
-        return np.nan_to_num(y).clip(-_HUGE, _HUGE), healthy, fate
+        bounded = np.nan_to_num(y).clip(-_HUGE, _HUGE) if fate is Fate.RUNS_AWAY else y
+        return bounded, healthy, fate
 
     def filled_sinks(self, rest: Floats) -> list[str]:
         """The states that nothing depends on, which gain on the way to rest and no longer there."""

@@ -130,7 +130,10 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
         for _ in subject.states:
             y = np.zeros(len(base))
             y[list(face)] = np.maximum(base, level)[list(face)]
-            starved = face.intersection(np.flatnonzero(gains(0, y) == 0).tolist()) - constant
+            starved = (
+                face.intersection(np.flatnonzero(gains(0, y) + gains(0, y / 2) == 0).tolist())
+                - constant
+            )
             if not starved:
                 break
             face -= starved

@@ -7,12 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from fracframe.analysis.abbreviations import is_sum_of_rates
+from fracframe.analysis.dominant_root import Root, dominant_root
 from fracframe.analysis.elimination import divided, quadratic_root, solved
-from fracframe.analysis.generation import Block, Generation, spectral_radius
+from fracframe.analysis.generation import Block, Generation
 from fracframe.analysis.slopes import Program, positive_side
 from fracframe.formulas.algebra import Algebra
 from fracframe.formulas.derivative import derivative, with_derivatives
@@ -22,35 +24,21 @@ from fracframe.formulas.nodes import (
     Call,
     Name,
     Node,
-    Number,
-    call,
-    difference,
     names_in,
     negative,
-    product,
     substitute,
-    total,
 )
 from fracframe.formulas.polynomials import NoShortFormError
-from fracframe.formulas.rational import NOTHING, WHOLE, Ratio, constant
-from fracframe.formulas.terms import factors_of, unsigned
+from fracframe.formulas.rational import NOTHING, WHOLE, WORK, Ratio, constant
+from fracframe.formulas.terms import factors_of
 from fracframe.support.validation import Floats, Indices
 
 T = TypeVar("T")
 
 _MOST_STATES = 60
 _MOST_UNKNOWNS = 16
-_WORK = 150_000  # terms handled in one attempt, which takes some tenths of a second
 _LONGEST_R0 = 600  # symbols
 _LONGEST_STATE = 40
-
-
-class _Root(NamedTuple):
-    """A block's R0. Its `degree`-th power is `ratio`, where that is known."""
-
-    tree: Node
-    ratio: Ratio | None = None
-    degree: int = 1
 
 
 class Working:
@@ -59,7 +47,7 @@ class Working:
     def __init__(self, generation: Generation) -> None:
         self.generation, self.subject = generation, generation.subject
         self.totals: dict[str, tuple[str, ...]] = {}  # the states that each symbol sums
-        self._roots: dict[tuple[str, ...], _Root | None] = {}
+        self._roots: dict[tuple[str, ...], Root | None] = {}
 
     @cached_property
     def algebra(self) -> Algebra:
@@ -68,17 +56,10 @@ class Working:
         uses = Counter(name for rate in self.subject.structure.rhs for name in names_in(rate))
         return Algebra(numbers, trailing=[name for name in uses if uses[name] > 2])  # as mu
 
-    def _attempt(self, work: Callable[[], T]) -> T | None:
+    def _attempt(self, work: Callable[[], T], allowance: int = WORK) -> T | None:
         if self.generation.seasons or len(self.subject.states) > _MOST_STATES:
             return None
-        ring = self.algebra.ring
-        outer, ring.allowance = ring.allowance, _WORK
-        try:
-            with suppress(NoShortFormError, ArithmeticError):
-                return work()
-            return None
-        finally:
-            ring.allowance = outer
+        return self.algebra.attempt(work, allowance)
 
     def new_name(self, name: str) -> str:
         while name in self.subject.structure.names:
@@ -228,13 +209,13 @@ class Working:
         root = self._root(block)
         return root and root.tree
 
-    def _root(self, block: Block) -> _Root | None:
+    def _root(self, block: Block) -> Root | None:
         if block.states not in self._roots:
             small = len(block.states) <= _MOST_UNKNOWNS
             self._roots[block.states] = self._attempt(lambda: self._find(block)) if small else None
         return self._roots[block.states]
 
-    def _find(self, block: Block) -> _Root:
+    def _find(self, block: Block) -> Root:
         algebra = self.algebra
         gains, moves = (
             [[algebra.wrapped(entry) for entry in row] for row in matrix]
@@ -248,82 +229,10 @@ class Working:
             [[a.times(b) for a, b in zip(gains[row], stay, strict=True)] for stay in stays]
             for row in entered
         ]
-        root = self._dominant(routes)
+        root = dominant_root(algebra, routes)
         if algebra.length(root.tree) > _LONGEST_R0 or not self._agrees(root.tree, block.r0):
             raise NoShortFormError
         return root
-
-    def _dominant(self, routes: list[list[list[Ratio]]]) -> _Root:
-        """The largest root for rank 1, for a cycle, and for rank 2. Entries are sums of routes."""
-        algebra, size, generator = self.algebra, len(routes), np.random.default_rng(0)
-        nearby = {k: x * generator.uniform(0.9, 1) or 1e-3 for k, x in algebra.numbers.items()}
-        at = [float(evaluate(node, nearby)) for node in algebra.nodes]
-        k = np.array(
-            [[sum(algebra.value(r, at) for r in entry) for entry in row] for row in routes]
-        )
-        if not np.isfinite(k).all():
-            raise NoShortFormError
-        radius, trace = spectral_radius(k), np.trace(k)
-        diagonal = [route for i in range(size) for route in routes[i][i]]
-        if math.isclose(trace, radius, rel_tol=1e-9):
-            return self._shortest(diagonal)
-        entries = [[algebra.total(entry) for entry in row] for row in routes]
-        pairs = [(i, j) for i in range(size) for j in range(i)]
-        crossed = [entries[i][j].times(entries[j][i]) for i, j in pairs]
-        if math.isclose(np.trace(k @ k), 2 * radius**2, rel_tol=1e-9) and not trace:
-            square = self._shortest(crossed)
-            return _Root(call("sqrt", square.tree), square.ratio, 2)
-        if np.count_nonzero(k) == size and not trace:
-            cycle = WHOLE
-            for entry in (entry for row in entries for entry in row if entry.size):
-                cycle = cycle.times(entry)
-            power = self._shortest([cycle])
-            exponent = product(ONE, call("reciprocal", Number(float(size))))
-            return _Root(call("power", power.tree, exponent), power.ratio, size)
-        if np.linalg.matrix_rank(k, tol=1e-10 * radius) > 2 and size > 2:
-            raise NoShortFormError
-        if size == 2 and (rational := self._attempt(lambda: self._rational_root(entries))):
-            return rational
-        own = [self._shortest(routes[i][i]).tree for i in range(size)]
-        if size == 2 and own[0] == own[1]:
-            return _Root(total(own[0], call("sqrt", self._shortest(crossed).tree)))
-        if size == 2:
-            gap = own[0] if not k[1, 1] else own[1] if not k[0, 0] else difference(*own)
-        else:
-            gap = total(*own)
-            crossed += [entries[i][i].times(entries[j][j]).negated for i, j in pairs]
-        coupling = self._shortest([one.times(constant(4)) for one in crossed]).tree
-        root = call("sqrt", total(call("power", gap, Number(2.0)), coupling))
-        return _Root(product(total(*own, root), call("reciprocal", Number(2.0))))
-
-    def _rational_root(self, entries: list[list[Ratio]]) -> _Root | None:
-        """Where the discriminant is a square, as for two patches that are alike."""
-        algebra, ((a, b), (c, d)) = self.algebra, entries
-        gap = algebra.total([a, d.negated])
-        square = algebra.total([gap.times(gap), b.times(c).times(constant(4))])
-        root = Ratio(
-            constant(math.sqrt(abs(square.size))).size,
-            {f: n // 2 for f, n in square.powers.items()},
-        )
-        if root.times(root) != square:
-            return None
-        root = root if algebra.value(root) > 0 else root.negated
-        return self._shortest([algebra.total([a, d, root]).times(constant(0.5))])
-
-    def _shortest(self, routes: Sequence[Ratio]) -> _Root:
-        """A sum as one cancelled fraction, or route by route if that reads better."""
-        algebra, terms = self.algebra, [route for route in routes if route.size]
-        whole = self._attempt(lambda: algebra.total(terms))
-        opened = whole and self._attempt(lambda: algebra.unwrapped(whole))
-        trees = [self._attempt(partial(algebra.tree, r)) for r in (opened, whole) if r]
-        best = min(filter(None, trees), key=algebra.length, default=None)
-        apart = total(*map(algebra.tree, terms))
-        chain = len(terms) > 2 and all(
-            len(f) == 1 for t in terms for f, n in t.powers.items() if n < 0
-        )
-        if best is None or algebra.length(apart) < (1.3 if chain else 0.8) * algebra.length(best):
-            best = apart
-        return _Root(best, opened)
 
     def symbol_of(self, block: Block) -> str:
         blocks = [one.states for one in self.generation.blocks]
@@ -335,6 +244,8 @@ class Working:
         if not y[subject.infected].any():
             return self.disease_free if np.array_equal(y, self.generation.free.y) else {}
         places = np.flatnonzero(y)
+
+        roots = {self.symbol_of(block): self.r0(block) for block in self.generation.blocks}
 
         def work() -> dict[str, Node]:
             rates = [subject.structure.rhs[index] for index in places]
@@ -348,21 +259,20 @@ class Working:
             found = {}
             for name in subject.names(places):
                 forms = [states[name], *(states[name].times(one) for one in shorthands)]
-                trees = [self._attempt(partial(algebra.tree, form)) for form in forms]
+                trees = [self._attempt(partial(algebra.tree, form), WORK // 25) for form in forms]
                 best = min(filter(None, trees), key=algebra.length, default=None)
                 if best is None or algebra.length(best) > _LONGEST_STATE:
                     raise NoShortFormError
                 found[name] = best
             if with_r0:
                 return found
-            roots = {self.symbol_of(b): self.r0(b) for b in self.generation.blocks}
             known = {name: tree for name, tree in roots.items() if tree}
             known_states = {f"{name}_dfe": tree for name, tree in self.disease_free.items()}
             return {
                 k: substitute(substitute(tree, known), known_states) for k, tree in found.items()
             }
 
-        return (len(places) <= _MOST_UNKNOWNS and self._attempt(work)) or {}
+        return (len(places) <= _MOST_UNKNOWNS and self._attempt(work, WORK // 4)) or {}
 
     def _shorthands(self, y: Floats) -> Iterator[Ratio]:
         """Ways to write 1, such as (R_0 - 1) over its formula, that may shorten a product."""
@@ -382,12 +292,3 @@ class Working:
             same = symbol.times(formula, -1)
             above = algebra.symbol(excess).times(algebra.total([formula, WHOLE.negated]), -1)
             yield from (base.times(same, n) for base in (above, WHOLE) for n in (0, -1, 1))
-
-
-def is_sum_of_rates(node: Node) -> bool:
-    """Whether it adds parameters, or terms in them, as the rate of leaving a class does."""
-    if not (isinstance(node, Call) and node.op == "sum"):
-        return False
-    return (
-        all(unsigned(term)[0] > 0 and term != ONE for term in node.args) and len(names_in(node)) > 1
-    )

@@ -22,6 +22,7 @@ from fracframe.analysis.slopes import (
     TRACE,
     Program,
     gradients,
+    is_smooth,
     one_sided,
     positive_side,
     without_slope,
@@ -34,6 +35,7 @@ from fracframe.modeling.structure import Flow
 from fracframe.support.errors import FracframeError, InputError, listing
 from fracframe.support.validation import Floats, Indices
 
+_VISIBLE_TRACE = 1e-13  # which rounding does not hide from a switch
 _REMEDY = "Change the parameters, or give new_infections."
 
 
@@ -85,7 +87,8 @@ class Generation:
             if not (orbit and ended):
                 raise InputError("The model cannot be solved without its disease, so it has no R0.")
             y[healthy.moving] = orbit(times)
-        y[subject.infected] = TRACE
+        trace = TRACE if is_smooth(subject.structure) else _VISIBLE_TRACE
+        y[subject.infected] = trace * subject.size
         states = dict(zip(subject.states, y[:, :, None], strict=True))
         seeds = {
             name: np.tile(seed, (len(times), 1))
@@ -93,7 +96,7 @@ class Generation:
         }
         program = Program(subject.structure.needed_by(nodes), nodes)
         rows = gradients(program, {**subject.constants, **states, TIME: times[:, None]}, seeds)
-        rows[np.abs(rows) < TRACE**0.5] = 0  # the slopes that only the trace brings
+        rows[np.abs(rows) < 1e3 * trace * np.abs(rows).max()] = 0  # only the trace brings these
         return _cleaned(*np.split(rows.swapaxes(0, 1), 2, axis=1))
 
     def _blocks(self) -> list[Block]:

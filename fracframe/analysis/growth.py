@@ -98,14 +98,14 @@ class _Judge:
         return next((state for state in kin if state != seed.state), None)
 
     def has_other_births(self, seed: Term) -> bool:
-        accounts = self.accounts
-        return any(
-            term.value > 0
-            and term.rate != seed.rate
-            and (not term.shape or term in accounts.births)
-            for term in accounts.of_state[seed.state]
-            if not term.rate >= seed.rate
-        ) or (seed.state != self.members(seed.state)[0])
+        """Whether its class would be kept up without it."""
+        gains = self.accounts.gains
+        return seed.state != self.members(seed.state)[0] or any(
+            self.ledger.source_of(term) is None
+            for term in self.accounts.of_state[seed.state]
+            if term.value > 0 and not term.rate >= seed.rate
+            if not term.shape or term in self.accounts.births or (term in gains and term.linear_in)
+        )
 
     def members(self, state: str) -> Sequence[str]:
         return self.ledger.populations[self.ledger.population_of[state]]

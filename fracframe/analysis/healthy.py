@@ -37,7 +37,7 @@ from fracframe.support.validation import Floats, Indices
 
 Groups: TypeAlias = tuple[tuple[str, ...], ...]
 
-UNBOUNDED = 1e12  # times the initial size
+UNBOUNDED = 1e30  # times the initial size
 _HORIZONS = 10.0 ** np.arange(6, 19, 2)  # in units of the fastest rate
 _STEPS_A_RUN = 3000  # a run that needs more goes round a cycle
 _NEWTON_STEPS = 80
@@ -200,8 +200,27 @@ class Healthy:
 
     def _centre(self, solution: Solution) -> tuple[Floats, Fate]:
         """The equilibrium that a run goes round, which it may be slowly nearing."""
+        from scipy.optimize import least_squares
+
         last = solution.t[-1]
-        root = self._root(solution(np.linspace(last / 2, last, 2000)).mean(axis=1))
+        mean = solution(np.linspace(last / 2, last, 2000)).mean(axis=1)
+        live, pace = mean > 1e-9 * self.size, np.abs(np.nan_to_num(self.jacobian(mean))).max() or 1
+
+        def state(logs: Floats) -> Floats:
+            x = np.zeros(len(mean))
+            x[live] = np.exp(np.minimum(logs, 300))
+            return x
+
+        def per_head(logs: Floats) -> Floats:  # which, unlike f, no emptier state solves
+            x = state(logs)
+            with np.errstate(all="ignore"):
+                rates = np.nan_to_num(self.f(x)[live] / x[live] / pace).clip(-1e50, 1e50)
+            return np.append(rates, self.invariants @ (x - mean) / self.size)
+
+        near = (
+            state(least_squares(per_head, np.log(mean[live]), gtol=1e-14).x) if live.any() else mean
+        )
+        root = self._root(near)
         if root is None:
             return solution.y[:, -1].copy(), Fate.RUNS_AWAY
         values = np.linalg.eigvals(self.pinned(root)[0])

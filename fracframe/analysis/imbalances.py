@@ -109,7 +109,9 @@ class _Audit:
 
     def is_counted_twice(self, terms: Sequence[Term]) -> bool:
         """Whether a state loses a flow twice over, of which another gains just one."""
-        gained = [term for term in terms if not term.own]
+        gained = [term for term in terms if not term.own and term.value > 0]
+        if net([term for term in terms if term.own]) >= 0:
+            return False
         if len(gained) != 1 or not gained[0].parameters or gained[0].monomial.coefficient != 1:
             return False
         times = -net(terms) / gained[0].value
@@ -154,6 +156,7 @@ class _Audit:
         return bool(gain.parameters) and any(
             term.value < 0 and term.parameters == gain.parameters
             for term in self.accounts.moving
+            if term not in self.accounts.gains
             if term.state not in (gain.state, gain.linear_in) or term.shape > 0
         )
 
@@ -168,7 +171,9 @@ class _Audit:
         ]
 
     def is_own_rate(self, gain: Term) -> bool:
-        near = (*self.accounts.of_state[gain.state], *self.losses_of(gain))
+        """As in xi*(I - W), for a reservoir; or the rate of a loss that the source has."""
+        reservoir = len(self.states) == 1 or self.states <= self.accounts.infected
+        near = (*(self.accounts.of_state[gain.state] if reservoir else ()), *self.losses_of(gain))
         return any(term.value < 0 and term.parameters == gain.parameters for term in near)
 
     def in_contacts(self, alike: list[Term]) -> list[Term]:
@@ -226,6 +231,8 @@ class _Audit:
             return False
         losses = (t for t in self.accounts.moving if t.own and t.value < 0)
         losers = {loss.state for loss in losses if loss.parameters == term.parameters}
+        if term.state in self.accounts.infected:
+            return bool(losers)
         return term.state not in losers and (len(losers) == 1 or (term.value < 0 and bool(losers)))
 
 

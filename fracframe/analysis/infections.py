@@ -107,7 +107,10 @@ def _takes_susceptibles(subject: Subject, flow: Flow, infected: set[str]) -> boo
     others = infected - {target}
     for term in accounts.filling:
         driven = term.value > 0 and target not in term.needs and term.inputs & others
-        if driven and term.state == target:
+        crowded = (target, term.origin) in accounts.fillers and not accounts.counts_out(
+            target, term.origin
+        )
+        if driven and term.state == target and not crowded:
             return True
     inputs = subject.structure.inputs_of(flow.rate) - {TIME}
     full = subject.values(np.full(len(subject.states), 1e-3 * subject.size))
@@ -116,7 +119,7 @@ def _takes_susceptibles(subject: Subject, flow: Flow, infected: set[str]) -> boo
         values = {**full, **dict.fromkeys(states, 0.0)}
         return bool(np.nan_to_num(subject.structure.evaluate(flow.rate, values)))
 
-    if flow[1:] in accounts.fillers:
+    if flow[1:] in accounts.fillers and accounts.counts_out(target, flow.rate):
         return lasts_without([target])
     return not inputs <= infected and not lasts_without(inputs - infected)
 

@@ -197,9 +197,10 @@ def _conserved_count(subject: Subject, y: Floats) -> int:
     """How many directions are neutral: along a family of equilibria, or across conserved totals."""
     everything = np.arange(len(y))
     count = max(len(subject.invariants(everything, y)), len(subject.ledger.inert))
-    if subject.structure.infected and not y[subject.infected].any() and len(subject.uninfected):
-        resting = len(subject.invariants(subject.uninfected, y))
-        return max(count, resting + sum(is_dead_end(subject, index) for index in subject.infected))
+    absent = [i for i in subject.infected if not y[i]] if subject.structure.infected else []
+    if absent and len(present := np.setdiff1d(everything, absent)):  # a disease that kills is away
+        resting = len(subject.invariants(present, y))
+        return max(count, resting + sum(is_dead_end(subject, index) for index in absent))
     return count
 
 

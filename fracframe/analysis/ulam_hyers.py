@@ -162,10 +162,14 @@ def _observed(job: Job, spec: RunSpec, reach: float) -> float:
 def _response(moved: Callable[[float], Floats], size: float, reach: float) -> Floats:
     """Per unit of a disturbance, which is scaled until it moves the solution only a little."""
     disturbance = 0.3 * _RESPONSE * size / reach
+    response = None
     for _ in range(8):
         change = moved(disturbance)
-        response, excess = change / disturbance, float(change.max()) / (_RESPONSE * size)
+        excess = float(change.max()) / (_RESPONSE * size)
+        if response is None or excess > 0.03:  # a smaller change may be the solver's error
+            response = change / disturbance
         if 0.03 < excess < 3 or not excess:
             break
         disturbance /= excess if excess < 300 else excess**2  # past that it has saturated
+    assert response is not None
     return response

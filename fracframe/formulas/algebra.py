@@ -185,7 +185,7 @@ class Algebra(Field):
         """A multiple of a variable or of a known sum of rates, and the little that is left."""
         counts = Counter(number for powers, _ in whole for number in set(powers))
         for number, count in counts.most_common(3):
-            if 1 < count < len(whole):
+            if count > 1:
                 group = tuple(term for term in whole if number in term[0])
                 yield group, tuple(term for term in whole if number not in term[0])
         for divisor in self.ring.known() if len(whole) > 2 else ():
@@ -204,7 +204,8 @@ def _is_complement(node: Node) -> bool:
     """Whether it is a share that is left, as 1 - p."""
     if not (isinstance(node, Call) and node.op == "sum" and len(node.args) == 2):
         return False
-    return node.args[0] == ONE and unsigned(node.args[1])[0] < 0
+    sign, share = unsigned(node.args[1])
+    return node.args[0] == ONE and sign < 0 and not _is_complement(share)
 
 
 def _is_decimal(number: Fraction) -> bool:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import (
@@ -23,6 +23,10 @@ from fracframe.formulas.polynomials import (
     variable,
     variables_of,
 )
+
+T = TypeVar("T")
+
+WORK = 150_000  # terms handled in one attempt, which takes about a second
 
 
 class Ratio(NamedTuple):
@@ -69,6 +73,16 @@ class Field:
         self.nodes: list[Node] = []
         self.values: list[float] = []
         self._numbered: dict[Node, int] = {}
+
+    def attempt(self, work: Callable[[], T], allowance: int = WORK) -> T | None:
+        """None if there is no short form. An attempt within another has an allowance of its own."""
+        outer, self.ring.allowance = self.ring.allowance, allowance
+        try:
+            return work()
+        except (NoShortFormError, ArithmeticError):
+            return None
+        finally:
+            self.ring.allowance = outer
 
     def number_of(self, node: Node) -> int:
         if node not in self._numbered:

@@ -65,6 +65,11 @@ class Accounts:
         paid = set[Node]().union(*(rest for (_, origin), rest in pairs if unsigned(origin)[0] < 0))
         return {entry for entry, rest in pairs if rest - paid}
 
+    def counts_out(self, state: str, origin: Node) -> bool:
+        """Whether a filler takes the state itself off a total: N - I does, 1 - B/K does not."""
+        rests = self._remainders(unsigned(origin)[1])
+        return any(negative(Name(state)) in written_terms(rest) for rest in rests)
+
     def _remainders(self, node: Node) -> Iterator[Node]:
         """The factors that are a constant less some states."""
         if isinstance(node, Name) and node.name in self.structure.definitions:
@@ -86,7 +91,11 @@ class Accounts:
         found = set[Term]()
         for terms in self._written.values() if self.fillers else ():
             plain = all(term.own or not term.shape for term in terms)  # as mu*(1 - S)
-            if not plain and (terms[0].state, terms[0].origin) in self.fillers:
+            caught = terms[0].state in self.infected and any(  # the susceptibles are not left out
+                term.value > 0 and term.needs - self.infected and term.inputs & self.infected
+                for term in terms
+            )
+            if not (plain or caught) and (terms[0].state, terms[0].origin) in self.fillers:
                 found.update(term for term in terms if self._fills(term, terms))
         for loss in self.terms:
             if loss.shape > 0 > loss.value and loss.parameters and loss.state in self.infected:
@@ -226,6 +235,7 @@ class Accounts:
             and twin.value * net([t for t in self.of_shape[term.shape] if t.state == twin.state])
             < 0
             for twin in self.twins(term)
+            if twin not in self.births
         )
 
     def principal(self, term: Term) -> Term:

@@ -42,6 +42,8 @@ def _parts(name: str) -> tuple[str, list[str]]:
     stem, *subscripts = [part for part in name.split("_") if part] or ["x"]
     if match := re.fullmatch(r"(\D+)(\d+)", stem):
         stem, subscripts = match[1], [match[2], *subscripts]
+    if (match := re.fullmatch(r"(\w[a-z]+)([A-Z])", stem)) and match[1] in _GREEK:  # as betaH
+        stem, subscripts = match[1], [match[2], *subscripts]
     return stem, subscripts
 
 

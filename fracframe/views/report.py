@@ -23,6 +23,7 @@ from fracframe.views.curves import plot
 from fracframe.views.diagram import flow_diagram
 from fracframe.views.latex import latex
 from fracframe.views.pages import environment
+from fracframe.views.text import error_line
 
 _ORDERS = (1.0, 0.9, 0.8, 0.7)
 _MOST_PANELS = 16
@@ -44,7 +45,7 @@ def report(
     found = Overview(model, RunSpec.of(operator, **keywords))
     if isinstance(found.operator, OrderPerState):
         raise InputError("A report needs a single order, not an order for each state.")
-    rests, notes = found.equilibria or [], list[str]()
+    rests, notes, errors = found.equilibria or [], list[str](), dict[str, str]()
     labels = [f"{number}. {rest.equilibrium.kind}" for number, rest in enumerate(rests, start=1)]
     spectra = {
         label: rest.stability.eigenvalues
@@ -63,8 +64,8 @@ def report(
         "eigenvalues": lambda: (
             charts.spectra(spectra, found.operator.form(), _UNSAVED) if spectra else None
         ),
-        "orders": lambda: _simulations(found, _across_orders(found), notes),
-        "operators": lambda: _simulations(found, _across_operators(found), notes),
+        "orders": lambda: _simulations(found, _across_orders(found), notes, errors),
+        "operators": lambda: _simulations(found, _across_operators(found), notes, errors),
     }
     drawn = {name: found.attempt(name, draw) for name, draw in drawings.items()}
     shown = _as_run(found)
@@ -85,6 +86,7 @@ def report(
                 ),
             ],
             images={name: _data_address(figure) for name, figure in drawn.items() if figure},
+            run_errors=errors,
             run_notes=list(dict.fromkeys(notes)),
             text=analysis_text,
             latex=latex(shown),
@@ -145,10 +147,12 @@ def _across_operators(found: Overview) -> dict[str, Operator]:
 
 
 def _simulations(
-    found: Overview, operators: Mapping[str, Operator], notes: list[str]
+    found: Overview, operators: Mapping[str, Operator], notes: list[str], errors: dict[str, str]
 ) -> Figure | None:
     own = operator_options(found.operator)
     keywords = {name: value for name, value in found.spec.keywords().items() if name not in own}
+    if "estimate_error" in option_defaults(registry.find_method(found.spec.method)):
+        keywords["estimate_error"] = True
     solutions: dict[str, Solution] = {}
     for label, operator in operators.items():
         try:
@@ -156,6 +160,9 @@ def _simulations(
                 found.subject.model, RunSpec.of(operator, **keywords)
             ).execute()
             notes += [f"{label}: {message}" for message in solutions[label].warnings]
+            errors[label] = (
+                error_line(solutions[label]) or "the method gives no estimate of its error"
+            )
         except FracframeError as error:
             notes.append(f"{label} is not drawn. {error}")
     states = found.subject.states[:_MOST_PANELS]

@@ -149,6 +149,20 @@ def test_sign_slips_and_growth(model, named):
     assert any(named in finding.message for finding in ff.check(model))
 
 
+@pytest.mark.parametrize(
+    ("name", "state", "right", "wrong"),
+    [
+        ("media", "S", "L - ", "L + "),
+        ("Poisson contacts", "S", "L - ", "L + "),
+        ("virus that enters cells", "v", "- u*v", "+ u*v"),
+    ],
+)
+def test_flipped_signs_in_published_models(name, state, right, wrong):
+    model = MODELS[name].model("equations")
+    slipped = model.to_dict()["equations"][state].replace(right, wrong)
+    assert "unbalanced" in [one.code for one in ff.check(model.replace(equations={state: slipped}))]
+
+
 def test_crowding_is_a_death_of_every_living_class():
     crowded = sir(
         s="20 - beta*S*I/N - (mu + c*N)*S",

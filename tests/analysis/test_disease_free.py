@@ -151,6 +151,8 @@ def test_a_dead_end_blocks_nothing():
         "e*I + r*B - r*B^2/1e9",
         "e*I + r*B*(1e9 - B)/1e9",
         "e*I + r*B/(1 + B/1e9)",
+        "e*I*(1 - B/1e9) + r*B",
+        "e*I/(1 + B/1e9) + r*B",
         "e*I*1000/(S + I) + r*B",
     ],
 )
@@ -164,6 +166,16 @@ def test_equal_linearisations_get_equal_r0_and_the_choice_is_named(gain):
         assert found.r0 == pytest.approx(100 / 11)
         assert "counted among the transitions" in found.notes[0]
         assert "1.71619" in found.notes[0]
+
+
+@pytest.mark.parametrize("rest", ["1 - y", "n - y"])
+def test_vectors_whose_susceptibles_are_left_out_are_hosts(rest):
+    values = "S=1 I*=0 y*=0.1 | n=1"
+    for model in (
+        equations(values, f"S = I - 2*S*y; I = 2*S*y - I; y = 8*I*({rest}) - y"),
+        flows(values, f"S -> I: 2*S*y; I -> S: I; -> y: 8*I*({rest}); y ->: y"),
+    ):
+        assert ff.r0(model) == pytest.approx(4)
 
 
 def test_a_carrier_that_is_not_named_is_counted():
@@ -190,3 +202,10 @@ def test_each_part_has_its_indices():
         )
         slope = (high - low) / 2e-5 / found.parts[1].r0
         assert found.parts[1].sensitivity[name] == pytest.approx(slope, abs=1e-6)
+
+
+def test_a_total_that_only_an_absent_strain_would_change():
+    model = flows(
+        "S=0.98 I*=0.01 J*=0.01 |", "S -> I: 3*S*I; I -> S: I; S -> J: S*J; J -> S: J/2; J ->: J"
+    )
+    assert ff.stability(model, "classical", ff.equilibria(model)[1]).stable

@@ -1,7 +1,7 @@
 """Formulas as an author would print them."""
 
 import random
-from fractions import Fraction
+from pathlib import Path
 
 import pytest
 from building import equations, value_of
@@ -13,6 +13,7 @@ from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.parser import parse
 from fracframe.formulas.polynomials import NoShortFormError
 from fracframe.formulas.printing import as_text
+from fracframe.views.notation import MATHML
 
 VACCINE = equations(
     "S=900 V=90 I*=10 | L=10 m=0.01 v=0.04 b=0.001 e=0.2 g=0.1",
@@ -38,6 +39,14 @@ def test_repeated_sums_are_named():
     )
     assert formula in " ".join(text.split())
     assert "k_2 = omega + mu" in text
+
+
+def test_the_report_has_the_formulas_and_the_reading():
+    ff.report(MODELS["SICA"].model("equations"), "a.html", t_end=5)
+    page = Path("a.html").read_text("utf-8")
+    assert all(text in page for text in ("(mu + d)*A", "Ulam-Hyers", "Gronwall", 'class="matrix"'))
+    assert page.count("estimated error: at most") > 4  # a line for each run
+    assert page.count(MATHML.name("R_0")) > 3  # the endemic state is written with it
 
 
 def test_names_of_the_model_are_not_taken():
@@ -106,7 +115,7 @@ def test_random_formulas_keep_their_value():
 
     def formula(depth):
         if not depth:
-            return generator.choice([*"abcde", "2", str(float(Fraction(3, 10)))])
+            return generator.choice([*"abcde", "2", "0.3"])
         return f"({formula(depth - 1)} {generator.choice('++*/')} {formula(depth - 1)})"
 
     assert all(simplified(formula(3)) for _ in range(100))

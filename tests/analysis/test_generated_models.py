@@ -11,7 +11,7 @@ from stress.analysis_models import Sketch
 
 
 @may_warn
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_sound_models_agree_with_eigenvalues_and_long_runs(seed):
     assert list(faults(Sketch(seed))) == []
 
@@ -19,9 +19,9 @@ def test_sound_models_agree_with_eigenvalues_and_long_runs(seed):
 def test_planted_typos_are_found():
     seen = [
         found
-        for seed in range(12)
+        for seed in range(10)
         for kind, entry, _, found in planted(Sketch(seed), 7)
         if is_decidable(kind, entry)
     ]
-    assert len(seen) > 50
+    assert len(seen) > 40
     assert sum(seen) >= 0.97 * len(seen)

@@ -34,6 +34,11 @@ def test_one_infected_class_has_the_ratio_of_the_means(beta, mean):
     assert ff.r0(model) == pytest.approx(mean / 0.1, rel=1e-7)
 
 
+def test_a_guard_changes_nothing():
+    rate = "x = S*max(0, 1 - exp(-0.003*(1 + cos(t)/2)*I))"
+    assert ff.r0(equations("S=99 I*=1 |", "S = I/10 - x; I = x - I/10", rate)) == pytest.approx(3)
+
+
 def multiplier(matrix, period):
     def rates(t, w):
         return (matrix(t) @ w.reshape(2, 2)).ravel()

@@ -86,6 +86,7 @@ WATER = pasted(
         (WATER, 1 / (5 * 0.2 * 0.3)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The wave of")
 def test_no_alarm_the_known_r0_and_the_state_that_a_run_ends_in(model, r0):
     assert ff.check(model) == []
     assert ff.r0(model) == pytest.approx(r0, rel=1e-10)
