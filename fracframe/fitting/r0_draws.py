@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
-from fracframe.analysis.reproduction_number import next_generation, r0
+from fracframe.analysis.reproduction_number import NextGeneration, next_generation
 from fracframe.fitting.predictor import Predictor
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import TIME, Call, Name, Node, Number
@@ -17,37 +18,44 @@ from fracframe.studies.inputs import spec_with
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
 
+_SPARE_CHECKS = 5  # beyond one for each free quantity
+
 
 def r0_draws(predictor: Predictor, values: Floats) -> Floats:
     """`values` has the free quantities on its last axis."""
     model = _at_the_start(predictor.plain, predictor.spec.t_start)
     rows, which = np.unique(values.reshape(-1, values.shape[-1]), axis=0, return_inverse=True)
 
-    def exact(row: Floats) -> float:
+    def exact(row: Floats) -> NextGeneration:
         spec = spec_with(predictor.spec, predictor.inputs, row.tolist())
-        return r0(model, spec.parameters, initial=spec.initial)
+        return next_generation(model, spec.parameters, initial=spec.initial)
 
     # A formula takes all draws at once. It is believed if it holds at the ends of each range.
-    ends = np.union1d(rows.argmin(axis=0), rows.argmax(axis=0))
-    expected, found = list(map(exact, rows[ends])), _by_formula(predictor, model, rows)
-    if found is None or not np.allclose(found[ends], expected, rtol=1e-7, atol=0):
-        found = np.array(list(map(exact, rows)))
+    spread = np.linspace(0, len(rows) - 1, rows.shape[1] + _SPARE_CHECKS).astype(int)
+    checked = np.unique([*rows.argmin(axis=0), *rows.argmax(axis=0), *spread])
+    known = list(map(exact, rows[checked]))
+    found = _by_formula(predictor, model, rows, dict(zip(checked.tolist(), known, strict=True)))
+    if found is None or not np.allclose(found[checked], [one.r0 for one in known], 1e-7, 0):
+        found = np.array([exact(row).r0 for row in rows])
     return np.asarray(found[which].reshape(values.shape[:-1]))
 
 
-def _by_formula(predictor: Predictor, model: Model, rows: Floats) -> Floats | None:
-    spec = spec_with(predictor.spec, predictor.inputs, rows[0].tolist())
-    text = next_generation(model, spec.parameters, initial=spec.initial).formula
-    structure, given = structure_of(model), spec_with(predictor.spec, predictor.inputs, rows.T)
-    known = dict(given.parameters or {})
-    for name, node in structure.constants.items():
-        known.setdefault(name, evaluate(node, known))
-    for name, node in structure.initial.items():  # as a formula names the disease-free state
-        value = (given.initial or {}).get(name, evaluate(node, known))
-        known |= {key: value for key in (name, f"{name}_0", f"{name}0") if key not in known}
+def _by_formula(
+    predictor: Predictor, model: Model, rows: Floats, exact: Mapping[int, NextGeneration]
+) -> Floats | None:
+    values = dict(spec_with(predictor.spec, predictor.inputs, rows.T).parameters or {})
+    for name, node in structure_of(model).constants.items():
+        values.setdefault(name, evaluate(node, values))
+    # A formula leaves a closed population's size as a name, and that is linear in its parts.
+    terms = np.column_stack([np.ones(len(rows)), rows / np.abs(rows).max(axis=0).clip(1e-300)])
+    states = [list(one.disease_free.values()) for one in exact.values()]
+    weights = np.linalg.lstsq(terms[list(exact)], np.array(states), rcond=None)[0]
+    values |= {
+        f"{name}_dfe": terms @ own for name, own in zip(model.states, weights.T, strict=True)
+    }
     with suppress(InputError):
-        if text is not None:
-            return np.broadcast_to(evaluate(parse(text, known), known), len(rows))
+        if (text := next(iter(exact.values())).formula) is not None:
+            return np.broadcast_to(evaluate(parse(text, values), values), len(rows))
     return None
 
 

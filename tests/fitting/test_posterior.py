@@ -96,6 +96,17 @@ def test_bad_priors(arrivals, priors, message):
         arrivals.posterior(priors)
 
 
+@may_warn
+def test_r0_follows_a_free_population():
+    model = ff.get_model("sir").replace(flows={"S -> I": "beta*S*I/1000"})
+    t = np.arange(0, 60, 4)
+    data = {"t": t, "ill": np.random.default_rng(0).poisson(ff.run(model, t_eval=t)["I"])}
+    free = {"beta": (0.1, 1), "S": (500, 2000)}
+    fit = ff.fit(model, "classical", data, observe={"ill": "I"}, free=free, starts=1)
+    draws = fit.posterior(max_draws=64)
+    np.testing.assert_allclose(draws["r0"], draws["beta"] * (draws["S"] + 10) / 100)
+
+
 def test_r_hat_and_effective_sizes_of_known_chains():
     noise = np.random.default_rng(0).normal(size=(8, 5000))
     assert convergence.bulk_size(noise) == pytest.approx(noise.size, rel=0.05)
