@@ -10,11 +10,12 @@ import numpy as np
 
 from fracframe.fitting import convergence
 from fracframe.fitting.density import Density
+from fracframe.fitting.straightening import Straightening
 from fracframe.support.errors import SolverError
 from fracframe.support.validation import Floats
 
 GOOD_R_HAT = 1.01
-_SETTLED_R_HAT = 1.2  # ends the warm-up
+_SETTLED_R_HAT = 1.12  # ends the warm-up
 _ROUND = 40  # steps between looks at the draws, at the least
 _MOST_WARM_ROUNDS = 8
 _MOST_LEAPS = 0.85  # as a share of the moves
@@ -33,19 +34,27 @@ def sample(
     generator, dimensions = np.random.default_rng(seed), len(density.names)
     walkers = walker_count(dimensions)
     state = _first_state(density, walkers, generator)
-    moves = _moves(None, 0.0)
+    moves, frame = _moves(None, 0.0), Straightening(state.coords, 0)
 
     def advance(steps: int) -> tuple[Floats, float]:
+        """The points, and the share of the moves that were taken."""
         nonlocal state
-        ensemble = emcee.EnsembleSampler(walkers, dimensions, density, moves=moves, vectorize=True)
+        ensemble = emcee.EnsembleSampler(
+            walkers, dimensions, lambda x: density(frame.undone(x)), moves=moves, vectorize=True
+        )
+        state.coords = frame.applied(state.coords)
         state = ensemble.run_mcmc(state, steps, skip_initial_state_check=True)
-        return ensemble.get_chain().swapaxes(0, 1), ensemble.acceptance_fraction.mean()
+        state.coords, chain = frame.undone(state.coords), ensemble.get_chain()
+        points = frame.undone(chain.reshape(-1, dimensions)).reshape(chain.shape)
+        return points.swapaxes(0, 1), ensemble.acceptance_fraction.mean()
 
     steps = _ROUND
     for turn in range(_MOST_WARM_ROUNDS):
         points, _ = advance(steps)
         strays = _gather_strays(state, generator)
-        leap = _Leap(points[~strays, steps // 4 :].reshape(-1, dimensions))
+        seen = points[~strays, steps // 4 :].reshape(-1, dimensions)
+        frame = Straightening(seen, len(density.estimate.best.shares))
+        leap = _Leap(frame.applied(seen))
         moves = [(emcee.moves.MHMove(leap), 1.0)]
         moves = _moves(leap, advance(_ROUND // 8)[1])
         settled = not strays.any() and _worst(points)[0] < _SETTLED_R_HAT

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import may_warn
-from scipy import signal, stats
+from scipy import signal, special, stats
 
 import fracframe as ff
 from fracframe.fitting import convergence
+from fracframe.fitting.straightening import Straightening
 
 GROWTH = ff.Model(states={"y": 0}, parameters={"rate": 1}, flows={"-> y": "rate"})
 COUNTS = np.array([0, 2, 0, 1, 4, 1])
@@ -105,6 +106,14 @@ def test_r0_follows_a_free_population():
     fit = ff.fit(model, "classical", data, observe={"ill": "I"}, free=free, starts=1)
     draws = fit.posterior(max_draws=64)
     np.testing.assert_allclose(draws["r0"], draws["beta"] * (draws["S"] + 10) / 100)
+
+
+def test_straightening_flattens_a_ridge_and_can_be_undone():
+    along, across = np.random.default_rng(0).normal(size=(2, 500))
+    points = np.column_stack([(special.expit(along) - 0.5) ** 2 + 1e-3 * across, along])
+    frame = Straightening(points, 2)
+    assert frame.applied(points)[:, 0].std() == pytest.approx(1e-3, rel=0.1)
+    np.testing.assert_allclose(frame.undone(frame.applied(points)), points, atol=1e-12)
 
 
 def test_r_hat_and_effective_sizes_of_known_chains():
