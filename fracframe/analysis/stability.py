@@ -228,9 +228,10 @@ def _no_growing_mode(groups: Sequence[Group], jacobian: Floats) -> bool:
         gain = float(timing.native.weight(timing.span))
         transforms += [gain * (form.instantaneous + form.scale * transform)] * size
     identity = np.eye(len(jacobian))
-    phases = [
-        np.linalg.slogdet(identity - row[:, None] * jacobian)[0] for row in np.array(transforms).T
-    ]
+    batches = np.array_split(np.array(transforms).T, min(1 + jacobian.size // 100, len(p)))
+    phases = np.concatenate(
+        [np.linalg.slogdet(identity - rows[:, :, None] * jacobian)[0] for rows in batches]
+    )
     turned = np.unwrap(np.angle(phases))
     return bool(abs(turned[-1] - turned[0]) < math.pi / 2)
 
