@@ -26,7 +26,7 @@ _UNIT_NAMES = {
 _UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names.split()}
 _TIME_NAMES = DATE_NAMES | {"t", "time", "elapsed"}
 _TIME_NAMES |= {name for name, unit in _UNITS.items() if unit in ("week", "day")}
-_MEASURES = {"per", "last", "past", "previous", "current", "cases", "rate", "max", "avg", "average"}
+_MEASURES = {"per", "last", "past", "previous", "cases", "rate", "max", "avg", "average"}
 _OF_PUBLISHING = re.compile(r"updat|creat|publi|modif|extract|\bas of\b|stand\b")
 _OPENING = re.compile(r"start|begin|commenc|\bweek of$|anfang|inizio|inicio|d[eé]but")
 _CLOSING = re.compile(r"(\b|week)end(ing|ed|date|e)?\b")
@@ -42,7 +42,7 @@ def unit_of(name: str) -> str | None:
     """The unit of time that a header names: year_week has weeks."""
     words = words_of(name)
     units = {_UNITS[word] for word in words & _UNITS.keys()}
-    if header_key(name) == "day of week" or words & _MEASURES - {"current"}:
+    if words & _MEASURES or re.search("day of week|current week", header_key(name)):
         return None
     return next((unit for unit in ("day", "week", "month", "year") if unit in units), None)
 

@@ -165,6 +165,11 @@ def test_a_line_list_is_counted():
         ("year,weekofyear", ["2025,52", "2025,53", "2026,1"], date(2025, 12, 21)),
         ("year,week", ["2014,52", "2015,1", "2015,2"], date(2014, 12, 22)),  # MMWR has a week 53
         ("MMWR Year,MMWR Week", ["2017,1", "2017,2", "2017,3"], date(2017, 1, 1)),
+        (
+            "Current MMWR Year,MMWR WEEK,Current week",
+            ["2022,1,", "2022,2,", "2022,3,"],
+            date(2022, 1, 2),
+        ),
         ("Meldejahr,MW", ["2017,1", "2017,2", "2017,3"], date(2017, 1, 2)),
         ("epiweek", ["202052", "202053", "202101"], date(2020, 12, 20)),
         ("year_week", ["2020-09", "2020-10", "2020-11"], date(2020, 2, 24)),
