@@ -8,7 +8,7 @@ BIN = $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 BUILD_INPUTS = pyproject.toml setup.py $(wildcard ext/*)
 
-.PHONY: demo test lint benchmark fuzz
+.PHONY: demo test lint benchmark fuzz stress
 
 demo: $(VENV)/has-fracframe
 	mkdir -p demo
@@ -28,6 +28,11 @@ lint: $(VENV)/has-lint
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks --plot docs/figures/work-precision.png
 
+stress: $(VENV)/has-test
+	$(BIN)/python -m stress.bundled
+	$(BIN)/python -m stress.solver
+	$(BIN)/python -m stress.analysis
+
 fuzz: $(VENV)/has-fuzz
 	for reader in $(FUZZ_READERS); do $(BIN)/python fuzz/run.py $$reader $(FUZZ_SECONDS) || exit; done
 
@@ -38,6 +43,11 @@ $(VENV)/has-fracframe: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)
 	touch $@
 
-$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark $(VENV)/has-fuzz: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
+$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark $(VENV)/has-stress: $(VENV)/has-test
+	$(BIN)/python -m stress.bundled
+	$(BIN)/python -m stress.solver
+	$(BIN)/python -m stress.analysis
+
+fuzz: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)'[$*]'
 	touch $@ $(VENV)/has-fracframe

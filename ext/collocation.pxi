@@ -15,6 +15,7 @@ cdef double MOST_PERIODS = 1e6  # of f since t = 0; what changes faster is neari
 cdef double MOST_ROUGHNESS = 1e-9  # of a state; f may well jump where it is rougher
 cdef double TELLING_ROUNDING = 0.01  # of a tolerance
 cdef double RAMPS_UNKNOWN = 1000  # widths of a ramp, which come to about its guard's error
+cdef double STALE_FALL = 0.01
 cdef index_t ROWS_BETWEEN_POLLS = 16
 
 
@@ -68,6 +69,7 @@ cdef class Collocation:
     cdef double* time_terms  # the same for the rounding of t
     cdef double* roughness  # what the last digits of y do to f
     cdef double* direct  # the factor of K in y, with the lumped terms
+    cdef double* linearised  # y, when the Jacobian was taken
     cdef double* spill  # the size of the jumps since the last step
     cdef double* carry  # what y has lost to rounding, for the next step to add
     cdef double* stiffness
@@ -110,6 +112,7 @@ cdef class Collocation:
         self.steepness, self.hold = arena.doubles(n), arena.doubles(n)
         self.evaluated, self.carry = arena.doubles(n), arena.doubles(n)
         self.roughness, self.spill = arena.doubles(n), arena.doubles(n)
+        self.linearised = arena.doubles(n)
         self.direct, self.pinned = arena.doubles(n), <char*> arena.take(n)
         self.imbalance, self.old_imbalance = arena.doubles(n), arena.doubles(n)
         self.argument, self.value = arena.doubles(n), arena.doubles(n)
@@ -143,6 +146,7 @@ cdef class Collocation:
         """Read the Jacobian for the terms' sizes, each state's stiffness and what is pinned."""
         cdef index_t row, i, j, p, inputs, only = 0
         memset(self.pinned, 0, self.n)
+        assign(self.linearised, self.y, self.n)
         for row in range(self.layout.size):
             i = self.layout.order[row]
             if i >= self.n:
@@ -157,6 +161,14 @@ cdef class Collocation:
                     inputs, only = inputs + 1, j
             if inputs == 1 and only < self.states:
                 self.pinned[only] = True
+
+    cdef bint has_outgrown_terms(self) noexcept nogil:
+        """Whether a traced state has fallen so far that its old terms' rounding would hide it."""
+        cdef index_t i
+        for i in range(self.states):
+            if self.y[i] < STALE_FALL * self.linearised[i] and self.tolerance.tracing[i] == GROWN:
+                return True
+        return False
 
     cdef int measure_rounding(self, double t, double smooth_since) except -1 nogil:
         """What rounding does to f that J does not show: in t, and beside a root's steep edge."""

@@ -230,7 +230,7 @@ cdef class Radau:
             cost += self.factor_cost
         self.step.fresh = False
         self.debt += max(self.step.iterations - USUAL_ITERATIONS, 0)
-        if self.step.leans:
+        if self.step.leans or self.step.has_outgrown_terms():
             self.debt = INFINITY
         if self.step.instant and (cost < CHEAP or self.debt >= cost):
             assign(self.step.jacobian, self.jump.implicit.jacobian, self.jump.implicit.slots)

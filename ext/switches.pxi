@@ -339,8 +339,9 @@ cdef class Switches:
                 self.settle(self.all[k].period)
 
     cdef bint fails_trial(self, double error) noexcept nogil:
-        """Whether the switch on trial must go on unaveraged, since its first step as an average shows that
-        it has no hold on its guard, or that a few more flips are worth their cost.
+        """Whether the switch on trial must go on unaveraged.
+
+        Its first step may show that it has no hold on its guard, or that more flips would pay.
         """
         cdef index_t k = self.on_trial, i = self.position(k)
         cdef switch_t* one = self.all + k

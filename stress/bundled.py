@@ -23,7 +23,7 @@ def outcome(model, operator, order):
             ff.run(model, operator, order=order)
     except ff.InputError as error:
         if operator == "fractal-fractional" and 2 * order <= 1:  # the dimension is the order
-            return "refused: the weight has no integral"
+            return "refused: the solution would be infinite"
         return f"FAULT {error}"
     except ff.SolverError as error:
         return _confirmed(model, operator, order, error) or f"FAULT {error}"

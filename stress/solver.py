@@ -21,6 +21,7 @@ from stress import epidemics
 RTOL, ATOL = 1e-6, 1e-9
 TIGHT = {"rtol": 1e-10, "atol": 1e-14, "max_steps": 1_000_000}
 FAR_ABOVE = 10
+_SMALLEST = 1e-285  # the atol of infected states, which are held to rtol alone
 SHARES = np.linspace(0, 1, 41)[1:] - 0.00377  # of the run; off any round time
 # Warnings that the numbers are not to be trusted, rather than that they may not be what was meant.
 DOUBTS = ("times the tolerance", "double precision", "flips too fast", "in doubt")
@@ -55,15 +56,18 @@ def trial(seed):
             tight = case.run(t_eval=t, **TIGHT)
         except ff.SolverError as error:
             return Trial(seed, "unchecked", np.nan, np.nan, seconds, str(error))
-    error, outside = in_tolerances(solution.y, tight.y), np.nan
-    if case.operator == "classical" and not {*case.features} & {*epidemics.SWITCHES}:
-        outside = in_tolerances(solution.y, in_logarithms(case, t))
+    smooth = not {*case.features} & {*epidemics.SWITCHES}
+    infected = np.isin(solution.states, case.model.infected)
+    atol = np.where(infected, _SMALLEST, ATOL)[:, None]
+    error, outside = in_tolerances(solution.y, tight.y, atol), np.nan
+    if case.operator == "classical" and smooth:
+        outside = in_tolerances(solution.y, in_logarithms(case, t), atol)
     verdict = "wrong" if error > FAR_ABOVE or outside > FAR_ABOVE else "sound"
     return Trial(seed, verdict, error, outside, seconds, "")
 
 
-def in_tolerances(y, right):
-    return float((np.abs(y - right) / (ATOL + RTOL * np.abs(right))).max())
+def in_tolerances(y, right, atol):
+    return float((np.abs(y - right) / (atol + RTOL * np.abs(right))).max())
 
 
 def in_logarithms(case, t):

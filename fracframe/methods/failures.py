@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fracframe import _core
 from fracframe.methods.setup import Setup
 from fracframe.support.errors import listing
 from fracframe.support.validation import Floats
@@ -44,8 +45,8 @@ def explain(outcome: str, setup: Setup, t: float, y: Floats) -> str:
         )
     rates = setup.rhs(max(t, setup.first_time), y)
     if undefined := [s for s, ok in zip(setup.states, np.isfinite(rates), strict=True) if not ok]:
-        return _undefined(
-            setup, f"The rate of change of {listing(undefined)} is NaN or infinite there"
+        return undefined_because(
+            setup.system, f"The rate of change of {listing(undefined)} is NaN or infinite there"
         )
     if outcome == "no root" and t == setup.t_start and _jumps(setup):
         return (
@@ -64,7 +65,7 @@ def explain(outcome: str, setup: Setup, t: float, y: Floats) -> str:
             "end the run earlier."
         )
     if outcome == "undefined":
-        return _undefined(setup, "f is NaN or infinite just beyond")
+        return undefined_because(setup.system, "f is NaN or infinite just beyond")
     if outcome == "no root":
         return "The implicit equation has no root that continues the solution. Raise the order."
     return (
@@ -73,8 +74,8 @@ def explain(outcome: str, setup: Setup, t: float, y: Floats) -> str:
     )
 
 
-def _undefined(setup: Setup, finding: str) -> str:
-    error = setup.system.f.error
+def undefined_because(system: _core.System, finding: str) -> str:
+    error = system.f.error
     cause = "" if error is None else f", where it raised {type(error).__name__}: {error}"
     return (
         f"{finding}{cause}. Look for a division by zero, or the root or logarithm of a negative "

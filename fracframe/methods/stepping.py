@@ -10,7 +10,7 @@ import numpy as np
 from fracframe import _core
 from fracframe.methods.base import Integration
 from fracframe.methods.dense import Lines, only_start
-from fracframe.methods.failures import explain, feedback_eigenvalues
+from fracframe.methods.failures import explain, feedback_eigenvalues, undefined_because
 from fracframe.methods.grid import Grid
 from fracframe.methods.noise import Noise
 from fracframe.methods.radau import Radau
@@ -238,6 +238,9 @@ class Run:
         if self.stepper.steps == 0 and not np.isfinite(setup.rhs(dense.start, setup.y0)).all():
             return explain(outcome, setup, dense.start, setup.y0)
         time = float(self.grid.times(np.array([self.stepper.steps]))[0])
+        if outcome == "undefined" and self.system.f.error is not None:
+            reason = undefined_because(self.system, "f is undefined at the next step")
+            return f"{reason} Or {self.name} diverges, and needs a smaller step."
         if outcome == "restless":
             return explain(outcome, setup, time, self.stepper.state())
         if outcome == "no root":

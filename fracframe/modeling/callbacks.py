@@ -18,13 +18,10 @@ from fracframe.modeling.unraisable import claiming_errors
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.validation import Floats, finite_vector
 
-# On Windows an int is spelt long.
-_INT = "int|long" if ctypes.sizeof(ctypes.c_int) == ctypes.sizeof(ctypes.c_long) else "int"
-_SIGNATURE = re.compile(rf"(void|{_INT})\(double,double\*,double\*(,void\*|,double\*)?\)")
+_SIGNATURE = re.compile(r"(void|int)\(double,double\*,double\*(,void\*|,double\*)?\)")
 _NUDGE = 1e-3
 _C_NAMES: dict[object, str] = {
     None: "void",
-    ctypes.c_int: "int",
     ctypes.c_double: "double",
     ctypes.c_void_p: "void*",
     ctypes.POINTER(ctypes.c_double): "double*",
@@ -166,7 +163,10 @@ def _pointer(f: Any) -> tuple[int, int, str] | None:
 
 def _signature(pointer: Any) -> str:
     types = ",".join(_C_NAMES.get(kind, "?") for kind in pointer.argtypes or ())
-    return f"{_C_NAMES.get(pointer.restype, '?')}({types})"
+    # By its size, since on Windows an int is called long.
+    whole = getattr(pointer.restype, "_type_", None) in ("i", "l")
+    is_int = whole and ctypes.sizeof(pointer.restype) == ctypes.sizeof(ctypes.c_int)
+    return f"{'int' if is_int else _C_NAMES.get(pointer.restype, '?')}({types})"
 
 
 def _native(

@@ -24,8 +24,10 @@ from fracframe.formulas.nodes import (
     total,
     walk,
 )
+from fracframe.formulas.terms import unsigned
 from fracframe.modeling.structure import Structure
 
+_BELLS = ("exp", "tanh", "erf", "atan", "cosh", "reciprocal")
 _RESTING = Number(-1.0)  # the position while a guard is exactly 0
 
 
@@ -35,6 +37,7 @@ class Guarded:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._weights: dict[tuple[Node, Node], Node] = {}
+        self._watched: set[Node] = set()
         self.jumps: dict[str, Node] = {}
         self.kinks: dict[Node, None] = {}
         self.definitions: dict[str, Node] = {}
@@ -62,6 +65,8 @@ class Guarded:
         args, on_states = zip(*[self._blended(arg) for arg in node.args], strict=True)
         if node.op in ("min", "max", "abs") and any(on_states):
             self.kinks[args[0] if node.op == "abs" else difference(*args)] = None
+        if node.op in _BELLS and any(on_states) and self._is_new(node):
+            self._watch_centres(node)
         return Call(node.op, args), any(on_states)
 
     def _on_states(self, node: Node) -> bool:
@@ -99,11 +104,31 @@ class Guarded:
 
     def _watch_floors(self, guard: Node) -> None:
         """A guard jumps where a floor in it does, and may come and go between two stages."""
-        for root in (guard, *self._structure.needed_by([guard]).values()):
-            for node in walk(root):
-                if isinstance(node, Call) and node.op == "floor" and self._on_states(node):
-                    turns = product(Number(math.pi), self._blended(node.args[0])[0])
-                    self.kinks[call("sin", turns)] = None
+        for node in self._parts(guard):
+            if node.op == "floor" and self._is_new(node):
+                turns = product(Number(math.pi), self._blended(node.args[0])[0])
+                self.kinks[call("sin", turns)] = None
+
+    def _watch_centres(self, bell: Call) -> None:
+        """A smooth pulse or step, such as exp(-(x - c)^2), is centred on a difference's 0."""
+        parts = self._parts(bell)
+        if bell.op == "reciprocal":  # only of a square, as in 1/(1 + (x - c)^2)
+            parts = [one for part in parts if part.op == "power" for one in self._parts(part)]
+        for node in parts:
+            is_difference = node.op == "sum" and len({unsigned(one)[0] for one in node.args}) > 1
+            if is_difference and self._is_new(node):
+                self.kinks[self._blended(node)[0]] = None
+
+    def _parts(self, formula: Node) -> list[Call]:
+        roots = (formula, *self._structure.needed_by([formula]).values())
+        return [node for root in roots for node in walk(root) if isinstance(node, Call)]
+
+    def _is_new(self, node: Call) -> bool:
+        """Whether it depends on a state, and is not watched yet."""
+        if node in self._watched or not self._on_states(node):
+            return False
+        self._watched.add(node)
+        return True
 
     def _named(self, node: Node) -> Node:
         """A name for a formula that is used twice, so that nesting does not double the tree."""
