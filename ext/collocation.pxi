@@ -465,7 +465,8 @@ cdef class Collocation:
                     return True
         return False
 
-    cdef int accept(self) except -1 nogil:
+    cdef bint accept(self) except -1 nogil:
+        """Move to the end of the step. Return whether some state has died out there."""
         cdef index_t g, i, j
         cdef double[STAGES] inverse
         cdef double* row
@@ -501,7 +502,7 @@ cdef class Collocation:
             for i in range(self.states if all_finite(self.value, self.n) else 0):
                 if self.near_edge or self.y[i] == 0:
                     self.rate[i] = self.gains[8 * i + LAST] * self.value[i]
-        return 0
+        return extinct
 
     cdef bint follow_traced(self, const double* before) noexcept nogil:
         """Return whether any is extinct, and so has been set to 0."""

@@ -392,7 +392,7 @@ cdef class Radau:
         return self.step.tolerance.rtol < TIGHT_RTOL or self.control.h < SHORT_STEP * self.reached
 
     cdef int accept(self, double h, double error) except -1 nogil:
-        cdef bint last = h == self.control.remaining()
+        cdef bint extinct, last = h == self.control.remaining()
         self.record(h, 1 if last else h / self.control.length)
         if self.settling() and error > self.ripple:
             self.ripple, self.ripple_clock = error, self.reached
@@ -403,10 +403,13 @@ cdef class Radau:
         if self.switches is not None:
             self.switches.note_step()
             self.switches.hurried = 2 * self.pieces.count > self.max_steps
-        self.step.accept()
+        extinct = self.step.accept()
         self.landing, self.switches_here = 0, 0
         self.time, self.elapsed = self.step.times[LAST], self.step.elapsed[LAST]
-        self.renew_jacobian()
+        if extinct:  # an old Jacobian would bring it back
+            self.linearise(self.time, self.step.y)
+        else:
+            self.renew_jacobian()
         if last:
             return DONE
         self.control.move(h)

@@ -57,13 +57,28 @@ def trial(seed):
         except ff.SolverError as error:
             return Trial(seed, "unchecked", np.nan, np.nan, seconds, str(error))
     smooth = not {*case.features} & {*epidemics.SWITCHES}
-    infected = np.isin(solution.states, case.model.infected)
-    atol = np.where(infected, _SMALLEST, ATOL)[:, None]
+    atol = np.where(_held_to_rtol(case, tight), _SMALLEST, ATOL)
+    if not smooth:  # a state that meets 0 at a switch has no relative error to speak of there
+        atol = atol + RTOL * _size_near_zero(tight, t)
     error, outside = in_tolerances(solution.y, tight.y, atol), np.nan
     if case.operator == "classical" and smooth:
         outside = in_tolerances(solution.y, in_logarithms(case, t), atol)
     verdict = "wrong" if error > FAR_ABOVE or outside > FAR_ABOVE else "sound"
     return Trial(seed, verdict, error, outside, seconds, "")
+
+
+def _held_to_rtol(case, solution):
+    """Infected states once they have fallen, unless they follow an S that is 0 to within atol."""
+    infected = np.isin(solution.states, case.model.infected)[:, None]
+    fallen = solution.y < np.maximum.accumulate(solution.y, axis=1)
+    return infected & fallen & ("doses" not in case.features)
+
+
+def _size_near_zero(solution, t):
+    """For a state that is 0 within a hundredth of the run from t, its size over that stretch."""
+    end = solution.settings["t_end"]
+    around = np.abs(solution((t + end * np.linspace(-0.01, 0.01, 5)[:, None]).clip(0, end)))
+    return np.where(around.min(axis=1) < ATOL, around.max(axis=1), 0)
 
 
 def in_tolerances(y, right, atol):

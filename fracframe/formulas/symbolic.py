@@ -9,7 +9,6 @@ from typing import Any
 
 import symengine as se
 
-from fracframe.formulas.derivative import SMOOTH_FUNCTIONS
 from fracframe.formulas.evaluate import FLOOR_SLACK, evaluate
 from fracframe.formulas.nodes import (
     SWITCHING,
@@ -17,15 +16,9 @@ from fracframe.formulas.nodes import (
     Name,
     Node,
     Number,
-    call,
     is_condition,
     names_in,
-    negative,
-    product,
-    total,
 )
-from fracframe.formulas.printing import as_text
-from fracframe.formulas.terms import unsigned
 from fracframe.support.errors import InputError
 
 _LARGEST_EXACT_POWER = 64
@@ -90,37 +83,6 @@ def to_symengine(node: Node, values: Mapping[str, Any], *, exact: bool = False) 
         return _DIFFERENTIABLE[node.op](*args)
     result = (_OPERATIONS.get(node.op) or getattr(se, node.op))(*args)
     return _bounded(result) if node.op == "product" else result
-
-
-def from_symengine(expression: Any, names: Mapping[Any, str]) -> Node:
-    """The tree of an algebraic expression, whose symbols have these names."""
-    if expression.is_Symbol:
-        return Name(names[expression])
-    if expression.is_Number:
-        size: Node = Number(abs(float(expression)))
-        return negative(size) if expression < 0 else size
-    if expression.is_Pow and expression.args[1].is_Number and expression.args[1] < 0:
-        sign, size = unsigned(from_symengine(expression.args[0] ** -expression.args[1], names))
-        return call("reciprocal", size) if sign > 0 else negative(call("reciprocal", size))
-    if expression.is_Pow and expression.args[0] == se.E:
-        return call("exp", from_symengine(expression.args[1], names))
-    args = [from_symengine(argument, names) for argument in expression.args]
-    if expression.is_Pow:
-        if isinstance(args[1], Number) and args[1].value % 2 == 0:
-            args[0] = unsigned(args[0])[1]
-        return call("sqrt", args[0]) if args[1] == Number(0.5) else call("power", *args)
-    signs, sizes = zip(*map(unsigned, args), strict=True)
-    if expression.is_Add and max(signs) < 0:
-        return negative(total(*sorted(sizes, key=as_text)))
-    if expression.is_Add:
-        ranked = sorted(zip(signs, sizes, strict=True), key=lambda one: (-one[0], as_text(one[1])))
-        return total(*(size if sign > 0 else negative(size) for sign, size in ranked))
-    if expression.is_Mul:
-        size = product(*sorted(sizes, key=lambda one: (isinstance(one, Call), as_text(one))))
-        return size if math.prod(signs) > 0 else negative(size)
-    if (name := type(expression).__name__) not in SMOOTH_FUNCTIONS:
-        raise NotImplementedError(name)
-    return call(name, *args)
 
 
 def _decided(node: Call) -> Any:
