@@ -377,7 +377,7 @@ cdef class Radau:
         self.step.rounding_spreads |= self.control.troubled and self.step.instant
         self.control.troubled, self.landing = True, 0
         if self.switches is not None:
-            self.switches.settling = 0
+            self.switches.settling, self.switches.on_trial = 0, -1
         if error == INFINITY and reason == COLLAPSED and not self.step.fresh:
             self.linearise(self.time, self.step.y)
         elif h <= self.control.floor() or self.mesh_size:

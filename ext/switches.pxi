@@ -68,7 +68,7 @@ cdef class Switches:
     cdef Resets resets
     cdef switch_t* all
     cdef index_t jumps, first_reset, count
-    cdef index_t on_trial  # a switch whose flips have just been averaged, or -1
+    cdef index_t on_trial  # a switch whose flips are being averaged, or -1
     cdef int settling
     cdef double settling_step
     cdef bint reset_made, unresolved
@@ -185,7 +185,8 @@ cdef class Switches:
         cdef double lowest, highest
         cdef bint held
         cdef switch_t* one
-        self.settling, self.on_trial = max(self.settling - 1, 0), -1
+        self.settling = max(self.settling - 1, 0)
+        self.on_trial = self.on_trial if self.settling else -1
         for k in range(self.count):
             one = self.all + k
             one.age, one.flips_here = one.age + 1, 0
@@ -290,8 +291,7 @@ cdef class Switches:
             return SLIDE_Y
         if not displaced and self.chatters(one, clock, margin):
             self.slide(k)
-            one.averaged, self.on_trial = True, k
-            self.settle(one.period)
+            self.settle(k)
             return KEEP_Y
         if not displaced and one.swing <= STRAIGHT_BACK * margin:
             self.slide(k)
@@ -328,25 +328,38 @@ cdef class Switches:
         self.all[k].level = self.guards.start[k]
         self.all[k].side, self.all[k].breach, self.all[k].age = SLIDING, 0, 0
 
-    cdef inline void settle(self, double period) noexcept nogil:
-        self.settling, self.settling_step = SETTLING_STEPS, SETTLING_FLIPS * period
+    cdef inline void settle(self, index_t k) noexcept nogil:
+        self.all[k].averaged, self.on_trial = True, k
+        self.settling, self.settling_step = SETTLING_STEPS, SETTLING_FLIPS * self.all[k].period
 
     cdef void settle_again(self) noexcept nogil:
         """A jump of f sets the flips of an averaged switch off anew."""
         cdef index_t k
         for k in range(self.jumps):
             if self.all[k].averaged:
-                self.settle(self.all[k].period)
+                self.settle(k)
+
+    cdef bint blends(self, index_t i) noexcept nogil:
+        """Whether a position lies between its two branches, on the step's average."""
+        cdef int j
+        cdef double mean = self.step.y[i]
+        cdef const double* nodes = self.step.tableau.nodes
+        for j in range(STAGES):  # each stage stands for the way to halfway to its neighbours
+            mean += self.step.change[STAGES * i + j] * (
+                (1 if j == LAST else (nodes[j] + nodes[j + 1]) / 2)
+                - ((nodes[j] + nodes[j - 1]) / 2 if j else 0)
+            )
+        return 0 <= mean <= 1
 
     cdef bint fails_trial(self, double error) noexcept nogil:
         """Whether the switch on trial must go on unaveraged.
 
-        Its first step may show that it has no hold on its guard, or that more flips would pay.
+        Its steps may show that it cannot hold its guard, or that more flips would pay.
         """
         cdef index_t k = self.on_trial, i = self.position(k)
         cdef switch_t* one = self.all + k
         cdef bint bearable = error < (INFINITY if one.flips > MANY_FLIPS else BEARABLE_RIPPLE)
-        if bearable and self.step.hold[i] >= LEAST_CONTROL * one.old_swing:
+        if bearable and self.step.hold[i] >= LEAST_CONTROL * one.old_swing and self.blends(i):
             return False
         one.averaged = False
         if one.old_swing > STRAIGHT_BACK * self.margin(k):  # or else its ramp follows the flips

@@ -1,6 +1,7 @@
 import copy
 import os
 import shlex
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from fracframe.cli import main
 from fracframe.running import registry
 
 matplotlib.use("agg")
+sys.path.append(str(Path(__file__).parents[1]))  # for stress/; last, so that a wheel is preferred
 REAL_DATA = Path(os.environ.get("FRACFRAME_DATA", Path(__file__).parents[2] / "shared/data"))
 REAL_DATA = REAL_DATA.resolve()
 

@@ -1,10 +1,9 @@
-"""Between trees and SymEngine expressions. SymEngine never sees a user's text or names."""
+"""From trees to SymEngine expressions. SymEngine never sees a user's text or names."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from fractions import Fraction
 from typing import Any
 
 import symengine as se
@@ -46,26 +45,17 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": se.Min,
     "max": se.Max,
 }
-# SymEngine can differentiate these forms. They hold an argument twice, so nesting doubles them.
-_DIFFERENTIABLE: dict[str, Callable[..., Any]] = {
-    "abs": lambda x: se.Piecewise((-x, se.Lt(x, 0)), (x, True)),
-    "min": lambda a, b: se.Piecewise((b, se.Lt(b, a)), (a, True)),
-    "max": lambda a, b: se.Piecewise((b, se.Gt(b, a)), (a, True)),
-}
 
 
-def to_symengine(node: Node, values: Mapping[str, Any], *, exact: bool = False) -> Any:
-    """`node` with each name replaced by its entry in `values`.
-
-    With `exact`, decimals become fractions, so that terms that should cancel do.
-    """
+def to_symengine(node: Node, values: Mapping[str, Any]) -> Any:
+    """`node` with each name replaced by its entry in `values`."""
     if isinstance(node, Name):
         return values[node.name]
     if isinstance(node, Number):
-        return _number(node.value, exact)
+        return _number(node.value)
     if node.op in SWITCHING and not names_in(node):  # decided as a parameter's formula is
         return _decided(node)
-    args = [to_symengine(arg, values, exact=exact) for arg in node.args]
+    args = [to_symengine(arg, values) for arg in node.args]
     if all(arg.is_Number for arg in args):
         constant = Call(node.op, tuple(Number(float(arg)) for arg in args))
         if node.op in SWITCHING:  # SymEngine takes 1/2 and 0.5 for unequal
@@ -79,8 +69,6 @@ def to_symengine(node: Node, values: Mapping[str, Any], *, exact: bool = False) 
         if exponent.is_Number and abs(float(exponent)) > _LARGEST_EXACT_POWER:
             exponent = se.Float(float(exponent))
         return _bounded(base**exponent)
-    if exact and node.op in _DIFFERENTIABLE:
-        return _DIFFERENTIABLE[node.op](*args)
     result = (_OPERATIONS.get(node.op) or getattr(se, node.op))(*args)
     return _bounded(result) if node.op == "product" else result
 
@@ -92,13 +80,13 @@ def _decided(node: Call) -> Any:
         return se.true if value else se.false
     if not math.isfinite(value):
         raise InputError(_UNDEFINED)
-    return _number(float(value), exact=True)
+    return _number(float(value))
 
 
-def _number(value: float, exact: bool) -> Any:
+def _number(value: float) -> Any:
     if value == int(value) and abs(value) < 2**31:
         return se.Integer(int(value))
-    return se.Rational(*Fraction(repr(value)).as_integer_ratio()) if exact else se.Float(value)
+    return se.Float(value)
 
 
 def _bounded(expression: Any) -> Any:

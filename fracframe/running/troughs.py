@@ -43,7 +43,7 @@ def about_troughs(setup: Setup, result: Integration, named_infected: bool) -> It
                 f"{t[first]:.6g}, which double precision cannot hold. The equations grow a new "
                 f"wave from there, at about t = {later[back.argmax()]:.4g}, which this solution "
                 "misses or misplaces. A real infection would have died out: end the run sooner, "
-                'or add imported cases, such as "-> I" = 1e-3.'
+                f'or add imported cases as a flow "-> {setup.states[states[0]]}".'
             )
             return
     tiny = (levels < _TINY * person) & (peaks >= person)
@@ -57,10 +57,11 @@ def about_troughs(setup: Setup, result: Integration, named_infected: bool) -> It
         growth = _own_growth(setup, result, states, t[trough], t[wave])[1]
         if depth > 0 and growth.max() > math.log(person / depth) / 2:
             share = f"{depth:.2g} of one person" if person == 1 else f"a share of {depth:.2g}"
+            name = setup.states[traced[column]]
             yield (
-                f"The wave of {setup.states[traced[column]]} from t = {t[wave]:.6g} grows from "
-                f"{share}, at t = {t[trough]:.6g}. That solves the equations, but a real "
-                'infection would have died out. If it is brought in again, add that: "-> I" = 1e-3.'
+                f"The wave of {name} from t = {t[wave]:.6g} grows from {share}, at t = "
+                f"{t[trough]:.6g}. That solves the equations, but a real infection would have "
+                f'died out. If it is brought in again, add a flow "-> {name}".'
             )
             return
 

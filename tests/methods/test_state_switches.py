@@ -8,6 +8,7 @@ from helpers import TIGHT, may_warn, mittag, relative_error
 from scipy.optimize import brentq
 
 import fracframe as ff
+from stress import epidemics
 
 LOCKDOWN = ff.Model(
     states={"S": 990, "I": 10, "R": 0},
@@ -172,6 +173,11 @@ def test_a_switch_that_acts_through_other_states_is_averaged_in_the_end():
     fine = ff.run(model, method="euler", step=1e-4, t_eval=t)
     assert relative_error(solution.y[::2], fine.y[::2]) < 3e-4
     assert ff.run(model, "caputo", order=0.8)(200)[2] == pytest.approx(50)
+
+
+def test_a_brief_slide_is_not_taken_for_endless_flips():
+    case = epidemics.case(4362)
+    assert relative_error(case.run()(25), case.run(**TIGHT)(25)) < 1e-6
 
 
 @may_warn
