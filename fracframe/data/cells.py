@@ -22,7 +22,10 @@ _FAULT = re.compile(r"#[\w/]+[!?]|#N/[A-Z]|#NV|####+")  # as a spreadsheet shows
 
 
 class Column(NamedTuple):
-    """Row i holds `distinct[codes[i]]`, and an editor numbers it `rows[i]`."""
+    """Row i holds `distinct[codes[i]]`, and an editor numbers it `rows[i]`.
+
+    The distinct cells are in the order of their first rows.
+    """
 
     name: str
     distinct: list[object]
@@ -32,6 +35,11 @@ class Column(NamedTuple):
 
     def cell(self, index: int) -> object:
         return self.distinct[self.codes[index]]
+
+    def head(self, count: int) -> Column:
+        codes = self.codes[:count]
+        used = slice(int(codes.max()) + 1)
+        return Column(self.name, self.distinct[used], self.blank[used], codes, self.rows[:count])
 
     def filled(self) -> list[object]:
         """The distinct cells that are not blank."""

@@ -32,6 +32,7 @@ _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b")
 _NUMERIC_DAY = re.compile(r"(\d+)[-./](\d+)[-./](\d+)", re.ASCII)
 _BEFORE_A_CLOCK = "Tt ,"
 _ORDERS = ("ymd", "dmy", "mdy")
+_DAYS_SAMPLED = 200  # to rule out orders before all days are read in each
 _ISO_LINES = re.compile(r"\n(?:[1-9]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?\n)++", re.ASCII)
 _YEAR_AND_MONTH = re.compile(
     r"(?P<y>\d{4})(?:[-/]|-?m)(?P<m>\d\d)|(?P<n>\d\d?[/-]|[a-z]+\.?[ -])(?P<z>\d{4})"
@@ -109,9 +110,12 @@ def _readings(texts: list[str], dayfirst: bool | None, pattern: str | None) -> d
         return readings
     barred = {None: "", True: "mdy", False: "dmy"}[dayfirst]
     (days, day_codes), (clocks, clock_codes) = _days_and_clocks(texts)
-    starts = np.array([[_day(day, o, barred) for o in _ORDERS] for day in days], dtype=float)
+    sample = days[:: 1 + len(days) // _DAYS_SAMPLED]
+    orders = [o for o in _ORDERS if all(_day(day, o, barred) is not None for day in sample)]
+    orders = orders or list(_ORDERS)
+    starts = np.array([[_day(day, o, barred) for o in orders] for day in days], dtype=float)
     offsets = np.array(list(map(_clock, clocks)), dtype=float)
-    return dict(zip(_ORDERS, starts[day_codes].T + offsets[clock_codes], strict=True))
+    return dict(zip(orders, starts[day_codes].T + offsets[clock_codes], strict=True))
 
 
 def _days_and_clocks(texts: list[str]) -> list[tuple[list[str], Indices]]:

@@ -45,7 +45,7 @@ class Table:
     header: list[str]
     header_index: int
     indices: Indices
-    _columns: dict[int, Column] = field(default_factory=dict, init=False)
+    _columns: dict[int, Column] = field(default_factory=dict)
 
     @property
     def rows(self) -> Indices:
@@ -54,7 +54,11 @@ class Table:
 
     def taken(self, chosen: Mask | Indices | slice) -> Table:
         indices = self.indices[chosen]
-        return self if np.array_equal(indices, self.indices) else replace(self, indices=indices)
+        if np.array_equal(indices, self.indices):
+            return self
+        top = len(indices) and np.array_equal(indices, self.indices[: len(indices)])
+        known = {p: one.head(len(indices)) for p, one in self._columns.items()} if top else {}
+        return replace(self, indices=indices, _columns=known)
 
     def row(self, index: int) -> list[object]:
         """Tidy cells, as many as the header has or more."""
