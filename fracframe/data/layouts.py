@@ -33,6 +33,10 @@ _LONGEST_LABEL = 100
 _MOST_ROWS_SHOWN = 300  # of a wide table, when none is named
 _COUNT_ROWS = 'If each row is one case, count them by date with repeats="count" (--repeats count).'
 _SUM_ROWS = 'add them up with repeats="sum" (--repeats sum)'
+FROM_INDEX = (
+    "The times are taken from the unnamed index. If a sort and a filter left those labels, they "
+    'are no times: keep the column of times. If they are times, say so with time="index".'
+)
 
 
 class RepeatedTimesError(InputError):
@@ -128,11 +132,11 @@ def _from_long(table: Table, names: Sequence[str], reading: Reading) -> Records:
     try:
         time = table.place(reading.time) if reading.time else time_column(table, places)
     except InputError as error:
+        by_index = ' If the index has them, give time="index".' * bool(table.sheet.labels)
         if len(places) < sum(name not in ("", table.sheet.labels) for name in table.header):
-            raise
+            raise InputError(f"{error}{by_index}") from None
         raise InputError(
-            "there is no column of dates or times beside the values. Add one."
-            + ' If the index has them, give time="index".' * bool(table.sheet.labels)
+            f"there is no column of dates or times beside the values. Add one.{by_index}"
         ) from error
     if not names:
         parts = [companion(table, unit, table.header[time]) for unit in ("year", "month", "day")]
@@ -155,6 +159,8 @@ def _from_long(table: Table, names: Sequence[str], reading: Reading) -> Records:
     require_plausible_order(times)
     series = {n: table.numbers(p, reading.decimal) for n, p in zip(names, places, strict=True)}
     notes = [f"The times are in {times.column.name or 'the first column'}."]
+    if time and not reading.time and table.header[time] == table.sheet.labels != "":
+        notes = [FROM_INDEX]
     if not repeated:
         series = {name: values[first] for name, values in series.items()}
         return Records(times, moments, series, table.rows[first], notes, [])

@@ -203,7 +203,11 @@ def _regrouped(
     series, notes, warnings = {}, [f"Each row is one {every}."], list[str]()
     for name, one in found.series.items():
         if name in totals or name in levels:
-            series[name] = last_of_each(one, groups, ends - lag)
+            # A total that is only renewed on some weekdays is stale on the others.
+            rises = np.diff(one.values, prepend=np.nan)
+            stale = silent_weekdays(t, rises) & (rises == 0) & (spacing == 1) & (name in totals)
+            fresh = one._replace(values=np.where(stale, np.nan, one.values))
+            series[name] = last_of_each(fresh, groups, ends - lag)
             notes.append(f"{name} is the last value of each {every}.")
             continue
         silent = silent_weekdays(t, one.values) & (spacing == 1)
@@ -216,8 +220,8 @@ def _regrouped(
         short = whole & (counted > 0) & (counted < usual)
         warnings += _about_sums(name, every, one.values, int(short.sum()))
     if not whole.all():
-        ends_cut = " and the ".join(np.array(["first", "last"])[~whole[[0, -1]]])
-        notes.append(f"The {ends_cut} {every} is not whole, and is left out.")
+        cut = np.array(["first", "last"])[~whole[[0, -1]]]
+        notes += [f"The {end} {every} is not whole, and is left out." for end in cut]
     return replace(
         found,
         t=starts,

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracframe.data.cells import tidy
 from fracframe.data.grids import FrameGrid, Grid, RaggedGrid, TextGrid
 from fracframe.support.errors import InputError, shorten, unknown
 from fracframe.support.files import PathLike, decode, read_bytes
@@ -221,9 +222,7 @@ def _from_frame(source: object) -> Sheet:
         ) from None
     index = frame.index
     if index.name is None and index.nlevels == 1 and index.dtype.kind in "iu":
-        # Filtering leaves such labels. It never leaves even strides but in a RangeIndex.
-        strides = np.unique(np.diff(index.to_numpy(np.int64)))
-        given = len(strides) == 1 and strides[0] > 1 and not isinstance(index, pd.RangeIndex)
+        given = _made_as_times(frame)
         labels = "" if "index" in frame.columns else "index"
         frame = frame.assign(index=index) if labels else frame
     else:
@@ -232,3 +231,22 @@ def _from_frame(source: object) -> Sheet:
         frame = frame.reset_index(names=names, allow_duplicates=True)
     grid = FrameGrid(frame)
     return Sheet([grid.row(0)], lambda: grid, labels=labels, labels_are_times=bool(given))
+
+
+def _made_as_times(frame: pd.DataFrame) -> bool:
+    """Whether an index of whole numbers shows none of the signs that filtering leaves."""
+    import pandas as pd
+
+    labels = frame.index.to_numpy(np.int64)
+    if len(labels) < 2 or labels.min() < 0:
+        return len(labels) > 1
+    # A filter leaves uneven labels or, since pandas 3, a RangeIndex.
+    strides = np.unique(np.diff(labels))
+    if len(strides) > 1 or strides[0] < 1 or isinstance(frame.index, pd.RangeIndex):
+        return False
+    if strides[0] == 1 and (labels[0] == 0 or int(pd.__version__.partition(".")[0]) < 3):
+        return False
+    # Picking one place of a long table leaves a column that has only its name or its code.
+    cells = frame.astype(str)
+    constant = (cells == cells.iloc[0]).all().to_numpy()
+    return not any(tidy(cell) for cell in frame.iloc[0, constant])

@@ -14,6 +14,7 @@ from fracframe.data.numerals import is_number
 from fracframe.data.tables import Table
 from fracframe.data.weeks import year_and_week
 from fracframe.support.errors import InputError, listing
+from fracframe.support.validation import Floats
 
 DATE_NAMES = {"date", "dates", "data", "datum", "fecha", "datetime", "timestamp"}
 _UNIT_NAMES = {
@@ -49,6 +50,11 @@ def unit_of(name: str) -> str | None:
 
 def names_time(name: str) -> bool:
     return bool(words_of(name) & _TIME_NAMES or unit_of(name))
+
+
+def names_weeks(name: str) -> bool:
+    """Whether a header says that its dates stand for weeks, and not that they end them."""
+    return unit_of(name) == "week" and not _CLOSING.search(header_key(name))
 
 
 def opens_weeks(name: str) -> bool:
@@ -96,6 +102,7 @@ def _candidates(table: Table, free: Sequence[int]) -> Iterator[list[int]]:
     dated = [place for place in free if any(map(is_time, top.first_cells(place)))]
     named = [place for place in free if header_key(names[place]) in _TIME_NAMES]
     hinted = [place for place in free if words_of(names[place]) & _TIME_NAMES]
+    hinted = [p for p in hinted if p in dated or not words_of(names[p]) & _MEASURES] or hinted
     reported = [place for place in dated if not _OF_PUBLISHING.search(header_key(names[place]))]
 
     def spread(unit: str, *longer: str) -> list[int]:
@@ -123,7 +130,7 @@ def _candidates(table: Table, free: Sequence[int]) -> Iterator[list[int]]:
     if labels == [0]:  # an index that no filtering leaves
         yield [place for place in labels if _counts_on(table.column(place))]
     leading = others and not any(names[p] for p in range(others[0]) if p not in free)
-    if len(others) == 1 and leading and _counts_on(table.column(others[0])):
+    if len(others) == 1 and leading and _could_be_times(table, others[0], labels):
         yield others
     yield spread("month") or spread("year")
     yield labels * table.sheet.labels_are_times
@@ -132,6 +139,12 @@ def _candidates(table: Table, free: Sequence[int]) -> Iterator[list[int]]:
 def _narrowed(table: Table, places: list[int]) -> list[int]:
     """Without the dates of publishing; and of a period's first and last days, the last."""
     keys = {place: header_key(table.header[place]) for place in places}
+    weekly = [place for place in places if unit_of(table.header[place]) == "week"]
+    if len(places) == 2 and len(weekly) == 1:  # a week's name says more than its day of report
+        one, other = map(table.column, places)
+        labelled = all(year_and_week(cell, True) for cell in table.first_cells(weekly[0]))
+        if labelled and np.array_equal(one.codes, other.codes):
+            return weekly
     if all(any(map(is_time, table.first_cells(place))) for place in places):
         places = [place for place in places if not _OF_PUBLISHING.search(keys[place])] or places
     opening = [place for place in places if _OPENING.search(keys[place])]
@@ -144,12 +157,37 @@ def _same(table: Table, one: int, other: int) -> bool:
     return first.distinct == second.distinct and np.array_equal(first.codes, second.codes)
 
 
-def _counts_on(column: Column) -> bool:
-    """Whether cells could be times by their order alone. Those that are no plain numbers pass."""
+def _could_be_times(table: Table, place: int, labels: Sequence[int]) -> bool:
+    """Of a lone column with no telling name.
+
+    Beside an index that may hold the times, it could as well be a running total. Then it must
+    keep step with the index, as the times of evenly spaced rows do after any filter.
+    """
+    column = table.column(place)
+    if not any(re.search(r"\d", str(cell)) for cell in table.first_cells(place)):
+        return False
+    if not labels or not _counts_on(column):
+        return _counts_on(column)
+    index, values = _plain_values(table.column(labels[0])), _plain_values(column)
+    if np.array_equal(index, np.arange(len(index))) or np.isnan(values).any():
+        return True
+    if len(index) < 3 or not np.diff(index).all():
+        return not table.sheet.labels_are_times
+    paces = np.diff(values) / np.diff(index)
+    return bool(paces[0] and np.allclose(paces, paces[0]))
+
+
+def _plain_values(column: Column) -> Floats:
+    """NaN for a cell that is no plain number."""
     values = np.full(len(column.distinct), np.nan)
     for code, cell in enumerate(column.distinct):
         with suppress(ValueError, TypeError):
             values[code] = float(cell)  # type: ignore[arg-type]
-    plain = values[column.codes]
+    return values[column.codes]
+
+
+def _counts_on(column: Column) -> bool:
+    """Whether cells could be times by their order alone. Those that are no plain numbers pass."""
+    plain = _plain_values(column)
     steps = np.diff(plain[np.isfinite(plain)])
     return bool((steps >= 0).all() or (steps <= 0).all())

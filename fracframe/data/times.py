@@ -22,14 +22,23 @@ from fracframe.data.dates import (
 from fracframe.data.numerals import is_number
 from fracframe.data.reading import Reading
 from fracframe.data.tables import Table
-from fracframe.data.time_columns import DATE_NAMES, companion, opens_weeks, unit_of
-from fracframe.data.weeks import NUMBERINGS, WEEK, numbered_weeks, week_starts, year_and_week
+from fracframe.data.time_columns import DATE_NAMES, companion, names_weeks, opens_weeks, unit_of
+from fracframe.data.weeks import (
+    NUMBERINGS,
+    WEEK,
+    numbered_weeks,
+    start_of_week,
+    week_starts,
+    year_and_week,
+)
 from fracframe.support.errors import InputError, listing, shorten
 from fracframe.support.validation import Floats, finite
 
 _EXCEL_EPOCH = seconds_of(datetime(1899, 12, 30))
 _ONE_COLUMN = "Give whole dates in one column, with date_format (--date-format) if need be."
 _OF_THE_CDC = re.compile(r"mmwr|epi ?week|\bcdc\b|region type|ilitotal|weighted ili|epidemiol")
+_SHORT_FOR_WEEK = {"se", "sem", "ew"}  # they mean that only above times
+_NUMBERED = re.compile(r"(?i)(week|wk|w|kw|se|day) ?\d{1,4}")
 _CELLS_SAMPLED = 200
 
 
@@ -56,6 +65,8 @@ class Times(NamedTuple):
 
 def times_of(table: Table, place: int, reading: Reading) -> Times:
     column = table.column(place)
+    if header_key(column.name) in _SHORT_FOR_WEEK:
+        column = column._replace(name=f"{column.name} (week)")
     if column.blank.all():
         raise InputError(f"row {column.rows[0]} has no {column.name or 'time'}. Give one.")
     if reading.date_format is None:
@@ -66,6 +77,9 @@ def times_of(table: Table, place: int, reading: Reading) -> Times:
         numeric = sum(map(is_number, sample)) > len(sample) / 2
         if numeric and not labelled and not all(map(looks_like_date, sample)):
             return _from_numbers(table, column, table.numbers(place, reading.decimal))
+        worded = unit in ("week", "day") and all(_NUMBERED.fullmatch(str(c)) for c in sample)
+        if worded and (numbers := _whole_numbers(column)) is not None:
+            return _from_numbers(table, column, numbers)
     times = labelled_times(column, reading, " ".join(table.header))
     if times.period is None and _begin_their_weeks(table, times):
         return times._replace(period="week", note="Each date begins the week that its row counts.")
@@ -210,6 +224,10 @@ def _begin_their_weeks(table: Table, times: Times) -> bool:
     """Whether the header says that the dates begin weeks, or a column of week numbers shows it."""
     if opens_weeks(times.column.name):
         return True
+    if names_weeks(times.column.name):  # no numbering ends a week on a Monday
+        known = times.values[np.isfinite(times.values)]
+        if (start_of_week(known, "iso") == known).all():
+            return True
     place = companion(table, "week", times.column.name)
     if place is None:
         return False
@@ -263,7 +281,11 @@ def span_of(option: str, times: Times, reading: Reading) -> tuple[float, float]:
         )
         return number, number
     own = Reading(dayfirst=reading.dayfirst, weeks=times.numbering or reading.weeks)
-    column = column_of(option, [value if isinstance(value, date) else str(value)], [0])
+    # Beside weeks that are spelled 2020-09, that is no September.
+    spelled = times.column.filled()[0]
+    bare = times.period == "week" and year_and_week(spelled, True) and not year_and_week(spelled)
+    cell = value if isinstance(value, date) else str(value)
+    column = column_of("week" if bare else option, [cell], [0])
     try:
         if column.blank.all():
             raise InputError

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracframe.data.cells import Mask
+from fracframe.data.layouts import FROM_INDEX
 from fracframe.data.observations import Observations, observations
 from fracframe.data.periods import silent_weekdays
 from fracframe.data.reading import Reading
@@ -105,7 +106,7 @@ def targets_of(question: Question, source: Source, reading: Reading) -> tuple[Ta
     start, days = finite(question.spec.t_start, "t_start"), _days_in_unit(question.model)
     reading = replace(reading, totals=totals)
     data = observations(source, list(kinds), reading, levels, start * (days or 1))
-    scale, warnings = 1.0, list(data.warnings)
+    scale, warnings = 1.0, [*data.warnings] + [FROM_INDEX] * (FROM_INDEX in data.notes)
     if data.origin:
         scale = 1 / (days or 1)
     elif data.unit and days:

@@ -282,6 +282,41 @@ def test_the_row_labels_of_a_filtered_frame_are_never_times():
         assert ff.read_data(part, "cases", time="index").index.tolist() == part.index.tolist()
 
 
+def test_one_region_of_a_long_table_has_no_times_in_its_labels():
+    frame = pd.DataFrame({"region": [7, 9] * 4, "cases": range(8)})
+    for table in (frame, frame.astype({"region": str}).sort_values(["region", "cases"])):
+        for region in table["region"].unique():
+            with pytest.raises(ff.InputError, match='time="index"'):
+                ff.read_data(table[table["region"] == region], "cases")
+
+
+@pytest.mark.parametrize("index", [[0, 7, 14], [-3, 0, 10], [0.0, 3.0, 10.0]])
+def test_a_running_total_does_not_displace_an_index_of_times(index):
+    frame = pd.DataFrame({"cases": [1, 5, 20], "deaths": [0, 1, 2], "cured": 0}, index)
+    for source in (frame, frame[["cases", "deaths"]]):
+        assert ff.read_data(source, "deaths").index.tolist() == index
+    with pytest.raises(ff.InputError, match='time="index"'):
+        ff.read_data(frame[["cases", "deaths"]].set_axis(range(0, 21, 7)), "deaths")
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("cases,year_week,rate_14_day", "{n},{d:%G-%V},1.5"),
+        ("dateRep,year_week,cases", "{later:%d/%m/%Y},{d:%G-%V},{n}"),
+        ("week,cases", "{d},{n}"),
+        ("SE,cases", "{d:%G%V},{n}"),
+    ],
+)
+def test_more_spellings_of_weeks(header, form):
+    mondays = [date(2021, 2, 22) + timedelta(7 * k) for k in range(4)]
+    rows = [form.format(d=d, later=d + timedelta(7), n=n) for n, d in enumerate(mondays)]
+    since = "2021-03-01" if header == "week,cases" else "2021-09"
+    found = read("\n".join([header, *rows]), since=since)
+    assert found.to_dict() == {0: 1, 7: 2, 14: 3}
+    assert found.attrs["origin"] == datetime(2021, 3, 1)
+
+
 def test_the_limit_on_cells_holds_for_text(monkeypatch):
     monkeypatch.setattr(sheets, "MAX_CELLS", 100)
     assert len(read(daily([1] * 45))) == 45

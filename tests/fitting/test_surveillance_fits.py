@@ -135,6 +135,9 @@ def test_weekly_sums_leave_out_what_was_counted_before_the_start():
         {"year": 2017, "weekofyear": range(1, 17)},
         {"week": range(1, 17)},
         {"week": range(30, 46)},
+        {"SE": range(1, 17)},
+        {"week": [f"Week {k}" for k in range(1, 17)]},
+        {"week": pd.date_range("2021-03-01", periods=16, freq="7D")},
         {"week starting": [date(2021, 3, 1) + timedelta(7 * k) for k in range(16)]},
         {"date": pd.period_range("2021-03-01", periods=16, freq="W")},
     ],
@@ -146,6 +149,30 @@ def test_a_count_belongs_to_the_week_that_it_names(times):
     assert found.estimates["beta"] == pytest.approx(0.21, rel=1e-6)
     assert found.forecast(7)["cases"].tolist() == pytest.approx(counts[16:], rel=1e-5)
     assert not found.warnings
+
+
+def test_a_daily_total_that_is_renewed_on_fridays():
+    totals = pd.Series(np.append(0, infections(np.arange(61)).cumsum()))
+    data = {"date": DAYS, "cases": totals.where(DAYS.day_of_week == 4).ffill().fillna(0)}
+    assert fit(data, TOTAL, every="week").estimates["beta"] == pytest.approx(0.3, rel=1e-6)
+
+
+def test_times_from_an_unnamed_index_are_a_warning():
+    frame = pd.DataFrame({"cases": infections(np.arange(0, 63, 7))}, [*range(7, 63, 7)])
+    assert says(fit(frame, NEW), 'time="index"')
+    found = fit(frame, NEW, time="index")
+    assert found.estimates["beta"] == pytest.approx(0.3, rel=1e-6)
+    assert not found.warnings
+
+
+def test_a_transfer_on_a_condition_is_counted():
+    transfers = [{"when": "I > 100", "flow": "I -> R", "amount": "0.5*I"}]
+    model, t = ff.get_model("sir").replace(transfers=transfers), np.arange(31)
+    data = {"t": t, "out": ff.run(model, t_eval=t, **TIGHT)["R"]}
+    assert np.diff(data["out"]).max() > 50
+    keywords = {"observe": {"out": "cumulative(I -> R)"}, "free": {"beta": (0.1, 1)}}
+    found = ff.fit(model, "classical", data, starts=1, **keywords)
+    assert np.nanmax(np.abs(found.residuals)) < 1e-3
 
 
 def test_months_step_by_the_calendar():
