@@ -118,7 +118,7 @@ def fit(
             lambda path: write(path, None if sampled is None else _rows(sampled.to_dataframe())),
         ),
         (plot, lambda path: result.plot(path, horizon=forecast or 0, posterior=sampled)),
-        (pairs, lambda path: result.plot_pairs(sampled, path)),
+        (pairs, lambda path: sampled is None or ff.plot(sampled, path)),
     )
 
 

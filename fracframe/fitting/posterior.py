@@ -14,6 +14,7 @@ from fracframe.fitting.density import Density, Priors, variable_names
 from fracframe.fitting.estimate import Estimate
 from fracframe.fitting.r0_draws import r0_draws
 from fracframe.fitting.uncertainty import LEVEL
+from fracframe.running.registry import find_operator
 from fracframe.studies.parallel import progress_bar
 from fracframe.support.errors import FracframeError, InputError, SolverError, listing, warn
 from fracframe.support.validation import Floats, require_memory
@@ -43,6 +44,7 @@ def posterior_draws(
     import xarray as xr
 
     from fracframe.fitting.sampler import GOOD_R_HAT, sample
+    from fracframe.studies.netcdf import writable
 
     density = Density(estimate, priors, effort.workers)
     require_memory(80.0 * effort.most * len(density.names), "So many draws", "Lower max_draws.")
@@ -67,16 +69,19 @@ def posterior_draws(
     warnings = list(_about_draws(poor, faults))
     for message in warnings:
         warn(message)
-    return xr.Dataset(
-        {name: (("chain", "draw"), draws, scores[name]) for name, draws in columns.items()},
+    draws = xr.Dataset(
+        {name: (("chain", "draw"), own, scores[name]) for name, own in columns.items()},
         {"chain": np.arange(points.shape[0]), "draw": np.arange(points.shape[1])},
         {
+            "model": estimate.predictor.plain.name,
+            "operator": find_operator(estimate.predictor.spec.operator).name,
             "r_hat": max(scores[name]["r_hat"] for name in density.names),
             "ess_bulk": min(scores[name]["ess_bulk"] for name in density.names),
             "seed": str(effort.seed),
             "warnings": "\n".join(warnings),
         },
     )
+    return writable(draws)
 
 
 def _scores(draws: Floats) -> Mapping[str, float]:

@@ -103,7 +103,8 @@ class Fit:
 
         `priors` are SciPy distributions by name, cut off at the bounds; the default is flat. It
         runs until each quantity has `effective` draws. Each variable's attrs have `r_hat`,
-        `ess_bulk` and `ess_tail`. `forecast`, `plot` and `summary` take the result as `posterior`.
+        `ess_bulk` and `ess_tail`. `forecast`, `plot` and `summary` take the result as `posterior`,
+        and `fracframe.plot` draws its pairs.
         """
         effort = Effort(
             count(effective, "effective"),
@@ -144,10 +145,6 @@ class Fit:
         """The data, the fit with its band and any forecast, and the residuals."""
         horizon = horizon and positive(horizon, "horizon")
         return view("figure", self, horizon=horizon, path=path, posterior=posterior)
-
-    def plot_pairs(self, posterior: xr.Dataset, path: PathLike | None = None) -> Figure:
-        """A histogram of each quantity's draws, and each pair of them against each other."""
-        return view("figure", self, path=path, posterior=posterior, pairs=True)
 
     def summary(self, intervals: bool = True, *, posterior: xr.Dataset | None = None) -> str:
         """The estimates, the scores, the diagnostics and the verdict on memory, as text."""

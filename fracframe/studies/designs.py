@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -23,11 +23,15 @@ Column: TypeAlias = NDArray[np.generic]
 
 @dataclass(frozen=True)
 class Design:
-    """Each input's values. With a `dimension` they are the columns of a table; else axes."""
+    """Each input's values. With a `dimension` they are the columns of a table; else axes.
+
+    `labels` are a table's columns of text that only describe its samples.
+    """
 
     values: Mapping[str, Column]
     dimension: str | None
     shape: tuple[int, ...]
+    labels: Mapping[str, Column] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -57,6 +61,19 @@ def design_of(over: Points) -> Design:
             f"of mappings; not {shorten(over)}."
         )
     return within_limit(design)
+
+
+def with_labels(design: Design, is_no_input: Callable[[str], bool]) -> Design:
+    labels = {}
+    for name, column in design.values.items() if design.dimension else ():
+        if column.dtype == object and is_no_input(name):
+            import pandas as pd
+
+            blank = pd.isna(column)
+            if all(isinstance(cell, str) for cell in column[~blank]):
+                labels[name] = np.where(blank, "", column).astype(str)
+    values = {name: column for name, column in design.values.items() if name not in labels}
+    return replace(design, values=values, labels=labels) if values else design
 
 
 def within_limit(design: Design) -> Design:

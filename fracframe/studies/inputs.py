@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
+from difflib import get_close_matches
+from itertools import chain
 from typing import Any, NamedTuple
 
 from fracframe.formulas.parser import resolve_name
@@ -13,6 +15,7 @@ from fracframe.support.errors import InputError, shorten, unknown
 from fracframe.support.options import option_defaults
 
 _RUN_OPTIONS = ("operator", "time_scale")
+_ALIKE = 0.8  # difflib's ratio, which one wrong letter in five keeps
 
 
 class Input(NamedTuple):
@@ -25,16 +28,29 @@ class Input(NamedTuple):
 
 def resolve_inputs(model: Model, kinds: Iterable[type], keys: Iterable[str]) -> list[Input]:
     """`kinds` are the operator and method classes, whose options may vary too."""
-    options = [*_RUN_OPTIONS, *(name for kind in kinds for name in option_defaults(kind))]
-    known = {
-        "parameters": list(structure_of(model).data.get("parameters", {})),
-        "initial": list(model.states),
-        "option": options,
-    }
+    known = _known_names(model, kinds)
     inputs = [_resolved(str(key), known) for key in keys]
     if len({one[1:] for one in inputs}) < len(inputs):
         raise InputError("One quantity is varied under two names. Keep one.")
     return inputs
+
+
+def names_no_input(model: Model, kinds: Iterable[type], key: str) -> bool:
+    """Whether a name is unlike all that a run takes, so that it is no slip for one of them."""
+    known = _known_names(model, kinds)
+    names = [*chain(*known.values()), *(one.name for one in fields(RunSpec)), "model"]
+    if "." in key or resolve_name(key.removeprefix("initial_"), names):
+        return False
+    return not get_close_matches(key.casefold(), [n.casefold() for n in names], 1, _ALIKE)
+
+
+def _known_names(model: Model, kinds: Iterable[type]) -> dict[str, list[str]]:
+    options = [*_RUN_OPTIONS, *(name for kind in kinds for name in option_defaults(kind))]
+    return {
+        "parameters": list(structure_of(model).data.get("parameters", {})),
+        "initial": list(model.states),
+        "option": options,
+    }
 
 
 def _resolved(key: str, known: Mapping[str, list[str]]) -> Input:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,8 +19,8 @@ from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.studies import batches
 from fracframe.studies.batches import Batch, Plan, Results
 from fracframe.studies.counters import padded_for_counters
-from fracframe.studies.designs import Column, Design, Points, design_of, within_limit
-from fracframe.studies.inputs import resolve_inputs
+from fracframe.studies.designs import Column, Design, Points, design_of, with_labels, within_limit
+from fracframe.studies.inputs import names_no_input, resolve_inputs
 from fracframe.studies.parallel import ExecutorLike, completed, progress_bar, require_sendable
 from fracframe.studies.store import Store
 from fracframe.studies.summaries import Summaries, Summary, parse_summaries, r0_of
@@ -149,6 +150,9 @@ class _Study:
         folder: PathLike | None,
     ) -> None:
         found, spec = registry.get_model(model), RunSpec.of(operator, **keywords)
+        operators = map(registry.find_operator, _operators(spec, design).values())
+        kinds: list[type] = [registry.find_method(spec.method), *operators]
+        design = with_labels(design, partial(names_no_input, found, kinds))
         self.design, self.given = design, tuple(keywords)
         self.store = None if folder is None else Store(folder)
         self.plan = _plan(found, spec, design, summaries, self.store)
@@ -162,7 +166,7 @@ class _Study:
     def _require_distinct_names(self) -> None:
         plan = self.plan
         names = [*self.labels, *(one.label for one in plan.summaries), "failure", "warning"]
-        names += [self.design.dimension or "t"] + ["negative"] * plan.noisy
+        names += [self.design.dimension or "t"] + ["negative"] * plan.noisy + [*self.design.labels]
         names += [] if plan.times is None else plan.model.states
         if twice := {name for name in names if names.count(name) > 1}:
             raise InputError(
@@ -244,6 +248,7 @@ class _Study:
         for label, values in zip(self.labels, design.values.values(), strict=True):
             shown = values if values.dtype != object else [_shown(value) for value in values]
             coords[label] = (design.dimension or label, shown)
+        coords |= {name: (dims, texts) for name, texts in design.labels.items()}
         variables: dict[str, object] = {}
         if plan.times is not None:
             coords["t"] = plan.times
@@ -259,6 +264,8 @@ class _Study:
             "failed": int(np.count_nonzero(results.failure)),
         }
         attrs["time_unit"] = structure_of(plan.model).data.get("time_unit", "")
+        if design.labels:
+            attrs["labels"] = "\n".join(design.labels)
         if None in plan.operators:
             attrs["operator"] = plan.operators[None].name
         if plan.noisy:

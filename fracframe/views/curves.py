@@ -32,7 +32,7 @@ def plot(
     log: bool = False,
     title: str | None = None,
 ) -> Figure:
-    """Draw solutions, or the Dataset of a sweep, an ensemble or a sensitivity study.
+    """Draw solutions, or the Dataset of a sweep, an ensemble, a sensitivity study or a posterior.
 
     `states` chooses the panels: states, formulas, or a Dataset's summaries. With a `path` that
     ends in .png, .pdf or .svg the figure is written there; without, pyplot holds it.

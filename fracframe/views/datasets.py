@@ -1,4 +1,4 @@
-"""Figures of sweeps, ensembles and sensitivity studies."""
+"""Figures of sweeps, ensembles, sensitivity studies and posteriors."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from fracframe.support.files import PathLike
 from fracframe.support.validation import Floats
 from fracframe.views import figures
 from fracframe.views.charts import bars
+from fracframe.views.posteriors import plot_pairs
 from fracframe.views.text import cell
 
 _SAMPLE_PATHS = 8
@@ -34,6 +35,11 @@ def plot_dataset(
         if name not in data.data_vars:
             raise InputError(unknown("state or summary", name, map(str, data.data_vars)))
     names = names or list(map(str, data.data_vars))
+    if "draw" in data.dims:
+        return plot_pairs(
+            data[list(names)], path
+        ), f"Posterior of {title}" if title else "Posterior"
+    data = _by_label(data)
     timed = [name for name in names if "t" in data[name].dims]
     if not timed:
         return _summaries(data, names, path), title
@@ -46,6 +52,14 @@ def plot_dataset(
         (_bands if many else _lines)(axes, rows)
     figures.add_legend(figure, axes)
     return figure, title
+
+
+def _by_label(data: xr.Dataset) -> xr.Dataset:
+    """A few samples that each have a name are scenarios to compare, and no distribution."""
+    for name in data.coords.keys() & set(data.attrs.get("labels", "").split("\n")[:1]):
+        if data[name].ndim and len(set(data[name].values)) == data[name].size <= _MOST_LINES:
+            return data.swap_dims(sample=name)
+    return data
 
 
 def _labels(values: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> list[str]:

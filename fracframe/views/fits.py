@@ -11,14 +11,12 @@ from matplotlib.figure import Figure
 from fracframe.fitting.bands import Outlook
 from fracframe.fitting.estimate import Estimate
 from fracframe.fitting.observables import Kind
-from fracframe.fitting.posterior import draws_of
 from fracframe.fitting.result import Fit, estimate_of, outlook_of
 from fracframe.fitting.targets import Windows
 from fracframe.modeling.model import structure_of
 from fracframe.support.files import PathLike
 from fracframe.support.validation import Floats
 from fracframe.views import figures
-from fracframe.views.posteriors import plot_pairs
 from fracframe.views.text import solution_title
 
 if TYPE_CHECKING:
@@ -32,11 +30,8 @@ def plot_fit(
     path: PathLike | None,
     horizon: float = 0,
     posterior: xr.Dataset | None = None,
-    pairs: bool = False,
 ) -> Figure:
     estimate, title = estimate_of(fit), solution_title(fit.solution)
-    if pairs:
-        return plot_pairs(draws_of(estimate, posterior), path, title)
     outlook, observables = outlook_of(fit, horizon, posterior), estimate.predictor.observables
     has_totals = any(one.kind is Kind.TOTAL for one in observables)
     heights = [2.2, 2.2, 1] if has_totals else [3, 1]

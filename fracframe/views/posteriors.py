@@ -20,7 +20,7 @@ _MOST_POINTS = 2500
 _SKEWED = 50  # the ratio of a range's ends from which it is drawn in its logarithm
 
 
-def plot_pairs(draws: xr.Dataset, path: PathLike | None, title: str = "") -> Figure:
+def plot_pairs(draws: xr.Dataset, path: PathLike | None) -> Figure:
     columns = {str(name): one.to_numpy().ravel() for name, one in draws.data_vars.items()}
     names = [name for name, values in columns.items() if np.ptp(values) > 0] or list(columns)
     if len(names) > _MOST_QUANTITIES:
@@ -52,8 +52,7 @@ def plot_pairs(draws: xr.Dataset, path: PathLike | None, title: str = "") -> Fig
             axes.locator_params(axis="x", nbins=3)
         axes.tick_params(which="minor", labelleft=False, labelbottom=False)
         axes.set_xlabel(_label(x) if row == len(names) - 1 else "")
-    figure.suptitle(figures.plain(f"Posterior of {title}" if title else "Posterior"), fontsize=11.5)
-    return figures.finish(figure, path)
+    return figure
 
 
 def _reach(values: Floats) -> tuple[float, float]:

@@ -1,15 +1,17 @@
 """Posteriors against closed forms, quadrature and a published case study."""
 
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import may_warn
 from scipy import signal, special, stats
 
 import fracframe as ff
-from fracframe.fitting import convergence
+from fracframe.fitting import convergence, r0_draws
 from fracframe.fitting.straightening import Straightening
 
 GROWTH = ff.Model(states={"y": 0}, parameters={"rate": 1}, flows={"-> y": "rate"})
@@ -98,14 +100,28 @@ def test_bad_priors(arrivals, priors, message):
 
 
 @may_warn
-def test_r0_follows_a_free_population():
+def test_r0_follows_a_free_population(monkeypatch):
     model = ff.get_model("sir").replace(flows={"S -> I": "beta*S*I/1000"})
     t = np.arange(0, 60, 4)
     data = {"t": t, "ill": np.random.default_rng(0).poisson(ff.run(model, t_eval=t)["I"])}
     free = {"beta": (0.1, 1), "S": (500, 2000)}
     fit = ff.fit(model, "classical", data, observe={"ill": "I"}, free=free, starts=1)
-    draws = fit.posterior(max_draws=64)
+    monkeypatch.setattr(r0_draws, "next_generation", exact := Mock(wraps=ff.next_generation))
+    draws = fit.posterior(max_draws=200)
+    assert exact.call_count < 12  # a formula gives the rest
     np.testing.assert_allclose(draws["r0"], draws["beta"] * (draws["S"] + 10) / 100)
+
+
+@may_warn
+def test_draws_with_greek_names_are_drawn_and_saved():
+    model = ff.Model(states={"y": 0}, parameters={"λ": 1}, flows={"-> y": "λ"})
+    data = {"t": range(6), "y": COUNTS.cumsum()}
+    fit = ff.fit(model, "classical", data, observe={"y": "y"}, free={"λ": (0, 9)}, starts=1)
+    draws = fit.posterior(max_draws=64)
+    assert len(ff.plot(draws, "a.png").axes) == 3
+    assert len(ff.plot(draws, "a.png", states="sigma").axes) == 1
+    draws.to_netcdf("a.nc", engine="scipy")
+    np.testing.assert_array_equal(xr.load_dataset("a.nc", engine="scipy")["lambda"], draws["λ"])
 
 
 def test_straightening_flattens_a_ridge_and_can_be_undone():

@@ -313,3 +313,21 @@ def test_a_store_keeps_its_seed_mends_damage_and_guards_its_inputs():
         ff.ensemble(OWN.replace(parameters={"beta": 0.4}), "caputo", **keywords)
     with pytest.raises(ff.InputError, match="holds other things"):
         ff.ensemble(OWN, "caputo", **keywords | {"store": "."})
+
+
+def test_a_column_of_text_labels_the_samples(cli):
+    Path("a.csv").write_text("scenario,Beta,my remark\nas usual,0.3,\nlockdown,0.15,from May\n")
+    cli("sweep sir --table a.csv --summary r0 --csv b.csv")
+    found = pd.read_csv("b.csv").set_index("scenario")
+    assert found["r0"].to_dict() == pytest.approx({"as usual": 3, "lockdown": 1.5})
+    table = pd.read_csv("a.csv").rename(columns=str.lower)
+    result = ff.sweep("sir", "classical", table, t_eval=[0, 1])
+    assert result["my remark"].values.tolist() == ["", "from May"]
+    lines = ff.plot(result, "a.png", states="I").axes[0].lines
+    assert [line.get_label() for line in lines] == ["scenario = as usual", "scenario = lockdown"]
+
+
+@pytest.mark.parametrize("name", ["operater", "method", "gama", "initial.J"])
+def test_a_slip_in_a_name_is_no_label(name):
+    with pytest.raises(ff.InputError, match="Unknown parameter"):
+        ff.sweep("sir", "classical", [{"beta": 0.3, name: "text"}])
