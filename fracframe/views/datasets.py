@@ -88,10 +88,11 @@ def _lines(axes: Axes, rows: xr.DataArray) -> None:
         axes.set_xscale("linear" if "t" in rows.dims else _scale(rows[rows.dims[-1]].values))
     x, labels = rows[rows.dims[-1]].values, _labels(rows, rows.dims[:-1])
     for index, (label, row) in enumerate(zip(labels, rows.values.reshape(-1, len(x)), strict=True)):
-        marker = "o" if len(x) < 15 else None
-        axes.plot(
-            x, row, label=label, marker=marker, markersize=3, **figures.style(index, len(labels))
-        )
+        style = figures.style(index, len(labels))
+        style |= {"marker": "o" if len(x) < 15 else None, "markersize": 3}
+        if x.dtype.kind in "UO":  # nothing lies between two names
+            style |= {"marker": "o", "markersize": 6, "linewidth": 0}
+        axes.plot(x, row, label=label, **style)
 
 
 def _bands(axes: Axes, rows: xr.DataArray) -> None:
