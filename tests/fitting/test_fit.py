@@ -56,7 +56,7 @@ def test_italys_file_is_read_as_it_is(real_data):
 def test_exact_data_give_the_truth_back(operator):
     solution = simulated(operator)
     data = {"t": T, "ill": solution["I"], "well": solution["R"]}
-    fit = ff.fit("sir", operator, data, observe={"ill": "I", "well": "R"}, free=FREE)
+    fit = ff.fit("sir", operator, data, observe={"ill": "I", "well": "R"}, free=FREE, starts=2)
     assert fit.estimates == pytest.approx(TRUTH, rel=1e-6)
     assert "better than 1" in fit.memory
 
@@ -73,6 +73,7 @@ def test_incidence_with_gaps_an_initial_value_and_a_reporting_rate():
             {"day": t, "new": new, "ill": ill},
             observe={"new": "share*incidence(S -> I)", "ill": "I"},
             free=FREE | {"I": (1, 50), "share": (0.05, 1)},
+            starts=2,
         )
     assert fit.estimates == pytest.approx(TRUTH | {"I": 4, "share": 0.3}, rel=1e-5)
     assert fit.residuals.isna().sum().tolist() == [2, 20]
@@ -108,7 +109,7 @@ def test_gradients_hold_no_solver_noise(order):
 def test_the_maximum_and_the_scores_agree_with_scipy(likelihood):
     counts = np.random.default_rng(1).negative_binomial(20, 20 / (20 + simulated()["I"]))
     data = {"t": T, "cases": counts}
-    keywords = {"observe": {"cases": "I"}, "free": FREE, "likelihood": likelihood}
+    keywords = {"observe": {"cases": "I"}, "free": FREE, "likelihood": likelihood, "starts": 2}
     too_even = likelihood == "poisson"
     with pytest.warns(ff.FracframeWarning, match="overdispersed") if too_even else nullcontext():
         fit = ff.fit("sir", "caputo", data, **keywords)
@@ -163,14 +164,14 @@ def test_quantities_that_the_data_cannot_tell_apart():
     )
     free = FREE | {"contacts": (0.1, 10)}
     with pytest.warns(ff.FracframeWarning) as caught:
-        ff.fit(model, "caputo", noisy(), observe={"cases": "I"}, free=free)
+        ff.fit(model, "caputo", noisy(), observe={"cases": "I"}, free=free, starts=2)
     assert any("cannot tell beta, contacts apart" in str(one.message) for one in caught)
 
 
 def test_a_seed_fixes_the_fit_and_a_forecast_covers_what_follows():
     early = {name: column[:30] for name, column in noisy().items()}
     keywords = {"observe": {"cases": "I"}, "free": FREE, "likelihood": "poisson", "seed": 3}
-    one, two = (ff.fit("sir", "caputo", early, workers=n, **keywords) for n in (1, 2))
+    one, two = (ff.fit("sir", "caputo", early, starts=3, workers=n, **keywords) for n in (1, 2))
     assert one.estimates == two.estimates
     ahead, later = one.forecast(22), noisy()["cases"][30:]
     assert ahead.index.tolist() == T[30:].tolist()

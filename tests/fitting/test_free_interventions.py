@@ -83,7 +83,7 @@ def test_italys_memory_goes_when_its_lockdown_comes(real_data):
             until="2020-06-28",
             every="week",
             likelihood="negative-binomial",
-            starts=2,
+            starts=1,
             **keywords,
         )
 

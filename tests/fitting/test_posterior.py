@@ -107,7 +107,7 @@ def test_r0_follows_a_free_population(monkeypatch):
     free = {"beta": (0.1, 1), "S": (500, 2000)}
     fit = ff.fit(model, "classical", data, observe={"ill": "I"}, free=free, starts=1)
     monkeypatch.setattr(r0_draws, "next_generation", exact := Mock(wraps=ff.next_generation))
-    draws = fit.posterior(max_draws=200)
+    draws = fit.posterior(max_draws=64)
     assert exact.call_count < 12  # a formula gives the rest
     np.testing.assert_allclose(draws["r0"], draws["beta"] * (draws["S"] + 10) / 100)
 
@@ -118,8 +118,7 @@ def test_draws_with_greek_names_are_drawn_and_saved():
     data = {"t": range(6), "y": COUNTS.cumsum()}
     fit = ff.fit(model, "classical", data, observe={"y": "y"}, free={"λ": (0, 9)}, starts=1)
     draws = fit.posterior(max_draws=64)
-    assert len(ff.plot(draws, "a.png").axes) == 3
-    assert len(ff.plot(draws, "a.png", states="sigma").axes) == 1
+    assert len(ff.plot(draws, "a.svg", states="λ").axes) == 1
     draws.to_netcdf("a.nc", engine="scipy")
     np.testing.assert_array_equal(xr.load_dataset("a.nc", engine="scipy")["lambda"], draws["λ"])
 

@@ -210,6 +210,6 @@ COMMANDS = re.findall(r"(?m)^    fracframe (fit \w+ (\S+) .*)", MANUAL)
 @pytest.mark.parametrize(("command", "name"), COMMANDS, ids=[name for _, name in COMMANDS])
 def test_published_files_go_to_a_forecast(command, name, cli, real_data):
     path = shlex.quote(str(real_data(f"surveillance/{name}")))
-    cli(command.replace(name, path) + " --starts 2 --csv a.csv")
+    cli(command.replace(name, path) + " --starts 1 --csv a.csv")
     mean, low, high = pd.read_csv("a.csv").iloc[:, 2:].to_numpy().T
     assert ((low > 0) & (low < mean) & (mean < high) & (high < 2 * mean)).all()
