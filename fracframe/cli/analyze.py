@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-import re
+import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from fracframe.running.archives import plain_data
 from fracframe.running.registry import get_model
 from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError
+from fracframe.support.files import file_stem
 
 _ZERO = click.option("--zero", help="States to hold at 0, for a sub-model: E_c,I_c.")
 
@@ -61,17 +63,18 @@ def analyze(
     chosen = common.default_operator(operator, ORDER in keywords)
     found = Overview(model, RunSpec.of(chosen, **keywords))
     data, text = (found.to_dict(), "") if as_json else ({}, analysis_text.describe(found))
+    outputs = []
     for name, span in ranges.items():
         followed = diagram(found.subject, name, span, found.operator)
         data["bifurcation"] = {k: v for k, v in asdict(followed).items() if not k.startswith("_")}
         text += f"\n\n{followed}"
-        if plot:
-            followed.plot(plot)
-            text += f"\nwrote {plot}"
+        outputs.append((plot, followed.plot))
     if as_json:  # JSON has no infinity, which a long polynomial can overflow to
         finite = json.loads(json.dumps(data, default=plain_data), parse_constant=lambda _: None)
         text = json.dumps(finite, indent=1)
     say(text)
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):  # JSON stands alone
+        common.write_outputs(*outputs)
 
 
 @click.command()
@@ -95,11 +98,10 @@ def report(
     from fracframe.views.report import report as write_report
 
     model = _model(model_name, zero)
-    path = output or Path(re.sub(r"[^\w-]+", "_", model.name)[:100] + ".html")
+    path = output or Path(f"{file_stem(model.name)}.html")
     common.require_outputs(path, keep=[model_name])
     keywords = common.keywords(model, settings, options, **flags)
-    write_report(model, path, operator, **keywords)
-    say(f"wrote {path}")
+    common.write_outputs((path, lambda page: write_report(model, page, operator, **keywords)))
 
 
 def _model(name: str, zero: str | None) -> Model:

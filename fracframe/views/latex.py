@@ -10,7 +10,7 @@ from fracframe.modeling.model import Model, structure_of
 from fracframe.running.registry import get_model
 from fracframe.running.spec import ModelLike
 from fracframe.views.notation import LATEX, latex_text
-from fracframe.views.text import quantity_rows
+from fracframe.views.text import quantity_rows, transfer_rows
 
 _TERMS_A_LINE = 5
 
@@ -26,7 +26,7 @@ def equations(model: Model) -> Iterator[tuple[str, bool, list[Node]]]:
 
 
 def latex(model: ModelLike) -> str:
-    """The equations in an `align*`, and a `tabular` each of states and parameters.
+    """The equations in an `align*`, and a `tabular` each of states, parameters and transfers.
 
     It needs the package amsmath.
     """
@@ -41,17 +41,22 @@ def latex(model: ModelLike) -> str:
     blocks = ["\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"]
     for section, heading in (("states", "State"), ("parameters", "Parameter")):
         if quantities := quantity_rows(found, section):
-            blocks.append(_tabular(heading, quantities))
+            headings = [heading, "Value", "Unit", "Description", "Source"]
+            blocks.append(_tabular(headings, list(map(_quantity, quantities))))
+    if transfers := transfer_rows(found):
+        rows = [list(map(latex_text, row)) for row in transfers]
+        blocks.append(_tabular(["Transfer", "Amount", "Made"], rows))
     return "\n\n".join(blocks) + "\n"
 
 
-def _tabular(heading: str, rows: Sequence[Sequence[str | float]]) -> str:
-    lines = [r"\begin{tabular}{lllll}", r"  \hline"]
-    lines.append(rf"  {heading} & Value & Unit & Description & Source \\ \hline")
-    for row in rows:
-        (name, _, *notes), value = map(str, row), row[1]
-        shown = latex_text(value) if isinstance(value, str) else f"${LATEX.write(Number(value))}$"
-        lines.append(
-            "  " + " & ".join([f"${LATEX.name(name)}$", shown, *map(latex_text, notes)]) + r" \\"
-        )
+def _quantity(row: Sequence[str | float]) -> list[str]:
+    (name, _, *notes), value = map(str, row), row[1]
+    shown = latex_text(value) if isinstance(value, str) else f"${LATEX.write(Number(value))}$"
+    return [f"${LATEX.name(name)}$", shown, *map(latex_text, notes)]
+
+
+def _tabular(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [rf"\begin{{tabular}}{{{'l' * len(headings)}}}", r"  \hline"]
+    lines.append(rf"  {' & '.join(headings)} \\ \hline")
+    lines += [rf"  {' & '.join(row)} \\" for row in rows]
     return "\n".join([*lines, r"  \hline", r"\end{tabular}"])

@@ -12,7 +12,7 @@ from fracframe.modeling.model import Model
 from fracframe.running.solution import Solution
 from fracframe.views.latex import equations
 from fracframe.views.notation import MATHML
-from fracframe.views.text import cell, quantity_rows, solution_title, summary_rows
+from fracframe.views.text import cell, quantity_rows, solution_title, summary_rows, transfer_rows
 
 
 def _math(node: Node | str) -> Markup:
@@ -38,7 +38,11 @@ def environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     made.filters |= {"cell": cell, "math": _math, "terms": _terms}
-    made.globals |= {"equations": equations, "quantity_rows": quantity_rows}
+    made.globals |= {
+        "equations": equations,
+        "quantity_rows": quantity_rows,
+        "transfer_rows": transfer_rows,
+    }
     return made
 
 

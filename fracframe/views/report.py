@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 from collections.abc import Callable, Mapping
 
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from fracframe.analysis.overview import Overview
@@ -28,6 +29,7 @@ from fracframe.views.text import error_line
 _ORDERS = (1.0, 0.9, 0.8, 0.7)
 _MOST_PANELS = 16
 _MOST_OPERATORS = 7
+_SVG_DPI = 72
 _UNSAVED = ""  # as a figure's path: neither written nor held by pyplot
 
 
@@ -172,4 +174,9 @@ def _simulations(
 
 
 def _data_address(figure: Figure) -> str:
+    if engine := figure.get_layout_engine():  # savefig would draw it all once more to lay it out
+        FigureCanvasSVG(figure)
+        figure.set_dpi(_SVG_DPI)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     return "data:image/svg+xml;base64," + base64.b64encode(figures.rendered(figure, "svg")).decode()

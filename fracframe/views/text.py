@@ -110,6 +110,16 @@ def quantity_rows(model: Model, section: str) -> list[list[Any]]:
     return rows
 
 
+def transfer_rows(model: Model) -> list[list[str]]:
+    """Each transfer's flow, its amount, and its times or its condition."""
+    rows = []
+    for item in structure_of(model).data.get("transfers", []):
+        times = item["time"] if isinstance(item.get("time"), list) else [item.get("time")]
+        made = f"when {item['when']}" if "when" in item else f"at t = {', '.join(map(cell, times))}"
+        rows.append([item["flow"], cell(item["amount"]), made])
+    return rows
+
+
 def model_description(model: Model) -> str:
     data = structure_of(model).data
     lines = [f"{model.name}: {model.description}".rstrip(": ")]
@@ -124,7 +134,7 @@ def model_description(model: Model) -> str:
             key: data.get(key, {}).items() for key in ("definitions", "flows", "equations", "noise")
         },
         "populations": [(name, ", ".join(group)) for name, group in model.populations.items()],
-        "transfers": [list(item.values()) for item in data.get("transfers", [])],
+        "transfers": transfer_rows(model),
         "experiments": [
             (item["name"], item["description"]) for item in data.get("experiments", [])
         ],
