@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from fracframe.analysis.growth import spurious_growth
 from fracframe.analysis.imbalances import imbalances
 from fracframe.analysis.infections import label_of
 from fracframe.analysis.subject import Parameters, Subject
+from fracframe.analysis.totals import counting_states, proportions
 from fracframe.formulas.nodes import TIME, Node, names_in, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import unsigned, written_terms
@@ -58,9 +59,13 @@ def check(model: ModelLike, parameters: Parameters = None) -> Findings:
 
 def findings(subject: Subject) -> Findings:
     bounds = population_bounds(subject)
-    unbalanced = dict.fromkeys([*imbalances(subject.ledger), *spurious_growth(subject)])
+    counts = counting_states(subject)
+    sound = proportions(subject).union(counts) if subject.structure.equations else set()
+    unbalanced = dict.fromkeys(
+        [*imbalances(subject.ledger, sound, counts), *spurious_growth(subject, sound)]
+    )
     found = [
-        *(Finding("negative", message) for message in _negative(subject, bounds)),
+        *(Finding("negative", message) for message in _negative(subject, bounds, counts)),
         *(Finding("unbalanced", message) for message in unbalanced),
         *(Finding("unused", message) for message in _unused(subject)),
     ]
@@ -74,7 +79,9 @@ def _reading(subject: Subject) -> dict[str, str]:
     return {label: as_text(total(*terms)) for label, terms in rates.items()}
 
 
-def _negative(subject: Subject, bounds: Mapping[str, Bound]) -> Iterator[str]:
+def _negative(
+    subject: Subject, bounds: Mapping[str, Bound], counts: Collection[str]
+) -> Iterator[str]:
     """A state stays non-negative if its rate is, wherever it is 0 and no other is negative."""
     generator = np.random.default_rng(0)
     sizes = {
@@ -89,6 +96,8 @@ def _negative(subject: Subject, bounds: Mapping[str, Bound]) -> Iterator[str]:
     ):
         if subject.y0[index] < 0:
             yield f"{name} starts at {subject.y0[index]:g}. Give it a value of 0 or more."
+        if name in counts:  # it stays above those that it counts
+            continue
         on_face = points.copy()
         on_face[:, index] = 0
         rates = np.array([subject.f(y, t)[index] for y, t in zip(on_face, times, strict=True)])

@@ -34,7 +34,7 @@ class Root(NamedTuple):
 
 
 def dominant_root(algebra: Algebra, routes: list[list[list[Ratio]]]) -> Root:
-    """The largest root for rank 1, for a cycle, and for rank 2. Entries are sums of routes."""
+    """The largest root for rank 1 or 2, a cycle, or equal sums. Entries are sums of routes."""
     size, generator = len(routes), np.random.default_rng(0)
     nearby = {k: x * generator.uniform(0.9, 1) or 1e-3 for k, x in algebra.numbers.items()}
     at = [float(evaluate(node, nearby)) for node in algebra.nodes]
@@ -45,6 +45,10 @@ def dominant_root(algebra: Algebra, routes: list[list[list[Ratio]]]) -> Root:
     diagonal = [route for i in range(size) for route in routes[i][i]]
     if math.isclose(trace, radius, rel_tol=1e-9):
         return _shortest(algebra, diagonal)
+    lines = ((k.sum(axis=1), routes[0]), (k.sum(axis=0), [row[0] for row in routes]))
+    for sums, line in lines:  # as for patches that are alike, however people move between them
+        if np.allclose(sums, radius, rtol=1e-9, atol=0):
+            return _shortest(algebra, [route for entry in line for route in entry])
     entries = [[algebra.total(entry) for entry in row] for row in routes]
     pairs = [(i, j) for i in range(size) for j in range(i)]
     crossed = [entries[i][j].times(entries[j][i]) for i, j in pairs]
@@ -90,6 +94,13 @@ def _rational_root(algebra: Algebra, entries: list[list[Ratio]]) -> Root | None:
     return _shortest(algebra, [algebra.total([a, d, root]).times(constant(0.5))])
 
 
+def _cancelled(algebra: Algebra, route: Ratio) -> Node:
+    """A route as it stands, unless a sum cancels once it is written out."""
+    plain = algebra.tree(route)
+    opened = algebra.attempt(lambda: algebra.tree(algebra.unwrapped(route)))
+    return min(plain, opened or plain, key=algebra.length)
+
+
 def _shortest(algebra: Algebra, routes: Sequence[Ratio]) -> Root:
     """A sum as one cancelled fraction, or route by route if that reads better."""
     terms = [route for route in routes if route.size]
@@ -97,7 +108,7 @@ def _shortest(algebra: Algebra, routes: Sequence[Ratio]) -> Root:
     opened = whole and algebra.attempt(lambda: algebra.unwrapped(whole))
     trees = [algebra.attempt(partial(algebra.tree, r)) for r in (opened, whole) if r]
     best = min(filter(None, trees), key=algebra.length, default=None)
-    apart = total(*map(algebra.tree, terms))
+    apart = total(*(_cancelled(algebra, term) for term in terms))
     chain = len(terms) > 2 and all(len(f) == 1 for t in terms for f, n in t.powers.items() if n < 0)
     if best is None or algebra.length(apart) < (1.3 if chain else 0.8) * algebra.length(best):
         best = apart

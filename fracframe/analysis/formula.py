@@ -100,7 +100,7 @@ class Working:
             rates = zip(names, equations, strict=True)
             if not (fed := tuple(k for k, rate in rates if rate.size and k not in unknowns)):
                 break
-        for group in () if totals is None else self._closed(places, totals):
+        for group in () if totals is None else subject.closed_populations(places, totals):
             size = self._total(group, float(y[subject.indices(group)].sum()))
             equations.append(algebra.total([size.negated, *(states[name] for name in group)]))
         found = solved(algebra, equations, list(unknowns.values()))
@@ -109,14 +109,6 @@ class Working:
             if not abs(algebra.value(states[name]) - value) <= 1e-7 * value + 1e-13 * y.max():
                 raise NoShortFormError
         return states
-
-    def _closed(self, places: Indices, invariants: Floats) -> Iterator[tuple[str, ...]]:
-        """The states among `places` of each population that keeps its size."""
-        names = self.subject.names(places)
-        for states in self.subject.ledger.populations.values():
-            ones = np.isin(names, states).astype(float)
-            if ones.any() and np.allclose(invariants.T @ (invariants @ ones), ones):
-                yield tuple(name for name in names if name in states)
 
     def _total(self, group: tuple[str, ...], size: float) -> Ratio:
         ledger, numbers = self.subject.ledger, self.algebra.numbers

@@ -36,6 +36,7 @@ from fracframe.support.errors import FracframeError, InputError, listing
 from fracframe.support.validation import Floats, Indices
 
 _VISIBLE_TRACE = 1e-13  # which rounding does not hide from a switch
+_BALANCING_SWEEPS = 200
 _REMEDY = "Change the parameters, or give new_infections."
 
 
@@ -119,9 +120,11 @@ class Generation:
     def perron_vectors(self, block: Block) -> tuple[Floats, Floats]:
         """w and x on a block, with w F = R0 w V, F x = R0 V x, and w V x = 1."""
         within = np.ix_(block.places, block.places)
-        left, _, right = np.linalg.svd(self.F[within] - block.r0 * self.V[within])
+        singular = self.F[within] - block.r0 * self.V[within]
+        units = _balancing_units(singular)
+        left, _, right = np.linalg.svd(singular * units / units[:, None])
         w, x = np.zeros((2, len(self.infected)))
-        w[block.places], x[block.places] = np.abs(left[:, -1]), np.abs(right[-1])
+        w[block.places], x[block.places] = np.abs(left[:, -1]) / units, np.abs(right[-1]) * units
         return w / (w @ self.V @ x), x
 
     @cached_property
@@ -132,6 +135,8 @@ class Generation:
     def _on_states(self) -> Iterator[str]:
         if added := self.infected[len(self.subject.named_infected) :]:
             yield f"{listing(added)} is counted as infected, since it brings infection back."
+        if self.subject.structure.transfers or self.subject.structure.resets:
+            yield "Transfers, at a time or on a condition, are left out of R0 and the equilibria."
         if self.free.period and self.blocks:
             mean = max(self.radius(block.places) for block in self.blocks)
             yield (
@@ -188,6 +193,18 @@ def _listed(flows: Sequence[Flow]) -> str:
 
 def spectral_radius(matrix: NDArray[np.floating]) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def _balancing_units(matrix: Floats) -> Floats:
+    """Units of the states in which each gains about as much from the others as it gives them."""
+    links, units = np.abs(matrix - np.diag(matrix.diagonal())), np.ones(len(matrix))
+    for _ in range(_BALANCING_SWEEPS if len(matrix) > 1 else 0):
+        scaled = links * units / units[:, None]
+        excess = scaled.sum(axis=1) / scaled.sum(axis=0)
+        if np.abs(np.log(excess)).max() < 0.1:
+            break
+        units *= excess**0.25  # half of the step that each would take alone
+    return units
 
 
 def renewing_blocks(gains: Floats, moves: Floats) -> list[Indices]:

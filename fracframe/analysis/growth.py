@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fracframe.modeling.shapes import Term, grouped, net
 _HUGE = (1e20, 1e30)  # sizes at which only a rate's highest power counts
 
 
-def spurious_growth(subject: Subject) -> Iterator[str]:
+def spurious_growth(subject: Subject, sound: Collection[str]) -> Iterator[str]:
     """Only equations are judged. A birth that is declared as a flow is taken at its word."""
     ledger = subject.ledger
     accounts = ledger.accounts
@@ -22,8 +22,8 @@ def spurious_growth(subject: Subject) -> Iterator[str]:
         lambda term: (term.state, id(term.origin)),
     )
     seeds = [*accounts.growth, *(t for terms in crowded.values() if net(terms) > 0 for t in terms)]
-    judge, told = _Judge(subject), set[str]()
-    for seed in (term for term in seeds if term.value > 0):
+    judge, told = _Judge(subject), set(sound)
+    for seed in (term for term in seeds if term.value > 0 and term.state not in sound):
         if reason := judge.objection(seed):
             told.add(seed.state)
             alike = [term for term in accounts.siblings(seed) if term.rate == seed.rate]

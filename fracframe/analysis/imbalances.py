@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from fracframe.formulas.nodes import TIME, Call, names_in
 from fracframe.formulas.printing import as_text
@@ -14,7 +14,8 @@ from fracframe.modeling.shapes import Term, grouped, net
 from fracframe.support.errors import listing
 
 
-def imbalances(ledger: Ledger) -> Iterator[str]:
+def imbalances(ledger: Ledger, sound: Collection[str], counts: Collection[str]) -> Iterator[str]:
+    """The `sound` states are known to balance, and `counts` are totals that births may follow."""
     declared = ledger.structure.populations
     for source, target, rate in ledger.structure.flows:
         homes = [{name for name in declared if end in declared[name]} for end in (source, target)]
@@ -24,7 +25,11 @@ def imbalances(ledger: Ledger) -> Iterator[str]:
                 f"gives it to {listing(homes[1])}. Correct the flow, or the populations."
             )
     for name, states in ledger.populations.items() if ledger.structure.equations else ():
-        suspects = list(_Audit(ledger, states).suspects())
+        suspects = [
+            terms
+            for terms in _Audit(ledger, states).suspects()
+            if not all(term.state in sound or term.linear_in in counts for term in terms)
+        ]
         if net([term for terms in suspects for term in terms]):  # else they differ only in form
             yield from dict.fromkeys(_described(name, terms) for terms in suspects)
 

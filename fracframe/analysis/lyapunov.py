@@ -15,6 +15,7 @@ from fracframe.analysis.generation import Generation
 from fracframe.analysis.per_capita import per_capita
 from fracframe.analysis.stability import is_dead_end, located
 from fracframe.analysis.subject import Parameters, Subject
+from fracframe.analysis.totals import counting_states
 from fracframe.formulas.terms import written_terms
 from fracframe.modeling.shapes import grouped, net
 from fracframe.running.registry import get_model
@@ -101,6 +102,9 @@ class _Region:
             if not (on_totals and np.allclose(invariants.T @ (invariants @ ones), ones)):
                 factors = np.minimum(factors, 1)
             points[:, ones > 0] *= factors[:, None]
+        for name, members in counting_states(subject).items():
+            room = points[:, subject.index[name]] / (points[:, members].sum(axis=1) + 1e-300)
+            points[:, members] *= np.minimum(room, 1)[:, None]
         return points
 
 

@@ -76,6 +76,11 @@ def _state_changes(generation: Generation, values: Values, seeds: Values) -> Flo
         conserved, changes[moving] = changes[moving], 0
         held = dict(zip(subject.states, changes, strict=True))
         pushes = np.nan_to_num(gradients(healthy.program, values, {**seeds, **held}))
+        # Births that only happen to equal the deaths: a population keeps its size, by convention.
+        for group in subject.closed_populations(moving, invariants):
+            members = np.isin(moving, subject.indices(group))
+            sizes = free.y[moving][members]
+            pushes[members] -= np.outer(sizes / (sizes.sum() or 1), pushes[members].sum(axis=0))
         pushes += invariants.T @ invariants @ (rate * conserved - pushes)
         changes[moving] = np.linalg.lstsq(np.nan_to_num(matrix), pushes, rcond=1e-15)[0]
     return changes

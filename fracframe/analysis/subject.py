@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -163,6 +163,14 @@ class Subject:
             return self.f(y)[indices]
 
         return self.conserved_by(rates, len(indices))
+
+    def closed_populations(self, places: Indices, invariants: Floats) -> Iterator[tuple[str, ...]]:
+        """The states among `places` of each population that keeps its size."""
+        names = self.names(places)
+        for states in self.ledger.populations.values():
+            ones = np.isin(names, states).astype(float)
+            if ones.any() and np.allclose(invariants.T @ (invariants @ ones), ones):
+                yield tuple(name for name in names if name in states)
 
     def conserved_by(self, rates: Callable[[Floats], Floats], count: int) -> Floats:
         """The same, for any rates of `count` of the model's states."""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fracframe.analysis.subject import Subject
+from fracframe.formulas.parser import parse_condition
 from fracframe.modeling.model import Model
 from fracframe.modeling.structure import Structure
 from fracframe.running.registry import get_model
@@ -41,10 +42,19 @@ def submodel(model: ModelLike, zero: Sequence[str]) -> Model:
         "definitions": {**held, **data.get("definitions", {})},
         "infected": kept(structure.infected),
         "populations": {name: states for name, states in groups.items() if states},
-        "transfers": [t for t in data.get("transfers", []) if _apart(structure, t["flow"], held)],
+        "transfers": [t for t in data.get("transfers", []) if _still_made(structure, t, held)],
         "experiments": None,
     }
     return Model(**data)
+
+
+def _still_made(structure: Structure, transfer: Mapping[str, str], held: dict[str, float]) -> bool:
+    """A condition on held states alone never turns true."""
+    if "when" in transfer:
+        condition = parse_condition(transfer["when"], structure.names)
+        if structure.inputs_of(condition) <= held.keys():
+            return False
+    return _apart(structure, transfer["flow"], held)
 
 
 def _apart(structure: Structure, label: str, held: dict[str, float]) -> bool:

@@ -47,6 +47,7 @@ class Susceptibles:
         """Of the states that can be infected, in the model's order."""
         fresh = [state for state in exposed if state not in later or state in self.born]
         if not fresh:  # as in SIS and SIRS: each infection leads back to where it came from
+            exposed = [state for state in exposed if not self._wanes(state, exposed)]
             firsts: dict[str, str] = {}
             for source, target, _ in sorted(self._infections, key=self._place):
                 if source in exposed:
@@ -55,6 +56,15 @@ class Susceptibles:
             return [state for state in exposed if state in returning] or exposed[:1]
         earlier = exposed[: exposed.index(fresh[0])]  # as S in SIS, beside a vaccinated class
         return [s for s in earlier if self._risk(s) >= max(map(self._risk, fresh))] + fresh
+
+    def _wanes(self, state: str, exposed: list[str]) -> bool:
+        """Whether its members pass for good, with no infection, into a class at higher risk."""
+        onward = self._reach([state], self.infected).intersection(exposed)
+        return any(
+            state not in self._reach([other], self.infected)
+            and self._risk(other) > self._risk(state)
+            for other in onward
+        )
 
     def _place(self, flow: tuple[str | None, object, object]) -> int:
         return self.subject.index[flow[0] or ""]

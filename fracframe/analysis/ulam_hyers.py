@@ -13,7 +13,9 @@ from fracframe.analysis.contraction import comparison_run, instant_weights, lips
 from fracframe.calculus.kernels import PowerKernel
 from fracframe.formulas.nodes import ZERO, Name, total
 from fracframe.formulas.printing import as_text
+from fracframe.modeling.model import Model, structure_of
 from fracframe.running.job import Job
+from fracframe.running.registry import get_model
 from fracframe.running.runner import prepare
 from fracframe.running.solution import trajectory_of
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
@@ -49,6 +51,7 @@ def ulam_hyers(
     It takes `run`'s keywords.
     """
     spec = RunSpec.of(operator, **keywords)
+    model, caveat = _without_resets(get_model(model))
     job = prepare(model, replace(spec, t_eval=None, t_end=prepare(model, spec).setup.t_end))
     steepness, (direct, held_back) = lipschitz(job), instant_weights(job)
     reach, log = _closed_forms(job, steepness) or _by_runs(job, steepness, direct, held_back)
@@ -73,7 +76,20 @@ def ulam_hyers(
         f"{job.setup.t_end:g}. With L = {steepness:.6g} on samples, the papers' C = W/(1 - L W) "
         f"{papers}. Gronwall's {bound}. Small constant disturbances attain {observed:.4g}."
     )
-    return UlamHyers(constant, gronwall, observed, steepness, message)
+    return UlamHyers(constant, gronwall, observed, steepness, message + caveat)
+
+
+def _without_resets(model: Model) -> tuple[Model, str]:
+    """The model without its transfers on a condition, and what to say of its transfers."""
+    structure = structure_of(model)
+    caveat = " The two bounds leave out the transfers at set times." * bool(structure.transfers)
+    if not structure.resets:
+        return model, caveat
+    timed = [item for item in structure.data["transfers"] if "time" in item]
+    return model.replace(transfers=timed), (
+        f"{caveat} All three leave out the transfers on a condition: a disturbance shifts the "
+        "moment of such a jump, so no C holds across it."
+    )
 
 
 def _closed_forms(job: Job, steepness: float) -> tuple[float, float | None] | None:

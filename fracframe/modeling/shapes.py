@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -12,7 +12,7 @@ import numpy as np
 
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import TIME, Call, Name, Node, Number, names_in, total, walk
-from fracframe.formulas.terms import MOST_MONOMIALS, Monomial, monomials
+from fracframe.formulas.terms import MOST_MONOMIALS, Monomial, monomials, written_terms
 from fracframe.modeling.structure import Structure
 from fracframe.support.validation import Floats
 
@@ -22,6 +22,7 @@ _MOST_PROBED = 60  # states in one factor
 _SAMPLE_TIME = 0.7
 _OTHER_TIMES = np.geomspace(1e-3, 1e5, 97)  # for a rate that is switched off at the sample time
 _STAND_IN = 1e-6  # for a parameter that is 0, so that its terms are still read
+_ROUNDING = 1e-14
 _ARITHMETIC = ("sum", "negative", "product")
 
 
@@ -69,6 +70,27 @@ def net(terms: Sequence[Term]) -> float:
     values = [term.value for term in terms]
     value = sum(values)
     return value if abs(value) > 1e-11 * max(map(abs, values), default=0) else 0.0
+
+
+def _cancelled(pairs: list[tuple[Monomial, Monomial]]) -> list[tuple[Monomial, Monomial]]:
+    """Pieces and their monomials, without what is taken off a definition again, as S in N - S."""
+    if len({monomial.coefficient > 0 for _, monomial in pairs}) < 2:
+        return pairs
+    unmatched: dict[Hashable, list[int]] = defaultdict(list)
+    gone = set[int]()
+    for index, (piece, (size, factors)) in enumerate(pairs):
+        key = frozenset(Counter(factors).items())
+        opposed = unmatched[-size, key]
+        if opposed and (pairs[opposed[-1]][0] != pairs[opposed[-1]][1] or piece.factors != factors):
+            gone |= {index, opposed.pop()}
+        else:
+            unmatched[size, key].append(index)
+    broken = {id(pairs[index][0]) for index in gone}
+    return [
+        (monomial if id(piece) in broken else piece, monomial)
+        for index, (piece, monomial) in enumerate(pairs)
+        if index not in gone
+    ]
 
 
 class _Factor(NamedTuple):
@@ -120,7 +142,7 @@ class Expander:
             for piece in monomials(origin, {}, self._vanishes_as_a_whole)
             for monomial in self._written_out(piece)
         ]
-        for piece, monomial in self._reduced(pairs):
+        for piece, monomial in self._reduced(_cancelled(pairs)):
             if term := self._term(state, origin, piece, monomial):
                 yield term
 
@@ -164,9 +186,13 @@ class Expander:
         curved = (p for p in walk(node) if isinstance(p, Call) and p.op not in _ARITHMETIC)
         if all(inputs_of(part) <= {TIME} for part in curved):
             return False
-        empty = {**self._values, **dict.fromkeys(inputs_of(node) - {TIME}, 0.0)}
-        parts = [self._structure.evaluate(part, empty) for part in node.args]
-        return bool(np.any(parts[0]) and not np.any(sum(parts)))
+        states = inputs_of(node) - {TIME}
+        for absent in (states, states.intersection(self._structure.infected)):  # I/N needs an N
+            values = {**self._values, **dict.fromkeys(absent, 0.0)}
+            parts = np.broadcast_arrays(*(self._structure.evaluate(p, values) for p in node.args))
+            if absent and np.all(parts) and np.all(abs(sum(parts)) < _ROUNDING * abs(parts[0])):
+                return True
+        return False
 
     def _reduced(
         self, pairs: list[tuple[Monomial, Monomial]]
@@ -247,7 +273,11 @@ class Expander:
         each = np.eye(len(names))
         present = np.hstack([1 - each, each, 0 * each[:, :1]])  # all but each, each alone, none
         points = {name: self.sample[name] * row for name, row in zip(names, present, strict=True)}
-        *probed, empty = np.nan_to_num(structure.evaluate(node, {**values, **points})).tolist()
+        found = np.nan_to_num(structure.evaluate(node, {**values, **points}))
+        if getattr(node, "op", "") == "sum":
+            lead = structure.evaluate(next(written_terms(node)), {**values, **points})
+            found[np.abs(found) < _ROUNDING * np.abs(lead)] = 0
+        *probed, empty = found.tolist()
         needs = frozenset(name for name, size in zip(names, probed, strict=False) if not size)
         only = zip(names, probed[len(names) :], strict=True)
         kept_by = None if empty else frozenset(name for name, size in only if size)
