@@ -4,18 +4,8 @@
 # changes obey dY = response*dK + drift. So Newton's method needs only I - response*J.
 
 cdef double RATE_DEFECT_SHARE = 0.7  # of K's defect times its leverage, that shows in y
-# A correction is small only because the Jacobian is too large if the residual, in tolerances,
-cdef double STUCK_RESIDUAL = 0.03  # is above this,
-cdef double STUCK_CONTRACTION = 0.7  # has kept this share of its size,
-cdef double STUCK_RATIO = 8  # and is this many times the correction,
-cdef double STUCK_ROUNDINGS = 100  # unless rounding errors of this many times the usual explain it.
 cdef double LEAP_DEPTH = 1e-12  # of a state: below 0 by less than this is rounding
-cdef double TIME_NUDGE = 1e-9  # relative
-cdef double MOST_PERIODS = 1e6  # of f since t = 0; what changes faster is nearing a pole
 cdef double MOST_ROUGHNESS = 1e-9  # of a state; f may well jump where it is rougher
-cdef double TELLING_ROUNDING = 0.01  # of a tolerance
-cdef double RAMPS_UNKNOWN = 1000  # widths of a ramp, which come to about its guard's error
-cdef double STALE_FALL = 0.01
 cdef index_t ROWS_BETWEEN_POLLS = 16
 
 
@@ -142,66 +132,6 @@ cdef class Collocation:
             group.scatter = arena.doubles(9 * group.terms)
             group.memory = arena.doubles(group.count * group.terms)
 
-    cdef void measure_terms(self) noexcept nogil:
-        """Read the Jacobian for the terms' sizes, each state's stiffness and what is pinned."""
-        cdef index_t row, i, j, p, inputs, only = 0
-        memset(self.pinned, 0, self.n)
-        assign(self.linearised, self.y, self.n)
-        for row in range(self.layout.size):
-            i = self.layout.order[row]
-            if i >= self.n:
-                continue
-            self.terms[i], inputs = 0, 0
-            self.stiffness[i] = fabs(self.jacobian[self.layout.diagonal[row]])
-            for p in range(self.layout.starts[row], self.layout.starts[row + 1]):
-                j = self.layout.order[self.layout.columns[p]]
-                if j < self.n:
-                    self.terms[i] += fabs(self.jacobian[p] * self.y[j])
-                if self.steepness[i] and self.jacobian[p]:
-                    inputs, only = inputs + 1, j
-            if inputs == 1 and only < self.states:
-                self.pinned[only] = True
-
-    cdef bint has_outgrown_terms(self) noexcept nogil:
-        """Whether a traced state has fallen so far that its old terms' rounding would hide it."""
-        cdef index_t i
-        for i in range(self.states):
-            if self.y[i] < STALE_FALL * self.linearised[i] and self.tolerance.tracing[i] == GROWN:
-                return True
-        return False
-
-    cdef int measure_rounding(self, double t, double smooth_since) except -1 nogil:
-        """What rounding does to f that J does not show: in t, and beside a root's steep edge."""
-        cdef index_t i
-        cdef double effect, nudge = min(TIME_NUDGE * fabs(t), t - smooth_since)
-        self.rounding_matters = False
-        self.system.evaluate(t, self.y, self.value)
-        self.system.evaluate(t - nudge, self.y, self.time_terms)
-        for i in range(self.n):
-            self.argument[i] = self.y[i] + ROUNDING * fabs(self.y[i])
-        self.system.evaluate(t, self.argument, self.roughness)
-        for i in range(self.n):
-            self.time_terms[i] = min(fabs((self.time_terms[i] - self.value[i]) * t / nudge),
-                                     MOST_PERIODS * (fabs(self.value[i]) + self.terms[i]))
-            if not (nudge > ROUNDING * fabs(t) and isfinite(self.time_terms[i])):
-                self.time_terms[i] = 0
-            self.roughness[i] = fabs(self.roughness[i] - self.value[i])
-            effect = self.leverage[i] * (ROUNDING * self.time_terms[i] + self.roughness[i])
-            if TELLING_ROUNDING < effect * self.tolerance.precision[i] < INFINITY:
-                self.rounding_matters = True
-            else:
-                self.time_terms[i] = self.roughness[i] = 0
-        return 0
-
-    cdef inline double term_size(self, index_t i) noexcept nogil:
-        """What the rounding error of a state's K is in proportion to."""
-        cdef double terms = self.terms[i] + self.time_terms[i]
-        return self.gains[STAGES * i + MIDDLE] * terms + fabs(self.rate[i])
-
-    cdef inline double magnitude(self, index_t i) noexcept nogil:
-        """What the rounding error of a state's present value is in proportion to."""
-        return fabs(self.y[i]) + self.spill[i] + self.direct[i] * self.term_size(i)
-
     cdef inline double allowance(self, index_t i) noexcept nogil:
         return self.tolerance.atol[i] + self.tolerance.rtol * fabs(self.y[i])
 
@@ -255,7 +185,7 @@ cdef class Collocation:
                 assign(self.gains + 8 * i, gains, 8)
                 assign(self.response + 8 * i, group.response, 8)
                 self.leverage[i] = reach / (1 + reach * gains[MIDDLE] * self.stiffness[i])
-                self.tolerance.rounding[i] = self.noise * self.leverage[i] * self.term_size(i)
+                self.tolerance.rounding[i] = self.noise * self.leverage[i] * term_size(self, i)
                 if self.rounding_matters:
                     self.tolerance.rounding[i] = self.tolerance.rounding[i] + min(
                         reach * gains[MIDDLE] * self.roughness[i], MOST_ROUGHNESS * fabs(self.y[i])
@@ -278,47 +208,16 @@ cdef class Collocation:
                           self.scales, self.lu, self.work)
             first += ROWS_BETWEEN_POLLS
         if self.rounding_spreads:
-            self.respond(self.tolerance.rounding, 0, self.states)
+            respond(self, self.tolerance.rounding, 0, self.states)
             for i in range(self.states):
                 self.tolerance.rounding[i] = max(self.tolerance.rounding[i], self.value[i])
         if self.sliding:
-            self.spread_ramp_rounding()
+            spread_ramp_rounding(self)
         return 0
 
     cdef inline bint needs_factors(self) noexcept nogil:
         """Whether each step needs its own, to see where rounding errors go."""
         return self.sliding or self.rounding_spreads
-
-    cdef void spread_ramp_rounding(self) noexcept nogil:
-        """A ramp magnifies the rounding of its guard, and the states that it moves inherit that.
-
-        A traced state that a switch holds at 0 has no digits below the ramp, and is not asked for.
-        """
-        cdef index_t i
-        cdef double* rounding = self.tolerance.rounding
-        for i in range(self.states, self.n):
-            self.hold[i] = RAMPS_UNKNOWN * (self.steepness[i] > 0)
-        self.respond(self.hold, self.states, self.n)
-        for i in range(self.n):
-            if i >= self.states and self.steepness[i]:
-                self.hold[i] = (COMPLEX * self.hold[i] / self.value[i] - 1) / self.steepness[i]
-                rounding[i] += self.noise
-            elif self.tolerance.tracing[i] != UNTRACED:
-                rounding[i] += min(self.value[i], self.tolerance.atol[i])
-        self.respond(rounding, self.states, self.n)
-        for i in range(self.n):
-            rounding[i] = self.value[i] + (rounding[i] if i < self.states else 0)
-
-    cdef void respond(self, const double* residuals, index_t first, index_t stop) noexcept nogil:
-        """Set `value` to how far each unknown moves for the residuals in a range of rows."""
-        cdef index_t i, j
-        clear(self.correction, 8 * self.layout.size)
-        for i in range(first, stop):
-            for j in range(COMPLEX):
-                self.correction[8 * i + j] = residuals[i]
-        substitute_stages(self.layout, self.lu, self.correction, self.work)
-        for i in range(self.n):
-            self.value[i] = row_size(self.correction + 8 * i)
 
     cdef double improve(self) noexcept nogil:
         """Solve for the right-hand side in `correction`, apply it, and return its size."""
@@ -339,23 +238,6 @@ cdef class Collocation:
             total += most
             size = max(size, most * self.tolerance.precision[i])
         return size / COMPLEX if isfinite(total) else INFINITY
-
-    cdef bint is_stuck(self) noexcept nogil:
-        """Whether a correction is small only because the Jacobian is far too large."""
-        cdef index_t i
-        cdef double size, rounding
-        for i in range(self.states):
-            size = self.imbalance[i]
-            if size * self.tolerance.precision[i] < STUCK_RESIDUAL:
-                continue
-            if size < STUCK_CONTRACTION * self.old_imbalance[i]:
-                continue
-            if size > STUCK_RATIO * row_size(self.correction + 8 * i):
-                rounding = self.noise * row_size(self.response + 8 * i) * self.term_size(i)
-                if size > STUCK_ROUNDINGS * rounding or not self.fresh:
-                    return True
-                self.leans = True
-        return False
 
     cdef bint solve(self) except -1 nogil:
         """Solve for the stages. Where f turns out undefined, try again from its domain's edge."""
@@ -393,7 +275,7 @@ cdef class Collocation:
             progress = newton_progress(size, previous, self.iterations, self.newton_tolerance)
             if progress == DIVERGED:
                 return False
-            if progress == CONVERGED and not self.is_stuck():
+            if progress == CONVERGED and not is_stuck(self):
                 return True
             previous, doubts = size, doubts + (progress == CONVERGED)
         return False

@@ -14,11 +14,13 @@ include "tolerance.pxi"
 include "domain.pxi"
 include "newton.pxi"
 include "collocation.pxi"
+include "rounding.pxi"
 include "control.pxi"
 include "breaks.pxi"
 include "guards.pxi"
 include "switches.pxi"
 include "radau.pxi"
+include "crossings.pxi"
 
 # The fixed-step methods.
 include "watchdog.pxi"

@@ -126,9 +126,13 @@ cdef class Guards:
 
     cdef int look_along(self) except -1 nogil:
         cdef int j
+        cdef index_t k
         for j in range(STAGES):
             self.step.stage(j, self.nudged)
             self.function.evaluate(self.step.times[j], self.nudged, self.stages + j * self.count)
+        for k in range(self.count):
+            if not isfinite(self.start[k]):  # as 0/0 is, at the start alone
+                self.start[k] = self.stages[k]
         return 0
 
     cdef int measure(self, double t) except -1 nogil:
@@ -148,7 +152,7 @@ cdef class Guards:
             assign(self.nudged, y, self.step.n)
             for member in range(members):
                 i = probe + member * PROBES
-                self.nudged[i] += NUDGE * self.step.magnitude(i) * unequal(member)
+                self.nudged[i] += NUDGE * magnitude(self.step, i) * unequal(member)
             self.add_response(t, self.noises)
             for member in range(members):
                 i = probe + member * PROBES

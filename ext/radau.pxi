@@ -4,10 +4,9 @@ cdef double ERROR_SHARE = 0.1  # of a step's defect, that its dense output is of
 cdef double FIRST_ERROR_SHARE = 0.5  # the same for a power law
 cdef double LEAP_ERROR = 100  # what a leap over 0 counts as
 cdef double LEAP_FLOOR = 1e-10  # of the time; a shorter step may pass 0
-cdef double NEGLIGIBLE = 0.01  # tolerances
+cdef double LENGTHY = 1e-3  # of the time
 cdef index_t FREE_SWITCHES = 2  # at one instant; after these, each also shortens the step
 cdef double SWITCH_SHRINKING = 0.2
-cdef index_t MOST_SWITCHES = 60  # at one instant, beyond two for each guard
 
 # What a new Jacobian and new factors cost, in Newton iterations.
 cdef double GIVEN_JACOBIAN_COST = 0.5
@@ -56,6 +55,7 @@ cdef class Radau:
     cdef object transfer
     cdef index_t n, segment, segments, max_steps, mesh_size
     cdef index_t marked_step  # the number of steps at the last mark
+    cdef index_t rebased_step  # and when K was last taken afresh
     cdef index_t switches_here  # since the last step
     cdef readonly index_t rejected, switched
     cdef double start, until, max_step, elapsed, due
@@ -71,12 +71,13 @@ cdef class Radau:
     cdef const double* after
     cdef const double* mesh
 
-    def __init__(self, Collocation step, plan, Function guards=None, Resets resets=None):
+    def __init__(self, Collocation step, plan, Function guards=None, index_t edges=0,
+                 Resets resets=None):
         cdef Arena arena = Arena()
         cdef Pattern pattern = step.system.pattern
         self.arena, self.system, self.step, self.n = arena, step.system, step, step.states
         self.control, self.jump = StepControl(plan.shortest), Jump(step)
-        self.switches = None if guards is None else Switches(step, guards, resets)
+        self.switches = None if guards is None else Switches(step, guards, edges, resets)
         self.pieces = Table(PIECE_HEADER + (1 + STAGES) * self.n)
         self.marks, self.marked_step = Table(MARK_HEADER + self.n), -1
         self.timing, self.segments = &step.groups[0].timing, len(plan.clock) - 1
@@ -102,6 +103,13 @@ cdef class Radau:
             run_together([self])
         return OUTCOMES[self.outcome]
 
+    def flips(self):
+        """The most changes of side that any one jump or reset has made."""
+        cdef index_t k, most = 0
+        for k in range(0 if self.switches is None else self.switches.count):
+            most = max(most, self.switches.all[k].changes)
+        return most
+
     def has_tie(self):
         return self.switches is not None and self.switches.tied
 
@@ -115,102 +123,11 @@ cdef class Radau:
             self.switches.begin(self.after[0])
         while outcome == DONE and self.segment <= self.segments and self.reached <= self.until:
             self.reached = self.clock[self.segment]
-            outcome = self.cross()
+            outcome = cross_bound(self)
             if outcome == DONE and self.segment < self.segments:
                 outcome = self.advance()
             self.segment += 1
         return outcome
-
-    # The start, breaks and switches.
-
-    cdef bint fetch_shift(self) except -1 with gil:
-        cdef const double[::1] shift = self.transfer(self.segment, as_array(self.step.y, self.n))
-        if shift is not None:
-            assign(self.jump.shift, &shift[0], self.n)
-        return shift is not None
-
-    cdef int cross(self) except -1 nogil:
-        """Pass the bound at which this segment begins."""
-        cdef index_t bound = self.segment
-        cdef int outcome
-        clear(self.jump.shift, self.step.n)
-        if not (self.transfer is not None and self.fetch_shift()) and bound == self.segments:
-            return DONE
-        self.time = self.after[bound]
-        self.elapsed = elapsed_at(self.timing, self.clock[bound], self.elapsed)
-        self.jump.weigh(self.elapsed, False)
-        outcome = self.jump.take(self.before[bound], self.time, bound == 0, False)
-        if outcome != DONE:
-            return outcome
-        self.mark(bound)
-        if bound == self.segments:
-            return DONE
-        self.control.begin(self.clock[bound], self.clock[bound + 1] - self.clock[bound])
-        outcome = self.jump.take_lumped(self.time)
-        if outcome == DONE:
-            outcome = self.after_jump()
-        if outcome == DONE and self.switches is not None:
-            return self.switch_over()
-        return self.restart() if outcome == DONE else outcome
-
-    cdef int after_jump(self) except -1 nogil:
-        cdef double h
-        self.jump.weigh(self.elapsed, True)
-        if not self.jump.renew_rate(self.time):
-            return UNDEFINED
-        h = self.jump.first_step(self.control.shortest)
-        if self.switches is not None:
-            if h < self.control.h and not self.switches.settling:
-                self.switches.settle_again()
-            self.switches.find_displaced(self.time)
-        self.control.h = min(self.control.h, h)
-        return DONE
-
-    cdef int switch_over(self) except -1 nogil:
-        """Move the switches that have a breach, and those that this displaces in turn."""
-        cdef int action, outcome
-        while True:
-            action = self.switches.act(self.time, self.reached, self.jump.shift)
-            if action == NOTHING:
-                return self.restart()
-            self.switched, self.switches_here = self.switched + 1, self.switches_here + 1
-            if self.switches_here > MOST_SWITCHES + 2 * self.switches.count:
-                return RESTLESS
-            self.leave_mesh()
-            self.control.begin(self.reached, self.control.remaining())
-            if action == KEEP_Y:
-                assign(self.jump.old_rate, self.step.rate, self.step.n)
-                self.mark(SWITCHED)
-            else:
-                self.jump.weigh(self.elapsed, action == SLIDE_Y)
-                outcome = self.jump.take(self.time, self.time, False, True)
-                if outcome != DONE:
-                    return outcome
-                self.mark(JUMPED if self.step.instant or self.switches.reset_made else SWITCHED)
-            outcome = self.after_jump()
-            if outcome != DONE:
-                return outcome
-
-    cdef int restart(self) except -1 nogil:
-        self.linearise(self.time, self.step.y)
-        if self.step.instant:
-            self.step.direct_scales(self.jump.gain, 1, self.jump.scale_after)
-            self.sign = self.jump.implicit.factor(self.step.jacobian, self.jump.scale_after)
-        self.landing = 0
-        return DONE
-
-    cdef int mark(self, index_t bound) except -1 nogil:
-        """Keep y as it is just after a jump. Jumps at one instant share a mark."""
-        cdef double* row
-        if bound >= 0 or self.marked_step != self.pieces.count:
-            row = self.marks.append()
-            row[0], row[1] = bound, self.reached
-        row = self.marks.last()
-        if bound != SWITCHED or row[0] == SWITCHED:
-            row[0] = max(row[0], bound)
-            assign(row + MARK_HEADER, self.step.y, self.n)
-        self.marked_step = self.pieces.count
-        return 0
 
     # The Jacobian.
 
@@ -220,7 +137,7 @@ cdef class Radau:
         return 0
 
     cdef void note_jacobian(self) noexcept nogil:
-        self.step.measure_terms()
+        measure_terms(self.step)
         self.step.fresh, self.factored, self.debt = True, False, 0
 
     cdef int renew_jacobian(self) except -1 nogil:
@@ -230,7 +147,7 @@ cdef class Radau:
             cost += self.factor_cost
         self.step.fresh = False
         self.debt += max(self.step.iterations - USUAL_ITERATIONS, 0)
-        if self.step.leans or self.step.has_outgrown_terms():
+        if self.step.leans or has_outgrown_terms(self.step):
             self.debt = INFINITY
         if self.step.instant and (cost < CHEAP or self.debt >= cost):
             assign(self.step.jacobian, self.jump.implicit.jacobian, self.jump.implicit.slots)
@@ -363,13 +280,16 @@ cdef class Radau:
         return GO_ON
 
     cdef int switch_now(self, double h) except -1 nogil:
-        cdef int outcome
         self.rejected += 1
         # On a shorter step a guard's polynomial shows its true direction.
         if self.switches_here >= FREE_SWITCHES:
             self.control.h = min(self.control.h, SWITCH_SHRINKING * h)
+        return self.switch_here()
+
+    cdef int switch_here(self) except -1 nogil:
+        cdef int outcome
         self.elapsed = elapsed_at(self.timing, self.reached, self.elapsed)
-        outcome = self.switch_over()
+        outcome = take_switches(self)
         return GO_ON if outcome == DONE else outcome
 
     cdef int reject(self, double h, double error, int reason) except -1 nogil:
@@ -380,19 +300,28 @@ cdef class Radau:
             self.switches.settling, self.switches.on_trial = 0, -1
         if error == INFINITY and reason == COLLAPSED and not self.step.fresh:
             self.linearise(self.time, self.step.y)
+        elif h <= self.control.floor() and self.may_rebase(reason):
+            # Beside a root's steep edge, K and f(y) may differ by more than Newton can mend.
+            self.rebased_step, self.control.h = self.pieces.count, self.control.old_h
+            self.jump.weigh(self.elapsed, True)
+            self.jump.renew_rate(self.time)
         elif h <= self.control.floor() or self.mesh_size:
             return UNDEFINED if self.step.undefined else reason
         else:
             self.control.reject(h, error)
             if self.control.local and self.rounding_may_matter():
-                self.step.measure_rounding(self.time, self.after[self.segment])
+                measure_rounding(self.step, self.time, self.after[self.segment])
         return GO_ON
+
+    cdef inline bint may_rebase(self, int reason) noexcept nogil:
+        cdef bint once = self.rebased_step < self.pieces.count and self.control.old_h > 0
+        return once and self.step.instant and reason == COLLAPSED
 
     cdef inline bint rounding_may_matter(self) noexcept nogil:
         return self.step.tolerance.rtol < TIGHT_RTOL or self.control.h < SHORT_STEP * self.reached
 
     cdef int accept(self, double h, double error) except -1 nogil:
-        cdef bint extinct, last = h == self.control.remaining()
+        cdef bint extinct, at_kink = False, last = h == self.control.remaining()
         self.record(h, 1 if last else h / self.control.length)
         if self.settling() and error > self.ripple:
             self.ripple, self.ripple_clock = error, self.reached
@@ -400,8 +329,10 @@ cdef class Radau:
             self.control.h = h
         elif not self.landing:  # which says nothing of the length that the error allows
             self.control.accept(h, error, self.step.iterations)
+            if self.switches is not None and self.control.local and not last:
+                self.control.h = min(self.control.h, h * self.switches.most_growth())
         if self.switches is not None:
-            self.switches.note_step()
+            at_kink = self.switches.note_step(h > LENGTHY * self.reached, self.landing > 0)
             self.switches.hurried = 2 * self.pieces.count > self.max_steps
         extinct = self.step.accept()
         self.landing, self.switches_here = 0, 0
@@ -417,10 +348,10 @@ cdef class Radau:
         if not self.needs_time and self.max_step < INFINITY:
             self.elapsed = elapsed_at(self.timing, self.reached, self.elapsed)
         if self.step.rounding_matters:
-            self.step.measure_rounding(self.time, self.after[self.segment])
+            measure_rounding(self.step, self.time, self.after[self.segment])
         if self.control.stalled > MOST_STALLED or (self.control.stalled and self.meets_pole()):
             return COLLAPSED
-        return GO_ON
+        return self.switch_here() if at_kink else GO_ON
 
     cdef int record(self, double h, double share) except -1 nogil:
         cdef index_t i, j, n = self.n

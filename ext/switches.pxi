@@ -1,6 +1,8 @@
 # Switches on the states: which side each is on, and what it does when its guard changes sign.
 #
-# The guards come in this order: jumps of f (`where`), kinks (`min`, `max`, `abs`), and resets.
+# The guards come in this order: jumps of f (`where`), edges (jumps that are only stepped onto, as
+# `floor`'s are), kinks (`min`, `max`, `abs`), and resets.
+#
 # A jump has a position, an extra state after the model's own, which blends its two branches: 0
 # below, and 1 above. It stands still within a step, so f is smooth there. Where both sides lead
 # back to the switch, it slides: the position is then guard/width, a ramp far narrower than the
@@ -16,7 +18,10 @@ cdef double RESTING_POSITION = -1  # a signal to the formulas, and no blend
 cdef double OFF_EDGE = 1e-12  # keeps a sliding position where f depends on both branches
 cdef double DOUBT = 0.3  # of its defect, by which a slack's polynomial may be off
 cdef double REARMING = 1e-3  # of the size of a guard's terms
-cdef index_t TIED_STEPS = 3
+cdef double SMOOTH_ENOUGH = 0.003  # the defect of a slack that is aimed at, over its size
+cdef double LEAST_GROWTH = 1.3  # lets steps grow past a guard that is only noise
+cdef double FIRM = 10  # ramps by which a position must move its guard, over a lengthy step
+cdef double NEGLIGIBLE = 0.01  # tolerances
 cdef double UNRESOLVED_SHRINKING = 0.4
 
 # A switch that acts on its guard only through other states flips ever faster, without end.
@@ -49,8 +54,8 @@ ctypedef struct switch_t:
     double level  # of the guard, at which it switches; within the band of 0
     double swing  # the largest slack since it last switched
     double old_swing
-    double widest  # the largest slack that it ever had
-    index_t steps_held  # on its threshold, in a row, while another slides
+    bint suspect  # it was on its threshold when another began to slide
+    index_t changes  # of side, in all
     double flipped_at
     double period  # between its last two flips
     double longest_period
@@ -67,19 +72,21 @@ cdef class Switches:
     cdef Guards guards
     cdef Resets resets
     cdef switch_t* all
-    cdef index_t jumps, first_reset, count
+    cdef index_t jumps, first_kink, first_reset, count
     cdef index_t on_trial  # a switch whose flips are being averaged, or -1
     cdef int settling
     cdef double settling_step
+    cdef double roughest  # the largest defect of a slack in the last attempt, over its size
     cdef bint reset_made, unresolved
     cdef bint hurried  # the steps are running out
-    cdef bint tied  # one slides, and holds another on its threshold, where either side is as good
+    cdef bint tied  # several are on their thresholds, and the equations do not fix each one's share
 
-    def __init__(self, Collocation step, Function guards, Resets resets):
+    def __init__(self, Collocation step, Function guards, index_t edges, Resets resets):
         cdef index_t k
         self.arena, self.step, self.resets = Arena(), step, resets
         self.guards, self.count, self.on_trial = Guards(guards, step), guards.outputs, -1
         self.jumps = step.n - step.states
+        self.first_kink = self.jumps + edges
         self.first_reset = self.count - (0 if resets is None else resets.count)
         self.all = <switch_t*> self.arena.take(self.count * sizeof(switch_t))
         for k in range(self.jumps):  # for Newton's method: y may converge where a position has not
@@ -89,7 +96,7 @@ cdef class Switches:
         return self.step.states + k
 
     cdef inline bint is_kink(self, index_t k) noexcept nogil:
-        return self.jumps <= k < self.first_reset
+        return self.first_kink <= k < self.first_reset
 
     cdef inline double margin(self, index_t k) noexcept nogil:
         cdef double share = KINK_MARGIN if self.is_kink(k) else JUMP_MARGIN
@@ -113,7 +120,7 @@ cdef class Switches:
                     side = RESTING if self.guards.start[k] == 0 else side
                     moved |= side != self.all[k].side
                     self.lock(k, side)
-                self.all[k].side, self.all[k].swing = side, INFINITY
+                self.all[k].side, self.all[k].swing, self.all[k].age = side, INFINITY, 1
         return 0
 
     cdef void fill(self, slack_t* slack, index_t k, int towards) noexcept nogil:
@@ -140,7 +147,7 @@ cdef class Switches:
         cdef double share, first = NO_CROSSING
         self.guards.look(t)
         self.guards.look_along()
-        self.unresolved = False
+        self.unresolved, self.roughest = False, 0
         if self.step.sliding:
             self.guards.measure(t)
         for k in range(self.count):
@@ -156,12 +163,17 @@ cdef class Switches:
     cdef double crossing(self, double t, index_t k, int towards, bint first_step) except -1 nogil:
         cdef slack_t slack
         cdef double lowest, highest, margin, limit, aim, breach, before, defect
+        cdef int flat
         cdef bint sliding = self.all[k].side == SLIDING
         self.fill(&slack, k, towards)
         slack_range(&slack, &lowest, &highest)
         defect = fabs(dot_row(self.step.tableau.defect, slack.rises))
         if not isfinite(defect + slack.start):  # it is in a branch that is not taken
             return NO_CROSSING
+        if self.hurried and self.jumps <= k < self.first_reset:
+            return NO_CROSSING
+        if defect > 0 and highest > 0:
+            self.roughest = max(self.roughest, defect / highest)
         if lowest > LEBESGUE * (highest - lowest):
             return NO_CROSSING
         self.guards.measure(t)
@@ -176,33 +188,51 @@ cdef class Switches:
         if breach == NO_CROSSING:
             return NO_CROSSING
         before = last_above(&slack, margin, breach)
-        return 0 if before < 0 else place_of(&slack, aim, before, breach)
+        if before >= 0:
+            return place_of(&slack, aim, before, breach)
+        flat = 0  # a guard that stays at 0 for a while has its switch where it leaves
+        while flat < LAST and slack.start == 0 == slack.rises[flat] and not sliding:
+            flat += 1
+        return slack.nodes[flat - 1] if flat and not self.step.span() < NEGLIGIBLE else 0
 
-    cdef void note_step(self) noexcept nogil:
-        """A step that `first_crossing` has looked along is accepted."""
+    cdef inline double most_growth(self) noexcept nogil:
+        """Of the next step. One far too long could meet a guard's swings at just their tops."""
+        return max(pow(SMOOTH_ENOUGH / self.roughest, 1.0 / STAGES), LEAST_GROWTH)
+
+    cdef bint note_step(self, bint lengthy, bint landed) noexcept nogil:
+        """A step that `first_crossing` has looked along is accepted. Did it land past a kink?"""
         cdef index_t k
         cdef slack_t slack
-        cdef double lowest, highest
-        cdef bint held
+        cdef double lowest, highest, guard
+        cdef bint passed = False
         cdef switch_t* one
         self.settling = max(self.settling - 1, 0)
         self.on_trial = self.on_trial if self.settling else -1
         for k in range(self.count):
-            one = self.all + k
-            one.age, one.flips_here = one.age + 1, 0
+            one, guard = self.all + k, self.guards.stages[LAST * self.count + k]
+            one.age, one.flips_here, one.breach = one.age + 1, 0, 0
             if one.side == SLIDING:
-                one.level = self.guards.stages[LAST * self.count + k]
+                one.level = guard
+                self.tied |= lengthy and one.suspect and self.is_loose(k)
             elif one.side != RESTING:
                 self.fill(&slack, k, ABOVE if one.side == BELOW else BELOW)
                 slack_range(&slack, &lowest, &highest)
                 one.swing = max(one.swing, highest)
-                held = k < self.jumps and self.step.sliding
-                held &= highest < BAND * self.margin(k) < one.widest
-                one.steps_held = one.steps_held + 1 if held else 0
-                one.widest = max(one.widest, highest)
-                self.tied |= one.steps_held > TIED_STEPS
                 if one.swing > BAND * fabs(one.level):
                     one.level = 0
+                if one.suspect:
+                    one.suspect = self.step.sliding and highest < BAND * self.margin(k)
+                    self.tied |= lengthy and one.suspect
+                if k >= self.first_reset and guard == 0:  # a condition holds only above 0
+                    one.side = BELOW
+                elif self.is_kink(k) and landed and one.side * guard < 0:
+                    one.breach, passed = -one.side, True
+        return passed
+
+    cdef inline bint is_loose(self, index_t k) noexcept nogil:
+        """Whether a sliding position is fixed by its ramp's width, and not by the equations."""
+        cdef index_t i = self.position(k)
+        return self.step.hold[i] * self.step.steepness[i] < FIRM
 
     cdef int find_displaced(self, double t) except -1 nogil:
         """After y has moved at once, give a breach to each switch that is on the wrong side."""
@@ -216,6 +246,8 @@ cdef class Switches:
             one.breach = 0
             if one.side == SLIDING and one.age == 0 and self.is_too_wide(k):
                 one.breach = AGAIN
+            elif k >= self.first_reset and one.side == BELOW and guard > 0 and one.age:
+                one.breach = ABOVE
             elif guard == 0 and k < self.jumps and one.age and abs(one.side) == 1:
                 one.breach = RESTING
             elif not fabs(guard - one.level) > BAND * self.margin(k):
@@ -233,7 +265,7 @@ cdef class Switches:
         return self.step.steepness[self.position(k)] * self.margin(k) < 1
 
     cdef int act(self, double t, double clock, double* shift) except -1 nogil:
-        """Deal with the breaches: all kinks and resets, or else the first jump."""
+        """Deal with the breaches: together, since one switch's flip can hide its mirror's."""
         cdef index_t k
         cdef int action = NOTHING
         cdef switch_t* one
@@ -243,7 +275,7 @@ cdef class Switches:
             one = self.all + k
             if one.breach:
                 one.side, one.breach, one.age, one.swing, one.level = one.breach, 0, 0, 0, 0
-                action = KEEP_Y
+                action, one.changes = KEEP_Y, one.changes + (not self.is_kink(k))
                 if k >= self.first_reset and one.side == ABOVE:
                     self.resets.due[k - self.first_reset] = self.reset_made = True
         if self.reset_made:
@@ -251,8 +283,8 @@ cdef class Switches:
             self.disarm(t, shift)
             return MOVE_Y
         for k in range(self.jumps):
-            if self.all[k].breach:
-                return self.switch_over(k, clock, shift)
+            if self.all[k].breach and action != SLIDE_Y:
+                action = max(action, self.switch_over(k, clock, shift))
         return action
 
     cdef int disarm(self, double t, const double* shift) except -1 nogil:
@@ -276,6 +308,7 @@ cdef class Switches:
         cdef switch_t* one = self.all + k
         cdef double margin = self.margin(k), guard = self.guards.start[k]
         cdef bint displaced = fabs(guard - one.level) > BAND * margin
+        one.changes += 1
         if one.side == SLIDING and one.breach != AGAIN:
             one.level, one.averaged = 0 if displaced else guard, False
             one.flips = 0 if one.age > SETTLED_STEPS else one.flips
@@ -322,7 +355,12 @@ cdef class Switches:
         return MOVE_Y
 
     cdef void slide(self, index_t k) noexcept nogil:
-        cdef index_t i = self.position(k)
+        cdef index_t other, i = self.position(k)
+        cdef bint on_threshold
+        for other in range(self.jumps):
+            on_threshold = fabs(self.guards.start[other]) < BAND * self.margin(other)
+            if other != k and on_threshold and self.guards.start[other]:
+                self.all[other].suspect = self.all[k].suspect = True
         self.step.steepness[i] = 1 / (RAMP * self.margin(k))
         self.step.y[i] = self.step.y[i] - self.all[k].side * OFF_EDGE
         self.all[k].level = self.guards.start[k]

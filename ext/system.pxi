@@ -80,6 +80,7 @@ cdef class PythonFunction(Function):
 
     cdef object function, convert, argument
     cdef tuple args
+    cdef bint answered
     cdef double[::1] view
 
     def __init__(self, function, tuple args, index_t size, index_t outputs, convert):
@@ -107,7 +108,10 @@ cdef class PythonFunction(Function):
             self.error = error
             return self.undefined(out)
         if not self.unpack(result, out):
+            if self.answered and is_complex(result):  # as Python's (-1e-20)**0.5 is
+                return self.undefined(out)
             self.unpack(self.convert(result), out)
+        self.answered = True
         return 0
 
     cdef bint unpack(self, result, double* out) except -1:
@@ -135,6 +139,12 @@ cdef class PythonFunction(Function):
 
 
 cdef object ndarray = np.ndarray
+
+
+cdef bint is_complex(result) except -1:
+    if type(result) is list or type(result) is tuple:
+        return any([isinstance(item, complex) for item in result])
+    return isinstance(result, complex)
 
 
 cdef bint is_outside_domain(error) except -1:

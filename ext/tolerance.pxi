@@ -9,6 +9,8 @@ cdef double EXTINCT = 1e-299  # a traced state this small would soon lose its si
 cdef double DOOMED = 1e-290  # and with it those this small, which would feed it again
 cdef double YOUNG_RTOL = 1e-4  # keeps the sign of a young state, at few steps
 cdef double LEAST_SHARE = 0.1  # of a step's larger end, for a state that passes 0 or falls fast
+cdef double SUNK = 0.1  # of atol/rtol, below which a state that is not traced has few digits
+cdef double RISEN = 100  # from there
 
 cdef enum Tracing:
     UNTRACED
@@ -32,7 +34,9 @@ cdef class Tolerance:
     cdef double* rounding  # that no step can get below
     cdef double* precision  # 1 over the error that it may have in this step
     cdef double* peak
+    cdef double* lowest  # since it first fell; negative if it has no sign to keep
     cdef double* regrowth  # the factor of all its growth below its peak so far
+    cdef double* risen  # the most that it has been since its lowest
     cdef char* tracing
 
     def __init__(self, double rtol, const double[::1] atol, const double[::1] traced,
@@ -42,13 +46,23 @@ cdef class Tolerance:
         self.arena, self.n, self.rtol, self.rebound = arena, n, rtol, 1
         self.atol, self.rounding = arena.copy(atol), arena.doubles(n)
         self.precision, self.regrowth = arena.doubles(n), arena.doubles(n)
-        self.peak = arena.copy(y0)
+        self.peak, self.lowest = arena.copy(y0), arena.copy(y0)
+        self.risen = arena.doubles(n)
         self.tracing = <char*> arena.take(n)
         for i in range(n):
             self.atol[i], self.regrowth[i] = max(self.atol[i], SMALLEST_ATOL), 1
+            self.lowest[i] = y0[i] or INFINITY
             if i < traced.shape[0] and traced[i] and y0[i] >= 0:
                 self.tracing[i] = GROWN if y0[i] else YOUNG
                 self.largest_traced = max(self.largest_traced, y0[i])
+
+    def sunk(self):
+        """The states, not traced, that were small enough for atol to matter if they regrow."""
+        return [
+            i for i in range(self.n)
+            if self.tracing[i] == UNTRACED and 0 <= self.lowest[i] < SUNK * self.atol[i] / self.rtol
+            and (self.lowest[i] < self.atol[i] or self.risen[i] > RISEN * self.lowest[i])
+        ]
 
     cdef inline double absolute(self, index_t i, double start, double change) noexcept nogil:
         """The absolute part of a state's tolerance, in a step that changes it so."""
@@ -81,17 +95,22 @@ cdef class Tolerance:
         cdef double atol = self.atol[i]
         if self.tracing[i] == GROWN:
             atol = min(atol, SMALLEST_ATOL + self.rtol * fabs(change))
+        elif fabs(change) > fabs(y):  # it heads through 0, which atol = 0 would never let it reach
+            atol = max(atol, ROUNDING * fabs(self.peak[i]))
         return atol + self.rtol * fabs(y)
 
     cdef inline bint follow(self, index_t i, double before, double after) noexcept nogil:
         """Note a state's step. Return whether it is extinct."""
         cdef bint negative = after * self.precision[i] < -1
         self.went_negative |= negative
-        if self.tracing[i] == UNTRACED:
-            return False
         if negative:  # so it is no compartment
-            self.tracing[i] = UNTRACED
-        elif 0 < after < before and (self.tracing[i] == GROWN or not self.first_step):
+            self.tracing[i], self.lowest[i] = UNTRACED, -1
+        if self.tracing[i] == UNTRACED:
+            if after < min(before, self.lowest[i]) and self.lowest[i] > 0:
+                self.lowest[i], self.risen[i] = max(after, 0), 0
+            self.risen[i], self.peak[i] = max(self.risen[i], after), max(self.peak[i], fabs(after))
+            return False
+        if 0 < after < before and (self.tracing[i] == GROWN or not self.first_step):
             self.tracing[i] = GROWN
         elif 0 < before < min(after, self.peak[i]) and self.tracing[i] == GROWN:
             self.regrowth[i] *= min(after, self.peak[i]) / before

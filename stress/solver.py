@@ -62,7 +62,10 @@ def trial(seed):
         atol = atol + RTOL * _size_near_zero(tight, t)
     error, outside = in_tolerances(solution.y, tight.y, atol), np.nan
     if case.operator == "classical" and smooth:
-        outside = in_tolerances(solution.y, in_logarithms(case, t), atol)
+        right = in_logarithms(case, t, 1e-13)
+        outside = in_tolerances(solution.y, right, atol)
+        if outside > FAR_ABOVE and in_tolerances(in_logarithms(case, t, 3e-13), right, atol) > 1:
+            outside = np.nan  # SciPy's own answer is not settled
     verdict = "wrong" if error > FAR_ABOVE or outside > FAR_ABOVE else "sound"
     return Trial(seed, verdict, error, outside, seconds, "")
 
@@ -85,7 +88,7 @@ def in_tolerances(y, right, atol):
     return float((np.abs(y - right) / (atol + RTOL * np.abs(right))).max())
 
 
-def in_logarithms(case, t):
+def in_logarithms(case, t, rtol):
     """SciPy's solution, with the logarithms of the infected states, which cannot underflow."""
     setup = prepare(case.model, RunSpec.of(**case.keywords)).setup
     f, logged = setup.system.f, np.isin(setup.states, case.model.infected)
@@ -100,7 +103,7 @@ def in_logarithms(case, t):
     y = solve_ivp(f, (0, min(early, 5)), y0, "DOP853", rtol=1e-13, atol=1e-25).y[:, -1]
     y[logged] = np.log(y[logged])
     atol = np.where(logged, 1e-12, 1e-14)
-    z = solve_ivp(logarithmic, (min(early, 5), t[-1]), y, "LSODA", t, rtol=1e-13, atol=atol).y
+    z = solve_ivp(logarithmic, (min(early, 5), t[-1]), y, "LSODA", t, rtol=rtol, atol=atol).y
     z[logged] = np.exp(z[logged])
     return z
 

@@ -6,6 +6,7 @@ switches that flip to and fro.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from fracframe.methods.attempt import FAR_ABOVE, TIGHTEST, Attempt, Limits
 from fracframe.methods.base import Estimate, Integration
 from fracframe.methods.dense import Dense
+from fracframe.methods.growth import regrow
 from fracframe.methods.setup import Setup
 from fracframe.support.validation import Floats
 
@@ -35,6 +37,12 @@ def vouched_for(attempt: Attempt, estimate_error: bool) -> Integration:
     result, used = attempt.result(), asked
     if attempt.mesh is not None:
         return result
+    sunk = attempt.tolerance.sunk()
+    if sunk and regrow(setup, result.dense, np.array(sunk), asked.atol / attempt.rtol):
+        traced = np.zeros(len(setup.y0))
+        traced[np.flatnonzero(setup.equations.traced)] = traced[sunk] = 1
+        setup = replace(setup, equations=setup.equations._replace(traced=traced))
+        result = Attempt(setup, asked).result()
     if result.failure:
         result, used = _loosened(setup, asked, result)
     elif (result.rebound > _REBOUND or result.flips > _FLIPS) and not result.averaged:

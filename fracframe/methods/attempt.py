@@ -35,7 +35,7 @@ class Limits(NamedTuple):
     until: float = math.inf  # the time past which the run is not needed
 
     def tighter(self, factor: float) -> Limits:
-        rtol = max(min(self.rtol, _LOOSEST) / factor, TIGHTEST)
+        rtol = max(min(max(self.rtol, TIGHTEST), _LOOSEST) / factor, TIGHTEST)
         return self._replace(rtol=rtol, atol=self.atol / factor)
 
 
@@ -65,7 +65,7 @@ class Attempt:
         setup, equations = self.setup, self.setup.equations
         y0, atol, states = setup.y0, self.limits.atol, len(setup.y0)
         switched = equations.make_switched
-        self.system, guards = (setup.system, None) if switched is None else switched()
+        self.system, guards, edges = (setup.system, None, 0) if switched is None else switched()
         if extra := self.system.size - states:
             memories.append(plan.positions(states, extra, setup.timing.native))
             y0, atol = np.append(y0, np.zeros(extra)), np.append(atol, np.zeros(extra))
@@ -75,7 +75,7 @@ class Attempt:
             self.system, tableau(), memories, y0, slopes, self.tolerance, states
         )
         resets = None if equations.make_resets is None else equations.make_resets()
-        return _core.Radau(step, self._plan(), guards, resets)
+        return _core.Radau(step, self._plan(), guards, edges, resets)
 
     def _plan(self) -> plan.Plan:
         setup, limits, (times, clock, before, after) = self.setup, self.limits, self.bounds
@@ -119,7 +119,9 @@ class Attempt:
             None if solver.switched else Mesh(table[:, 2].copy(), self.share, self.bounds.shape[1]),
             switch_times=self._switch_times(marks),
             averaged=solver.ripple > FAR_ABOVE,
-            flips=solver.switched,
+            flips=solver.flips(),
+            tolerance=(self.rtol, self.limits.atol),
+            traced=setup.equations.traced,
             rebound=self.tolerance.rebound,
             underflowed=self.tolerance.underflowed,
         )
@@ -155,6 +157,7 @@ class Attempt:
             )
         if self.solver.has_tie():
             yield (
-                "The solution slides along a threshold that two conditions spell differently, so "
-                "the second one's side is in doubt. Spell them alike, and they switch together."
+                "The solution slides along a threshold where several conditions meet, and the "
+                "share of each is in doubt. Spell equal conditions alike, and nest those that "
+                "exclude each other: where(first, a, where(second, b, c))."
             )

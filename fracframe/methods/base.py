@@ -39,7 +39,9 @@ class Integration:
     mesh: Mesh | None = None
     estimate: Callable[[Floats], Estimate] | None = None  # up to where `dense` then ends
     switch_times: Floats = field(default_factory=lambda: NO_TIMES)  # in time or on a state
-    flips: int = 0  # of switches on states
+    flips: int = 0  # the most of any one jump or reset
+    tolerance: tuple[float, Floats | float] = (0.0, 0.0)  # relative and absolute
+    traced: Floats = field(default_factory=lambda: NO_TIMES)  # as in `Equations`
     averaged: bool = False  # a switch's flips were, at more than the tolerance
     rebound: float = 1.0  # the most that a traced state has regrown by, in all its waves
     underflowed: bool = False  # a traced state

@@ -54,7 +54,7 @@ class Equations(NamedTuple):
     autonomous: bool = False
     traced: Floats = NO_TIMES  # 1 for each state that keeps its digits however small it gets
     make_noise: Callable[[], tuple[_core.Function, Indices, Indices]] | None = None
-    make_switched: Callable[[], tuple[_core.System, _core.Function]] | None = None  # with guards
+    make_switched: Callable[[], tuple[_core.System, _core.Function, int]] | None = None
     make_resets: Callable[[], _core.Resets] | None = None
 
 

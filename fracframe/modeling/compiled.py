@@ -12,10 +12,11 @@ from fracframe import _core
 from fracframe.formulas.derivative import derivative, with_derivatives
 from fracframe.formulas.native import compile_formulas
 from fracframe.formulas.nodes import TIME, Node, names_in
-from fracframe.modeling.guards import Guarded, margin
+from fracframe.modeling.guards import Guarded
 from fracframe.modeling.sparsity import make_pattern
 from fracframe.modeling.structure import Flow, Structure
 from fracframe.modeling.switches import Switches
+from fracframe.modeling.thresholds import margin
 from fracframe.modeling.tracing import traced_states
 from fracframe.support.validation import Floats, Indices
 
@@ -31,17 +32,19 @@ class CompiledModel:
         self.structure = structure
         self._plain = _Program(structure.states, (*structure.constants,), structure.definitions)
         self._system = _System(self._plain, structure.rhs)
-        watched = (*structure.rhs, *(reset.when for reset in structure.resets))
+        watched = [*structure.rhs]
+        watched += [node for when, flow in structure.resets for node in (when, flow.rate)]
         self.autonomous = not any(TIME in structure.inputs_of(node) for node in watched)
 
     def system(self, constants: Mapping[str, float], jacobian: bool = True) -> _core.System:
         """f at these constants."""
         return self._system.at(constants, jacobian)
 
-    def switched(self, constants: Mapping[str, float]) -> tuple[_core.System, _core.Function]:
-        """f with the positions of its switches as further states, and the guards."""
+    def switched(self, constants: Mapping[str, float]) -> tuple[_core.System, _core.Function, int]:
+        """f with its switches' positions as further states, the guards, and how many are edges."""
         system, guards = self._switched
-        return system.at(constants, True), system.program.function(guards, constants)
+        function = system.program.function(guards, constants)
+        return system.at(constants, True), function, len(self._guarded.edges)
 
     def noise(self, constants: Mapping[str, float]) -> tuple[_core.Function, Indices, Indices]:
         """The strength of each noise, and the state it takes from and gives to; -1 for none."""
@@ -78,7 +81,7 @@ class CompiledModel:
         program = _Program(states, self._plain.constants, guarded.definitions)
         system = self._system
         if guarded.jumps:
-            system = _System(program, (*guarded.rhs, *guarded.jumps.values()))
+            system = _System(program, (*guarded.rhs, *guarded.ramps))
         return system, program.compile(guarded.guards)
 
     @cached_property

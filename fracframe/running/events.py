@@ -4,29 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fracframe.formulas.nodes import TIME, Node, names_in
 from fracframe.formulas.parser import parse_condition
 from fracframe.formulas.pulses import SAMPLES
-from fracframe.modeling.guards import margin
+from fracframe.methods.base import Integration
 from fracframe.modeling.model import structure_of
+from fracframe.modeling.thresholds import margin
 from fracframe.running.spec import EventsLike
 from fracframe.running.trajectory import Trajectory
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.search import changes, turning_points
 from fracframe.support.validation import Floats, count, finite
 
+Curve: TypeAlias = Node | Callable[[float, Floats], float]
 _FUNCTION_SAMPLES = 2001
+_TOUCH = 0.03  # of the tolerance; steps land far nearer than this to a switch
 
 
 class Event(NamedTuple):
     """A condition, which occurs when it turns true, or a function, when it changes sign."""
 
     name: str
-    test: Node | Callable[[float, Floats], float]
+    test: Curve
     ends_at: int  # the occurrence that ends the run; 0 if none does
     direction: float = 0.0  # the sign of a function after a change that counts; 0 for either
 
@@ -62,16 +65,13 @@ def parse_events(
     return events
 
 
-def occurrences(event: Event, path: Trajectory) -> Floats:
+def occurrences(event: Event, path: Trajectory, result: Integration) -> Floats:
     """The times at which an event occurs."""
     test, dense = event.test, path.dense
 
-    def along(node: Node | Callable[[float, Floats], float], times: Floats) -> Floats:
+    def along(node: Curve, times: Floats) -> Floats:
         flat = times.ravel()
-        if callable(node):
-            values = [node(t, y) for t, y in zip(flat.tolist(), dense(flat), strict=True)]
-            return np.reshape(values, times.shape)
-        return path.along(node, flat).reshape(times.shape)
+        return _values(node, path, flat, dense(flat)).reshape(times.shape)
 
     # A threshold that is only grazed is passed between samples, at a turning point of the margin.
     curve = test if callable(test) else margin(test)
@@ -83,9 +83,44 @@ def occurrences(event: Event, path: Trajectory) -> Floats:
     if callable(test) and along(test, grid[:1])[0] == 0:
         grid = grid[1:]
     times = changes(lambda times: along(test, times) > 0, grid) if len(grid) else grid
-    if not len(times) or (callable(test) and not event.direction):
+    if len(times) and (event.direction or not callable(test)):
+        times = times[(along(test, times) > 0) == (event.direction >= 0)]
+    if not len(result.switch_times) or not result.tolerance[0]:
         return times
-    return np.asarray(times[(along(test, times) > 0) == (event.direction >= 0)])
+    wanted = event.direction if callable(test) else 1.0
+    return _with_touches(times, partial(_values, curve, path), wanted, result)
+
+
+def _values(curve: Curve, path: Trajectory, t: Floats, rows: Floats) -> Floats:
+    if callable(curve):
+        return np.array([curve(time, y) for time, y in zip(t.tolist(), rows, strict=True)])
+    return path.evaluate(curve, t, rows.T)
+
+
+def _with_touches(
+    times: Floats, values: Callable[[Floats, Floats], Floats], wanted: float, result: Integration
+) -> Floats:
+    """A threshold that a switch holds, or resets from, is only touched. That counts once."""
+    dense, switches, (rtol, atol) = result.dense, result.switch_times, result.tolerance
+    rounding = 64 * np.spacing(max(abs(dense.start), dense.end))
+    before = switches[(dense.start + 2 * rounding < switches) & (switches <= dense.end)] - rounding
+    t = np.union1d(dense.samples(), before)
+    rows = dense(t)
+    value, errors = values(t, rows), _TOUCH * (atol + rtol * np.abs(rows))
+    shares = np.random.default_rng(0).uniform(-1, 1, (3, rows.shape[1]))
+    reach = np.sum([np.abs(values(t, rows + one * errors) - value) for one in shares], axis=0)
+    last = t.searchsorted(before)
+    reach[last] += 2 * np.abs(values(before - rounding, dense(before - rounding)) - value[last])
+    near = np.abs(value) <= reach
+    edges = np.flatnonzero(np.diff(near, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2).tolist():
+        touches = before[(first <= last) & (last < stop)] + rounding
+        if first and len(touches):
+            end = t[min(stop, len(t) - 1)]
+            times = times[(times <= t[first - 1]) | (times > end)]
+            if value[first - 1] * wanted <= 0:
+                times = np.union1d(times, touches[:1])
+    return times
 
 
 def holds_at_start(event: Event, path: Trajectory) -> bool:

@@ -102,7 +102,7 @@ class Job:
 
     def _find_events(self, result: Integration, path: Trajectory) -> dict[str, Floats]:
         """Each event's times. The first stop ends the solution, and any failure after it."""
-        found = [(event, occurrences(event, path)) for event in self.events]
+        found = [(event, occurrences(event, path, result)) for event in self.events]
         result.warnings += [
             f"{event.name} holds from the start, and never turns true after it."
             for event, times in found

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracframe.methods.base import Integration
+from fracframe.methods.growth import growth_rates
 from fracframe.methods.setup import Setup
 from fracframe.support.errors import listing
 from fracframe.support.validation import Floats, Indices
@@ -21,14 +22,13 @@ _SMALLEST_PERSON = 1e-10  # as a share of a population: there are no more people
 _SAMPLES = 2000
 _GROWTH_SAMPLES = 200
 _MOST_TRIED = 5  # troughs
-_LARGEST_EIGENPROBLEM = 200
 
 
 def about_troughs(setup: Setup, result: Integration, named_infected: bool) -> Iterator[str]:
     if not result.underflowed and not (named_infected and result.rebound > 1 / _TINY):
         return
     t = result.dense.landmarks(_SAMPLES)
-    rows, traced = result.dense(t), np.flatnonzero(setup.equations.traced)
+    rows, traced = result.dense(t), np.flatnonzero(result.traced)
     total = np.abs(rows).sum(axis=1).max()
     person = 1.0 if total >= _FEWEST_PEOPLE else _SMALLEST_PERSON * total
     levels = rows[:, traced]
@@ -76,17 +76,5 @@ def _own_growth(
 ) -> tuple[Floats, Floats]:
     """Times, and the logarithm of the factor by which these states have multiplied themselves."""
     t = np.linspace(start, end, _GROWTH_SAMPLES)
-    states = states[:_LARGEST_EIGENPROBLEM]
-    blocks = [
-        setup.jacobian(time, y)[np.ix_(states, states)]
-        for time, y in zip(t.tolist(), result.dense(t), strict=True)
-    ]
-    group = next(one for one in setup.groups if states[0] < one.first + one.size)
-    form = group.form
-    weights = group.timing.native.weight(np.maximum(t, setup.first_time) - setup.t_start)
-    modes = np.linalg.eigvals(np.nan_to_num(blocks)) * weights[:, None]
-    with np.errstate(all="ignore"):
-        rates = (form.scale * modes / (1 - form.instantaneous * modes)).real.max(axis=1)
-    rates = np.sign(rates) * np.abs(rates) ** (1 / form.kernel.order)
-    steps = (rates[1:] + rates[:-1]) / 2 * np.diff(setup.clock(t))
-    return t[1:], np.cumsum(steps)
+    rates = growth_rates(setup, result.dense, states, t)
+    return t[1:], np.cumsum((rates[1:] + rates[:-1]) / 2 * np.diff(setup.clock(t)))

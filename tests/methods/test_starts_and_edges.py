@@ -76,6 +76,11 @@ def test_a_state_that_dies_out_in_finite_time_stays_at_zero(infected):
     np.testing.assert_allclose(ff.run(model)(t)[0], np.maximum(1 - t / 2, 0) ** 2, atol=1e-8)
 
 
+def test_a_trial_value_that_turns_complex_in_python():
+    solution = ff.solve(lambda t, y: [-(float(y[0]) ** 0.5)], (0, 5), [1])
+    assert solution([1, 5])[0] == pytest.approx([0.25, 0], abs=1e-7)
+
+
 @pytest.mark.parametrize(("rate", "y0", "edge"), [("-sqrt(y)", 1, 0), ("sqrt(1 - y)", 0, 1)])
 def test_an_edge_under_an_instantaneous_term(rate, y0, edge):
     model = ff.Model(states={"y": y0, "z": 0}, equations={"y": rate, "z": f"-({rate})"}, t_end=30)

@@ -1,6 +1,7 @@
 """Switches on the states: crossing them, sliding along them, and transfers that they trigger."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -62,6 +63,14 @@ def test_narrow_bands_that_repeat(condition, order):
     right = while_between([(low, low + 20) for low in range(0, 10000, 1000)], order, 99)
     solution = ff.run(counting(f"where({condition}, 1, 0)", 99), "caputo", order=order)
     assert solution["A"][-1] == pytest.approx(right, rel=1e-5)
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-9, 1e-12])
+@pytest.mark.parametrize("speed", [0.008, 0.0123, 0.05])
+def test_a_guard_that_swings_while_nothing_else_does(speed, rtol):
+    end = 20 * 2 * math.pi / (100 * speed)
+    solution = ff.run(counting(f"where(sin({speed}*D) > 0.999, 1, 0)", end), rtol=rtol)
+    assert solution["A"][-1] == pytest.approx(end * math.acos(0.999) / math.pi, rel=1e-3)
 
 
 @pytest.mark.parametrize("tent", ["max(0, 500 - abs(D - 4500))", "max(min(D - 4e3, 5e3 - D), 0)"])
@@ -135,13 +144,13 @@ def test_an_infection_that_treatment_ends_stays_ended():
 
 
 def test_all_that_hangs_on_one_threshold_switches_together():
-    model = LOCKDOWN.replace(states={"days": 0}, equations={"days": "where(I < 50, 0, 1)"})
+    model = LOCKDOWN.replace(states={"days": 0}, equations={"days": "where(100 - 2*I > 0, 0, 1)"})
     early, late = ff.run(model)([20, 100]).T
     # The share of the time in lockdown is 1.2 - 400/S, while S falls by 5 a day.
     right = 1.2 * 80 - 80 * math.log(early[0] / late[0])
     assert late[3] - early[3] == pytest.approx(right, rel=1e-6)
-    with pytest.warns(ff.FracframeWarning, match="spell differently"):
-        ff.run(model.replace(equations={"days": "where(2*I < 100, 0, 1)"}))
+    with pytest.warns(ff.FracframeWarning, match="several conditions meet"):
+        ff.run(model.replace(equations={"days": "where(I/(S + I + R) < 0.05, 0, 1)"}))
 
 
 def test_a_guard_that_is_exactly_zero_is_on_neither_side():
@@ -154,6 +163,100 @@ def test_a_guard_that_is_exactly_zero_is_on_neither_side():
         ],
     )
     assert ff.run(model, t_end=9)(9) == pytest.approx([0, 3, 9])
+
+
+@pytest.mark.parametrize(
+    ("condition", "time"),
+    [
+        ("max(D - 500, 0) > 0", 5),
+        ("min(D, 500) >= 500", 5),
+        ("3*max(0, min(D - 200, 700 - D)) > 0", 5),
+        ("where(D > 300, 1, 0) >= 1", 7),
+        ("sign(D - 300) + sign(D - 600) > 0", 4),
+        ("floor(D/100) >= 2", 8),
+        ("4 <= floor(D/100) < 5", 1),
+        ("ceil(D/100) > 2.5", 8),
+        ("floor(D/100)^2 > 9", 6),
+    ],
+)
+def test_a_comparison_whose_sides_stay_equal_or_jump(condition, time):
+    assert ff.run(counting(f"where({condition}, 1, 0)", 10))["A"][-1] == pytest.approx(
+        time, rel=1e-5
+    )
+
+
+def test_a_bare_floor_is_stepped_onto():
+    assert ff.run(counting("floor(D/100)", 300))["A"][-1] == pytest.approx(299 * 150, rel=1e-6)
+
+
+@pytest.mark.parametrize("condition", ["L >= 1", "L > 0", "L > 0.5", "over > 0"])
+def test_a_flag_slides_as_its_condition_does(condition):
+    model = LOCKDOWN.replace(
+        definitions={"L": "where(I > 50, 1, 0)", "over": "max(I - 50, 0)"},
+        flows={"S -> I": f"where({condition}, 0.05, 0.3)*S*I/1000"},
+    )
+    assert relative_error(ff.run(model)(160), ff.run(LOCKDOWN)(160)) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "end"),
+    [
+        ("sign(y - x)", "sign(x - y)", [0.5, 0.5]),
+        ("1 - where(x >= y, 3, 0)", "1 - where(y >= x, 3, 0)", [-9.5, -9.5]),
+        ("2*sign(y) - sign(x)", "-sign(y) - 2*sign(x)", [0, 0]),
+    ],
+)
+def test_switches_that_face_each_other(x, y, end):
+    model = ff.Model(states={"x": 0, "y": 1}, equations={"x": x, "y": y}, t_end=20)
+    with warnings.catch_warnings(record=True):
+        warnings.filterwarnings("default", ".*several conditions meet")
+        assert ff.run(model)(20) == pytest.approx(end, abs=1e-6)
+
+
+@pytest.mark.parametrize("operator", ["caputo", "caputo-fabrizio", "atangana-baleanu"])
+def test_a_branch_that_is_undefined_short_of_its_switch(operator):
+    guarded, clipped = (
+        ff.run(
+            LOCKDOWN.replace(flows={"I ->": f"0.01*{rate}", "S -> I": "3e-4*S*I"}),
+            operator,
+            order=0.9,
+        )
+        for rate in ("where(I > 100, (I - 100)^1.5, 0)", "max(I - 100, 0)^1.5")
+    )
+    assert relative_error(guarded(160), clipped(160)) < 2e-6
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("where(D > 0, D/(D + D), 0)", 5),
+        ("where(D > 0 and A/D < 1, 1, 0)", 10),
+        ("where(D > 500, where(log(D - 500) > 0, 1, 0), 0)", 4.99),
+    ],
+)
+def test_a_quotient_or_a_guard_that_is_undefined_where_it_does_not_matter(rate, area):
+    assert ff.run(counting(rate, 10))["A"][-1] == pytest.approx(area, rel=1e-5)
+
+
+def test_a_threshold_that_a_switch_holds_is_reached():
+    assert ff.run(DOSES, stop="S <= 0").t[-1] == pytest.approx(1000 / 30)
+    (onset,) = ff.run(LOCKDOWN, events={"top": "I >= 50"}).events["top"]
+    assert ff.run(LOCKDOWN, stop=lambda t, y: y[1] - 50).t[-1] == pytest.approx(onset)
+    assert ff.run("sir", stop="I > 50").t[-1] == pytest.approx(onset, rel=1e-6)
+    resets = ff.run(GROWTH, events="I >= 4").events["I >= 4"]
+    assert resets == pytest.approx(math.log(2) * np.arange(2, 8))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "pece", "step": 1e-3}])
+def test_a_counter_that_equals_its_bound(options):
+    model = counting(0, 10).replace(
+        states={"n": 0},
+        transfers=[
+            {"when": "n <= 0 and D > 500", "flow": "-> n", "amount": 1},
+            {"when": "n >= 1", "flow": "-> A", "amount": "t"},
+        ],
+    )
+    assert ff.run(model, **options)(10)[1:] == pytest.approx([5, 1], abs=2e-3)
 
 
 def test_a_branch_that_is_undefined_beyond_its_switch():

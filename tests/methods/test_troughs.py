@@ -42,6 +42,21 @@ def test_infected_states_that_are_not_named_are_held_too():
     assert np.abs(np.log(solution["I"]) - log_infected(3, 1 / 3, t)).max() < 1e-5
 
 
+def test_a_function_of_ones_own_keeps_its_later_waves():
+    def f(_, y):
+        new = 3 * y[0] * y[1] / N
+        return [MU * (N - y[0]) - new, new - (1 / 3 + MU) * y[1]]
+
+    t = DAYS[:250]
+    solution = ff.solve(f, (0, t[-1]), [N - 1, 1], t_eval=t)
+    assert np.abs(np.log(solution.y[1]) - log_infected(3, 1 / 3, t)).max() < 1e-5
+
+
+def test_growth_from_below_atol():
+    solution = ff.run(ff.Model(states={"y": 1e-12}, equations={"y": "y - y^2"}), t_end=30)
+    assert solution(28) == pytest.approx(1 / (1 + 1e12 * np.exp(-28)), rel=1e-6)
+
+
 def test_a_trough_beyond_double_precision_is_said_to_lose_a_wave():
     with pytest.warns(ff.FracframeWarning, match=r"cannot hold.*about t = 1\.8[67]"):
         solution = ff.run(SIR, parameters={"b": 1.5, "g": 0.5}, t_eval=DAYS)
