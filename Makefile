@@ -43,11 +43,6 @@ $(VENV)/has-fracframe: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)
 	touch $@
 
-$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark $(VENV)/has-stress: $(VENV)/has-test
-	$(BIN)/python -m stress.bundled
-	$(BIN)/python -m stress.solver
-	$(BIN)/python -m stress.analysis
-
-fuzz: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
+$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark $(VENV)/has-fuzz: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)'[$*]'
 	touch $@ $(VENV)/has-fracframe
