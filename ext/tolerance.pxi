@@ -9,6 +9,7 @@ cdef double EXTINCT = 1e-299  # a traced state this small would soon lose its si
 cdef double DOOMED = 1e-290  # and with it those this small, which would feed it again
 cdef double YOUNG_RTOL = 1e-4  # keeps the sign of a young state, at few steps
 cdef double LEAST_SHARE = 0.1  # of a step's larger end, for a state that passes 0 or falls fast
+cdef double NEAR_ZERO = 1e-19  # of a state's peak: as near as a switch at 0 need be found
 cdef double SUNK = 0.1  # of atol/rtol, below which a state that is not traced has few digits
 cdef double RISEN = 100  # from there
 
@@ -96,7 +97,7 @@ cdef class Tolerance:
         if self.tracing[i] == GROWN:
             atol = min(atol, SMALLEST_ATOL + self.rtol * fabs(change))
         elif fabs(change) > fabs(y):  # it heads through 0, which atol = 0 would never let it reach
-            atol = max(atol, ROUNDING * fabs(self.peak[i]))
+            atol = max(atol, NEAR_ZERO * fabs(self.peak[i]))
         return atol + self.rtol * fabs(y)
 
     cdef inline bint follow(self, index_t i, double before, double after) noexcept nogil:

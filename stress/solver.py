@@ -71,10 +71,15 @@ def trial(seed):
 
 
 def _held_to_rtol(case, solution):
-    """Infected states once they have fallen, unless they follow an S that is 0 to within atol."""
+    """Infected states once they have fallen, unless they follow an S that is held only to atol."""
     infected = np.isin(solution.states, case.model.infected)[:, None]
     fallen = solution.y < np.maximum.accumulate(solution.y, axis=1)
-    return infected & fallen & ("doses" not in case.features)
+    return (
+        infected
+        & fallen
+        & ("doses" not in case.features)
+        & (np.minimum.accumulate(solution["S"]) > ATOL / RTOL)
+    )
 
 
 def _size_near_zero(solution, t):

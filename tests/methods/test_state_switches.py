@@ -90,7 +90,7 @@ def test_a_smooth_pulse_in_a_state_is_stepped_onto(bell, area):
     assert ff.run(counting(bell))["A"][-1] == pytest.approx(area, rel=1e-5)
 
 
-@pytest.mark.parametrize("tolerance", [{}, TIGHT])
+@pytest.mark.parametrize("tolerance", [{}, TIGHT, {"atol": 0}])
 @pytest.mark.parametrize(
     ("operator", "options"), [one for one in MEMORIES if one[1] != {"order": 0.4}]
 )
