@@ -16,7 +16,7 @@ demo: $(VENV)/has-fracframe
 		--csv demo/malaria-covid.csv --plot demo/malaria-covid.png
 
 test: $(VENV)/has-test
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -20,6 +20,7 @@ cdef double DOUBT = 0.3  # of its defect, by which a slack's polynomial may be o
 cdef double REARMING = 1e-3  # of the size of a guard's terms
 cdef double SMOOTH_ENOUGH = 0.003  # the defect of a slack that is aimed at, over its size
 cdef double LEAST_GROWTH = 1.3  # lets steps grow past a guard that is only noise
+cdef double QUIET = 1e-6  # of the time
 cdef double FIRM = 10  # ramps by which a position must move its guard, over a lengthy step
 cdef double NEGLIGIBLE = 0.01  # tolerances
 cdef double UNRESOLVED_SHRINKING = 0.4
@@ -56,6 +57,7 @@ ctypedef struct switch_t:
     double old_swing
     bint suspect  # it was on its threshold when another began to slide
     index_t changes  # of side, in all
+    double quiet_until  # for a reset
     double flipped_at
     double period  # between its last two flips
     double longest_period
@@ -276,21 +278,21 @@ cdef class Switches:
             if one.breach:
                 one.side, one.breach, one.age, one.swing, one.level = one.breach, 0, 0, 0, 0
                 action, one.changes = KEEP_Y, one.changes + (not self.is_kink(k))
-                if k >= self.first_reset and one.side == ABOVE:
+                if k >= self.first_reset and one.side == ABOVE and clock >= one.quiet_until:
                     self.resets.due[k - self.first_reset] = self.reset_made = True
         if self.reset_made:
             self.resets.add_due(t, self.step.y, shift)
-            self.disarm(t, shift)
+            self.disarm(t, clock, shift)
             return MOVE_Y
         for k in range(self.jumps):
             if self.all[k].breach and action != SLIDE_Y:
                 action = max(action, self.switch_over(k, clock, shift))
         return action
 
-    cdef int disarm(self, double t, const double* shift) except -1 nogil:
+    cdef int disarm(self, double t, double clock, const double* shift) except -1 nogil:
         """A reset that leaves its own guard alone is armed again only once that has clearly fallen.
 
-        With memory, a change of f makes the guard dip for a moment, by any amount however small.
+        With memory, a change of f makes the guard dip, however slightly or briefly.
         """
         cdef index_t i, k
         cdef switch_t* one
@@ -302,6 +304,7 @@ cdef class Switches:
             if one.side == ABOVE and one.age == 0:
                 if fabs(self.guards.values[k] - self.guards.start[k]) <= self.margin(k):
                     one.level = -REARMING * self.guards.noises[k] / ROUNDING
+                    one.quiet_until = (1 + QUIET) * clock
         return 0
 
     cdef int switch_over(self, index_t k, double clock, double* shift) noexcept nogil:

@@ -77,6 +77,7 @@ def _held_to_rtol(case, solution):
     return (
         infected
         & fallen
+        & (solution.y.min() > -ATOL)  # or they are no compartments
         & ("doses" not in case.features)
         & (np.minimum.accumulate(solution["S"]) > ATOL / RTOL)
     )

@@ -10,6 +10,8 @@ import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
+from fracframe.formulas.parser import parse
+from fracframe.modeling.model import structure_of
 from fracframe.running import registry, runner
 from fracframe.running.solution import Solution
 from fracframe.running.spec import RunSpec
@@ -51,6 +53,8 @@ def run(
     common.require_outputs(csv, save, plot=plot, keep=[model_name])
     if (states or log) and not plot:
         raise InputError("--states and --log shape the figure. Give --plot too.")
+    for formula in common.split(states) if states else ():  # refused before any work
+        parse(formula, structure_of(model).names)
     times = None if t_eval is None else common.numbers(t_eval, "--t-eval")
     keywords = common.keywords(model, t_eval=times, **flags)
     if order is not None and "order" in keywords:
