@@ -1,7 +1,14 @@
 # What every part needs: the C declarations, scratch memory, and Ctrl-C.
 
 cimport cython
-from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS,
+    PyBUF_FORMAT,
+    PyBUF_STRIDES,
+    PyBUF_WRITABLE,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.float cimport DBL_EPSILON
@@ -83,11 +90,17 @@ OUTCOMES = (
 cdef double ROUNDING = 32 * DBL_EPSILON  # the relative error of a formula of several operations
 
 
+cdef enum:
+    ALIGNMENT = 64
+    SHARED_BLOCK = 4096
+
+
 @cython.final
 cdef class Arena:
     """Zeroed, aligned memory that lives as long as this object."""
 
     cdef void* newest
+    cdef size_t next, end  # what is left of the newest small block
 
     def __dealloc__(self):
         cdef void* older
@@ -97,20 +110,39 @@ cdef class Arena:
             self.newest = older
 
     cdef void* take(self, size_t size) except NULL:
-        cdef void** block = <void**> calloc(size + 128, 1)
+        """Small pieces share a block, since a short run would spend its time allocating them."""
+        size = (size + ALIGNMENT) // ALIGNMENT * ALIGNMENT
+        if size > SHARED_BLOCK // 4:
+            return <void*> self.allocate(size)
+        if self.next + size > self.end:
+            self.next = self.allocate(SHARED_BLOCK)
+            self.end = self.next + SHARED_BLOCK
+        self.next += size
+        return <void*> (self.next - size)
+
+    cdef size_t allocate(self, size_t size) except 0:
+        cdef void** block = <void**> calloc(size + 2 * ALIGNMENT, 1)
         if block == NULL:
             raise MemoryError()
         block[0] = self.newest
         self.newest = block
-        return <void*> ((<size_t> block + 127) // 64 * 64)
+        return (<size_t> block + 2 * ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
 
     cdef double* doubles(self, index_t count) except NULL:
         return <double*> self.take(count * sizeof(double))
 
-    cdef double* copy(self, const double[::1] values, index_t room=0) except NULL:
-        cdef double* out = self.doubles(max(room, values.shape[0]))
-        if values.shape[0]:
-            assign(out, &values[0], values.shape[0])
+    cdef double* copy(self, values, index_t room=0) except NULL:
+        """From a contiguous array of doubles. A typed view of it would cost ten times as much."""
+        cdef Py_buffer buffer
+        cdef double* out
+        PyObject_GetBuffer(values, &buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+        try:
+            if buffer.ndim != 1 or strcmp(buffer.format, b"d"):
+                raise ValueError("expected a vector of doubles")
+            out = self.doubles(max(room, buffer.shape[0]))
+            assign(out, <double*> buffer.buf, buffer.shape[0])
+        finally:
+            PyBuffer_Release(&buffer)
         return out
 
     cdef index_t* indices(self, const index_t[::1] values) except NULL:
@@ -149,10 +181,12 @@ cdef inline double largest(const double* values, index_t count) noexcept nogil:
 
 
 cdef object as_array(const double* values, index_t count):
+    cdef Py_buffer buffer
     array = np.empty(count)
-    cdef double[::1] view = array
+    PyObject_GetBuffer(array, &buffer, PyBUF_WRITABLE)
     if count:
-        assign(&view[0], values, count)
+        assign(<double*> buffer.buf, values, count)
+    PyBuffer_Release(&buffer)
     return array
 
 

@@ -40,10 +40,10 @@ cdef class Tolerance:
     cdef double* risen  # the most that it has been since its lowest
     cdef char* tracing
 
-    def __init__(self, double rtol, const double[::1] atol, const double[::1] traced,
-                 const double[::1] y0):
+    def __init__(self, double rtol, atol, traced, y0):
         cdef Arena arena = Arena()
-        cdef index_t i, n = atol.shape[0]
+        cdef index_t i, n = len(atol)
+        cdef const double* marked = arena.copy(traced, n)
         self.arena, self.n, self.rtol, self.rebound = arena, n, rtol, 1
         self.atol, self.rounding = arena.copy(atol), arena.doubles(n)
         self.precision, self.regrowth = arena.doubles(n), arena.doubles(n)
@@ -52,10 +52,10 @@ cdef class Tolerance:
         self.tracing = <char*> arena.take(n)
         for i in range(n):
             self.atol[i], self.regrowth[i] = max(self.atol[i], SMALLEST_ATOL), 1
-            self.lowest[i] = y0[i] or INFINITY
-            if i < traced.shape[0] and traced[i] and y0[i] >= 0:
-                self.tracing[i] = GROWN if y0[i] else YOUNG
-                self.largest_traced = max(self.largest_traced, y0[i])
+            self.lowest[i] = self.peak[i] or INFINITY
+            if marked[i] and self.peak[i] >= 0:
+                self.tracing[i] = GROWN if self.peak[i] else YOUNG
+                self.largest_traced = max(self.largest_traced, self.peak[i])
 
     def sunk(self):
         """The states, not traced, that were small enough for atol to matter if they regrow."""

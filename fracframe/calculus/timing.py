@@ -39,6 +39,9 @@ class Timing(NamedTuple):
     weight_power: float  # d, for a weight that starts as elapsed**(d - 1); 1 if it is finite
     pulses: Floats  # the times of the weight's tops
 
+    def clock_at(self, elapsed: Floats) -> Floats:
+        return elapsed / self.unit if self.plain_clock else self.native.clock(elapsed)
+
     def __reduce__(self) -> tuple[object, ...]:
         return make_timing, (self.clock, self.weight, self.start, self.span, self.unit)
 

@@ -115,7 +115,7 @@ class Attempt:
             stats,
             failure,
             self.tolerance.went_negative,
-            list(self._about_switches()),
+            list(self._about_switches()) if solver.switched else [],
             None if solver.switched else Mesh(table[:, 2].copy(), self.share, self.bounds.shape[1]),
             switch_times=self._switch_times(marks),
             averaged=solver.ripple > FAR_ABOVE,

@@ -68,7 +68,7 @@ class Polynomials(Dense):
         self.start = self.timing.start
 
     def __call__(self, t: Floats) -> Floats:
-        rows = _core.interpolate(self.table, nodes(), self.timing.native.clock(t - self.start))
+        rows = _core.interpolate(self.table, nodes(), self.timing.clock_at(t - self.start))
         if len(self.mark_times):
             nearest = np.searchsorted(self.mark_times, t).clip(max=len(self.mark_times) - 1)
             exact = self.mark_times[nearest] == t

@@ -105,7 +105,7 @@ def shortest_share(
     if (asked := setup.t_eval) is not None:
         following = asked.take(asked.searchsorted(times[:-1], "right"), mode="clip")
         lags = (setup.clock(following) - clock[:-1]).tolist()
-        first = min([first, *(lag / clock[-1] for lag in lags if lag > 0)])
+        first = min([first, *(lag / timing.total for lag in lags if lag > 0)])
     digits = 0.0
     for group in groups:
         order, power = group.form.kernel.order, group.timing.weight_power

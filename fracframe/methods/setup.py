@@ -114,7 +114,7 @@ class Setup:
         return dense_jacobian(self.system, t, np.ascontiguousarray(y, dtype=float))
 
     def clock(self, t: ArrayLike) -> Floats:
-        return self.timing.native.clock(np.subtract(t, self.t_start))
+        return self.timing.clock_at(np.subtract(t, self.t_start))
 
     def start_powers(self) -> Floats | None:
         """For each state d, where its rate starts as clock**(d - 1); None if all are finite."""

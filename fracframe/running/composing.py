@@ -2,26 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from fracframe.calculus.groups import Group
 from fracframe.calculus.operator import Operator
-from fracframe.methods.base import Method
+from fracframe.methods.base import BundledMethod, Method
 from fracframe.running import registry
-from fracframe.running.spec import RUN_KEYWORDS
+from fracframe.running.spec import RUN_KEYWORDS, MethodLike, OperatorLike
 from fracframe.support.errors import FracframeError, InputError, blaming, listing, shorten, unknown
 from fracframe.support.options import build, option_defaults, options_of
 from fracframe.support.validation import Floats, by_name, finite, finite_vector
 
+_PLAIN = (float, int, str, bool)
+
 
 def operator_and_method(
-    operator: Any, method: Any, options: Mapping[str, Any], model_names: Any = ()
+    operator: OperatorLike,
+    method: MethodLike,
+    options: Mapping[str, object],
+    model_names: Collection[str] = (),
 ) -> tuple[Operator, Method]:
     """Both, each with the options that are its own."""
+    operator_kind: type = registry.find_operator(operator)
+    method_kind: type = registry.find_method(method)
+    named = isinstance(operator, str | type) and isinstance(method, str | type)
+    if named and all(type(value) in _PLAIN for value in options.values()):
+        with suppress(InputError):  # for which the message below knows more
+            given = tuple((name, value, type(value)) for name, value in options.items())
+            if (made := _remembered(operator_kind, method_kind, given)) is not None:
+                return made
+    return _made(operator, method, options, model_names)
+
+
+@lru_cache(maxsize=64)
+def _remembered(
+    operator: type[Operator], method: type[Method], options: tuple[tuple[str, object, type], ...]
+) -> tuple[Operator, Method] | None:
+    """Both are frozen, so the runs of a fit or a sweep can share them. A fresh seed cannot be."""
+    if not issubclass(method, BundledMethod) or "seed" in option_defaults(method):
+        return None
+    return _made(operator, method, {name: value for name, value, _ in options}, ())
+
+
+def _made(
+    operator: OperatorLike,
+    method: MethodLike,
+    options: Mapping[str, object],
+    model_names: Collection[str],
+) -> tuple[Operator, Method]:
     operator_kind: type = registry.find_operator(operator)
     method_kind: type = registry.find_method(method)
     of_operator, of_method = option_defaults(operator_kind), option_defaults(method_kind)
@@ -39,7 +72,7 @@ def operator_and_method(
     return registry.get_operator(operator, **for_operator), build(method_kind, for_method)
 
 
-def unknown_option(name: str, operator: Any, method: Any, model_names: Any) -> str:
+def unknown_option(name: str, operator: Any, method: Any, model_names: Collection[str]) -> str:
     if name in model_names:
         return f'{name} is no option but a name in the model. Use parameters={{"{name}": ...}}.'
     for kind, used in (("method", method), ("operator", operator)):
@@ -73,7 +106,7 @@ def require_fit(method: Method, groups: Sequence[Group], operator: Operator) -> 
         )
 
 
-def output_times(t_eval: Any) -> Floats | None:
+def output_times(t_eval: object) -> Floats | None:
     if t_eval is None:
         return None
     times = finite_vector(t_eval, "t_eval")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,7 @@ from fracframe.support.validation import Floats
 _STEP_BUDGETS = (200, 2000, 20_000)
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """`execute` keeps its warnings in the solution."""
 
     setup: Setup
