@@ -44,8 +44,8 @@ def latex(model: ModelLike) -> str:
             headings = [heading, "Value", "Unit", "Description", "Source"]
             blocks.append(_tabular(headings, list(map(_quantity, quantities))))
     if transfers := transfer_rows(found):
-        rows = [list(map(latex_text, row)) for row in transfers]
-        blocks.append(_tabular(["Transfer", "Amount", "Made"], rows))
+        cells = [list(map(latex_text, row)) for row in transfers]
+        blocks.append(_tabular(["Transfer", "Amount", "Made"], cells))
     return "\n\n".join(blocks) + "\n"
 
 
