@@ -3,6 +3,7 @@
 import os
 import sys
 from glob import glob
+from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
@@ -10,13 +11,16 @@ from setuptools import Extension, find_packages, setup
 CHECKED = os.environ.get("FRACFRAME_CHECKED") == "1"  # bounds checks, for debugging the core
 PLUGINS = find_packages("plugins", exclude=["example", "example.*"])
 
-core = Extension(
-    "fracframe._core",
-    ["ext/core.pyx"],
-    include_dirs=["ext"],
-    depends=sorted(glob("ext/*.h") + glob("ext/*.pxi")),
-    extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"],
-)
+EXTENSIONS = [
+    Extension(
+        f"fracframe._{source.stem}",
+        [source.as_posix()],
+        include_dirs=["ext"],
+        depends=sorted(glob("ext/*.h")),
+        extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"],
+    )
+    for source in sorted(Path("ext").glob("*.pyx"))
+]
 
 setup(
     packages=[
@@ -27,8 +31,9 @@ setup(
     package_dir={"fracframe": "fracframe", "fracframe_plugins": "plugins"},
     package_data={"": ["py.typed", "*.pyi", "*.toml", "templates/*"]},
     include_package_data=False,
+    options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
-        [core],
+        EXTENSIONS,
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,

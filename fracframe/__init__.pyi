@@ -22,7 +22,10 @@ from .calculus.kernels import (
     PowerKernel as PowerKernel,
 )
 from .calculus.operator import Operator as Operator
+from .control.comparison import compare_controls as compare_controls
+from .control.optimal import optimal_control as optimal_control
 from .data.observations import read_data as read_data
+from .explorer.launching import explore as explore
 from .fitting.estimation import fit as fit
 from .fitting.ranking import rank_operators as rank_operators
 from .methods.base import Method as Method

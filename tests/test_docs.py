@@ -24,7 +24,7 @@ def test_examples_run(page, cli):
         elif language == "sh":
             for line in block.replace("\\\n", "").splitlines():
                 run_command(line, cli)
-        else:
+        elif language != "text":
             name, content = re.fullmatch(r"(?s)# file: (\S+)\n(.*)", block).groups()
             Path(name).write_text(content, "utf-8")
 

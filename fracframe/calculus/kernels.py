@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from fracframe.support.errors import InputError, PluginError, blaming
 from fracframe.support.validation import Floats, finite
 
+HIGHEST_ORDER = 2.0  # which is not itself reached
+
 
 class ExponentialSum(NamedTuple):
     """`sum(weights * exp(-rates * u))`, plus a spike at u = 0 of area `instantaneous`."""
@@ -50,7 +52,7 @@ class PowerKernel(Kernel):
     order: float
 
     def __post_init__(self) -> None:
-        if not 0 < finite(self.order, "order") < 2:
+        if not 0 < finite(self.order, "order") < HIGHEST_ORDER:
             raise InputError(f"order must be above 0 and below 2, not {self.order:g}.")
 
     def __call__(self, u: ArrayLike) -> Floats:

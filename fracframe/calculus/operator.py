@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fracframe.calculus.form import VolterraForm
+from fracframe.calculus.kernels import HIGHEST_ORDER
 from fracframe.support.errors import InputError, blaming, listing, unknown
 from fracframe.support.options import build, options_of
 from fracframe.support.validation import by_name, finite
@@ -29,11 +30,13 @@ class Operator(ABC):
         for option, value in options_of(self).items():
             if isinstance(value, np.generic):  # a formula would spell it "np.float64(...)"
                 object.__setattr__(self, option, value.item())
-        if hasattr(self, "order") and not 0 < finite(self.order, "order") <= self.max_order:
-            raise InputError(
-                f"The order of {self.name} must be above 0 and at most {self.max_order:g}, "
-                f"not {self.order:g}."
-            )
+        if hasattr(self, "order"):
+            order, open_end = finite(self.order, "order"), self.max_order == HIGHEST_ORDER
+            if not 0 < order <= self.max_order or order >= self.max_order == HIGHEST_ORDER:
+                limit = f"below {HIGHEST_ORDER:g}" if open_end else f"at most {self.max_order:g}"
+                raise InputError(
+                    f"The order of {self.name} must be above 0 and {limit}, not {order:g}."
+                )
         with blaming(f"The operator {self.name}"):
             if not isinstance(self.form(), VolterraForm):
                 raise TypeError("form must return a VolterraForm")
@@ -75,7 +78,7 @@ def make_operator(kind: type[Operator], options: Mapping[str, Any]) -> Operator:
     order = by_name(options.get("order"))
     if isinstance(order, Mapping):
         states, orders = tuple(order), list(order.values())
-    elif isinstance(order, list | tuple) or (isinstance(order, np.ndarray) and order.ndim):
+    elif order is not None and _is_sequence(order):
         states, orders = None, list(order)
     else:
         return build(kind, options)
@@ -86,22 +89,34 @@ def make_operator(kind: type[Operator], options: Mapping[str, Any]) -> Operator:
     return OrderPerState(tuple(made[one] for one in orders), states)
 
 
+def by_state(given: Any, states: Sequence[str]) -> dict[str, Any]:
+    """One order, a sequence of them, or a mapping that may name only some states."""
+    if isinstance(given, Mapping):
+        for name in (name for name in given if name not in states):
+            raise InputError("In order: " + unknown("state", name, states))
+        return dict(given)
+    if not _is_sequence(given):
+        return dict.fromkeys(states, given)
+    if len(given) != len(states):
+        raise InputError(
+            f"order has {len(given)} values for {len(states)} states ({listing(states)}). Give "
+            "one order, or one for each state."
+        )
+    return dict(zip(states, given, strict=True))
+
+
+def _is_sequence(order: object) -> bool:
+    return isinstance(order, list | tuple) or (isinstance(order, np.ndarray) and order.ndim > 0)
+
+
 def forms_by_state(operator: Operator, states: Sequence[str]) -> tuple[VolterraForm, ...]:
     """The form of each state's equation."""
     if not isinstance(operator, OrderPerState):
         return (operator.form(),) * len(states)
     forms = {member: member.form() for member in set(operator.members)}
-    if operator.states is None:
-        if len(operator.members) != len(states):
-            raise InputError(
-                f"order has {len(operator.members)} values for {len(states)} states "
-                f"({listing(states)}). Give one order, or one for each state."
-            )
-        return tuple(forms[member] for member in operator.members)
-    members = dict(zip(operator.states, operator.members, strict=True))
-    for name in members:
-        if name not in states:
-            raise InputError("In order: " + unknown("state", name, states))
+    given = operator.members
+    named = given if operator.states is None else dict(zip(operator.states, given, strict=True))
+    members = by_state(named, states)
     if missing := [name for name in states if name not in members]:
         raise InputError(f"order has no value for {listing(missing)}. Name every state.")
     return tuple(forms[members[name]] for name in states)

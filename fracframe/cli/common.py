@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import tomllib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import reduce
@@ -16,6 +17,7 @@ from fracframe.cli.terminal import as_typed, say as say
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.parser import parse, resolve_name
 from fracframe.modeling.model import Model
+from fracframe.running import registry
 from fracframe.support.csv_files import require_csv_path
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike, require_writable, rescuing, same_file
@@ -23,11 +25,16 @@ from fracframe.support.validation import finite
 
 Decorator: TypeAlias = Callable[[Any], Any]
 
+_LONGEST_LIST = 100_000  # characters
+_INFECTED = "fracframe.infected"
 PATH = click.Path(path_type=Path)
 
-MODEL = click.argument("model_name", metavar="MODEL")
 OPERATOR = click.option("--operator", "-o", help="By default classical, or caputo with an order.")
-ORDER = click.option("--order", type=float, help="The operator's order.")
+ORDER = click.option(
+    "--order",
+    callback=lambda _, __, text: None if text is None else order_of(text),
+    help="The operator's order, or one for each state: S=1,I=0.9,R=0.9.",
+)
 END = click.option("--t-end", type=float, help="By default the model's.")
 CSV = click.option("--csv", type=PATH, help="Write the numbers here.")
 PLOT = click.option("--plot", type=PATH, help="Write a figure: .png, .pdf or .svg.")
@@ -46,6 +53,16 @@ def together(*decorators: Decorator) -> Decorator:
     return lambda command: reduce(lambda inner, one: one(inner), reversed(decorators), command)
 
 
+MODEL = together(
+    click.argument("model_name", metavar="MODEL"),
+    click.option(
+        "--infected",
+        metavar="STATES",
+        expose_value=False,
+        callback=lambda context, _, text: context.meta.update({_INFECTED: text}),
+        help="The infected states, in the place of the model's own: E,I.",
+    ),
+)
 SETTINGS = together(
     repeated("--set", "settings", "NAME=VALUE", "A parameter or an initial value."),
     repeated("--option", "options", "NAME=VALUE", "Any other option of the operator or the run."),
@@ -56,6 +73,12 @@ METHOD = together(
     click.option("--rtol", type=float, help="The relative tolerance of radau (1e-6)."),
     click.option("--atol", type=float, help="The absolute tolerance of radau (1e-9)."),
 )
+
+
+def get_model(name: str) -> Model:
+    """The model of a command that is decorated with MODEL."""
+    model, infected = registry.get_model(name), click.get_current_context().meta.get(_INFECTED)
+    return model if infected is None else model.replace(infected=split(infected))
 
 
 def given(**values: object) -> dict[str, Any]:
@@ -83,7 +106,7 @@ def numbers(text: str, what: str) -> list[float]:
 
 def split(text: str) -> list[str]:
     """The items of a list with commas between, but not those inside brackets."""
-    return [part.strip() for part in re.split(r",(?![^(]*\))", as_typed(text))]
+    return [part.strip() for part in re.split(r",(?![^(]*\)|[^[]*\])", as_typed(text))]
 
 
 def pairs(items: Iterable[str] | None, flag: str) -> dict[str, str]:
@@ -108,8 +131,18 @@ def ranges(items: Iterable[str] | None, flag: str) -> dict[str, tuple[float, flo
     return found
 
 
-def value_of(text: str) -> bool | float | list[float] | str:
-    """A whole number, a number, a truth value, a list of numbers, or else the text."""
+def order_of(text: str) -> float | dict[str, float]:
+    """One order, or one for each state."""
+    if "=" not in text:
+        return number(text, "--order")
+    return {state: number(one, "--order") for state, one in pairs(split(text), "--order").items()}
+
+
+def value_of(text: str) -> object:
+    """A number, a truth value, a list of numbers, a list as in TOML, or else the text."""
+    if text.startswith("[") and len(text) < _LONGEST_LIST:
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(f"value = {text}")["value"]
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     with suppress(ValueError):
@@ -132,13 +165,17 @@ def keywords(
             initial[state] = number(text, name)
         else:
             value = value_of(text)
-            parameters[name] = value if isinstance(value, float | int) else text
+            parameters[name] = value if isinstance(value, float | int | list) else text
     other = {k.replace("-", "_"): value_of(v) for k, v in pairs(options, "--option").items()}
     if len(other) < len(list(options or ())):
         raise InputError("--option names one option twice, in two spellings. Keep one.")
     for name in other.keys() & {"model", "operator", "parameters", "initial", *given(**named)}:
         raise InputError(f"--option cannot set {name}, which has a flag of its own.")
     return given(parameters=parameters or None, initial=initial or None, **named) | other
+
+
+def names_an_order(*names: str) -> bool:
+    return any(name.partition(".")[0] == "order" for name in names)
 
 
 def default_operator(operator: str | None, has_order: bool) -> str:

@@ -12,7 +12,6 @@ import click
 from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.cli.data import READING, conditions
-from fracframe.running.registry import get_model
 from fracframe.support.csv_files import require_csv_path, write_csv
 from fracframe.support.errors import InputError, shorten, unknown
 from fracframe.views.text import table
@@ -78,7 +77,7 @@ def fit(
     """Fit a model to DATA (CSV, TSV or Excel), or rank operators by their fit."""
     import fracframe as ff
 
-    model = get_model(model_name)
+    model = common.get_model(model_name)
     common.require_outputs(csv, draws, pairs, plot=plot, keep=[model_name, data])
     _require_formats(draws, pairs)
     if csv and forecast is None:
@@ -88,7 +87,9 @@ def fit(
     keywords = common.keywords(
         model, settings, options, observe=observed, free=bounds, where=conditions(where), **flags
     )
-    names = common.split(common.default_operator(operator, "order" in keywords | bounds))
+    names = common.split(
+        common.default_operator(operator, common.names_an_order(*keywords, *bounds))
+    )
     if len(names) > 1:
         ranking = ff.rank_operators(model, names, data, **keywords)
         scores = ranking.drop(columns="fit").reset_index()

@@ -8,7 +8,6 @@ import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.running.registry import get_model
 from fracframe.support.errors import InputError
 from fracframe.support.files import file_stem
 
@@ -23,7 +22,7 @@ def reproduce(model_name: str, experiment: str | None, output: Path, kind: str) 
     from fracframe.studies.reproduction import compare, experiments
     from fracframe.views import reproduction
 
-    model = get_model(model_name)
+    model = common.get_model(model_name)
     chosen = experiments(model, experiment)
     try:
         output.mkdir(parents=True, exist_ok=True)

@@ -49,7 +49,7 @@ def run(
     **flags: Any,
 ) -> None:
     """Solve a model under one or more operators and orders."""
-    model = registry.get_model(model_name)
+    model = common.get_model(model_name)
     common.require_outputs(csv, save, plot=plot, keep=[model_name])
     if (states or log) and not plot:
         raise InputError("--states and --log shape the figure. Give --plot too.")
@@ -87,11 +87,7 @@ def run(
 def _orders(text: str | None, operator: str, among_others: bool) -> list[dict[str, Any]]:
     if text is None:
         return [{}]
-    if "=" in text:
-        by_state = common.pairs(text.split(","), "--order")
-        orders: list[Any] = [{k: common.number(v, "--order") for k, v in by_state.items()}]
-    else:
-        orders = common.numbers(text, "--order")
+    orders = [common.order_of(one) for one in ([text] if "=" in text else text.split(","))]
     kind: type = registry.find_operator(operator)
     if "order" not in option_defaults(kind) and (among_others or orders == [1]):
         return [{}]

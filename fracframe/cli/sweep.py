@@ -13,7 +13,6 @@ import numpy as np
 from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.modeling.model import Model
-from fracframe.running.registry import get_model
 from fracframe.support.csv_files import write_csv
 from fracframe.support.errors import InputError
 from fracframe.support.validation import count
@@ -33,7 +32,7 @@ _MOST_VALUES = 10_000_000
 @common.MODEL
 @common.repeated("--vary", "vary", "NAME=VALUES", "0.2,0.3 or LOW:HIGH:COUNT.")
 @click.option("--operator", "-o", help="One, or several to compare: caputo,conformable.")
-@click.option("--order", help="One, or several to vary.")
+@click.option("--order", help="One, several to vary, or one a state (S=1,I=0.9,R=0.9).")
 @click.option("--table", "samples_file", type=common.PATH, help="A run for each row of this file.")
 @click.option("--paths", type=int, help="An ensemble of so many noisy paths.")
 @click.option("--prcc", type=int, metavar="SAMPLES", help="PRCC, over --vary NAME=LOW:HIGH.")
@@ -70,20 +69,22 @@ def sweep(
     """Run a model many times: over a grid or a table, with noise, or for global sensitivity."""
     import fracframe as ff
 
-    model = get_model(model_name)
+    model = common.get_model(model_name)
     common.require_outputs(csv, plot=plot, keep=[model_name, samples_file])
     modes = common.given(table=samples_file, paths=paths, prcc=prcc, sobol=sobol)
     if len(modes) > 1 or (vary and modes.keys() & {"table", "paths"}):
         raise InputError(
             "Choose one of --table, --paths, --prcc and --sobol; the first two take no --vary."
         )
-    orders = [] if order is None else _values(order, "--order")
+    orders: list[object] = []
+    if order is not None:
+        orders = [common.order_of(order)] if "=" in order else _values(order, "--order")
     times = None if t_eval is None else _values(t_eval, "--t-eval")
     single = orders[0] if len(orders) == 1 else None
     keywords = common.keywords(model, order=single, t_eval=times, **flags)
     varied = common.pairs(vary, "--vary") | ({"order": order or ""} if orders[1:] else {})
     samples = None if samples_file is None else _samples(samples_file, model)
-    has_order = "order" in (*keywords, *varied, *(samples[0] if samples else ()))
+    has_order = common.names_an_order(*keywords, *varied, *(samples[0] if samples else ()))
     first, *others = common.split(common.default_operator(operator, has_order))
     if modes and (others or orders[1:]):
         raise InputError(f"--{next(iter(modes))} takes a single operator and order.")

@@ -19,9 +19,27 @@ from fracframe.formulas.nodes import (
     total,
 )
 
+_DIGAMMA_SHIFT = 12  # leaves the series an error of 1e-15
+_DIGAMMA_SERIES = {1: 1 / 2, 2: 1 / 12, 4: -1 / 120, 6: 1 / 252, 8: -1 / 240, 10: 1 / 132}
+
 
 def _power(base: Node, exponent: float) -> Node:
     return call("power", base, Number(exponent))
+
+
+def _digamma(x: Node) -> Node:
+    """By its asymptotic series at a shifted argument; below 1/2, by reflection."""
+
+    def above_half(x: Node) -> Node:
+        far = total(x, Number(_DIGAMMA_SHIFT))
+        series = (product(Number(c), _power(far, -power)) for power, c in _DIGAMMA_SERIES.items())
+        near = (call("reciprocal", total(x, Number(k))) for k in range(_DIGAMMA_SHIFT))
+        return difference(call("log", far), total(*series, *near))
+
+    pi = Number(math.pi)
+    pole = product(pi, call("reciprocal", call("tan", product(pi, x))))
+    reflected = difference(above_half(difference(ONE, x)), pole)
+    return call("where", call("<", x, Number(0.5)), reflected, above_half(x))
 
 
 SMOOTH_FUNCTIONS: dict[str, Callable[[Node], Node]] = {
@@ -38,6 +56,7 @@ SMOOTH_FUNCTIONS: dict[str, Callable[[Node], Node]] = {
     "cosh": lambda x: call("sinh", x),
     "tanh": lambda x: difference(ONE, _power(call("tanh", x), 2)),
     "erf": lambda x: product(Number(2 / math.sqrt(math.pi)), call("exp", negative(_power(x, 2)))),
+    "Gamma": lambda x: product(call("Gamma", x), _digamma(x)),
 }
 
 

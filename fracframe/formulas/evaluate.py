@@ -13,6 +13,14 @@ from fracframe.formulas.nodes import Call, Name, Node, Number
 
 FLOOR_SLACK = 2.0**-51  # so that 49*(1/49), or log10(1000), is the whole number that was meant
 
+
+def _gamma(x: float) -> float:
+    try:
+        return math.gamma(x)
+    except (OverflowError, ValueError):
+        return math.inf if x > 0 else math.nan
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: functools.reduce(np.add, terms),
     "and": lambda *parts: functools.reduce(np.logical_and, parts),
@@ -29,6 +37,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "acos": np.arccos,
     "atan": np.arctan,
     "erf": np.vectorize(math.erf, otypes=[float]),
+    "Gamma": np.vectorize(_gamma, otypes=[float]),
 }
 
 

@@ -8,25 +8,25 @@ import re
 from collections.abc import Callable, Collection
 from typing import NamedTuple, NoReturn
 
-from fracframe.formulas.derivative import SMOOTH_FUNCTIONS, derivative
+from fracframe.formulas.functions import ALSO_SYMBOLS, ARITY, DOUBLING, expanded
+from fracframe.formulas.lags import Delay, lag_in
 from fracframe.formulas.nodes import (
     COMPARISONS,
-    ONE,
     TIME,
+    ZERO,
     Call,
     Name,
     Node,
     Number,
     call,
-    difference,
     height,
     is_condition,
     names_in,
-    product,
     walk,
 )
+from fracframe.formulas.printing import as_text
 from fracframe.support.errors import InputError, unknown
-from fracframe.support.spelling import plain, spelled_out
+from fracframe.support.spelling import NAME, plain, spelled_out
 
 MAX_NESTING = 64
 # One bracket may add several levels to the tree, and what reads a tree recurses through them all.
@@ -37,26 +37,17 @@ KEYWORDS = ("and", "or", "not")
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|\S))"
+    rf"|(?P<name>{NAME})|(?P<sign>\*\*|\.[*/^]|[<>=!]=|\S))"
 )
 # A raised decimal point, and a positive exponent that has dropped to the line.
 _AMBIGUOUS = re.compile(
     r"(?<![\w.])(0\u00b7\d+|\d+\u00b7(0\d+)|[\d.]+\s*\u00d7\s*10[1-9])(?![\d.])"
 )
 _VARIANTS = {"\u03d1": "vartheta", "\u03d6": "varpi", "\u03f1": "varrho"}
-_DOUBLING_DEPTH = 6  # what mod and sign count for, since each holds its argument twice
+_DOUBLING_DEPTH = 6  # what a function that holds its argument twice counts for
+_LONGEST_GLUED = 40  # letters of an unknown name that is tried as a product
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_SYNONYMS = {"^": "**", "&": "and", "|": "or"}
-_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
-_ARITY = {
-    **dict.fromkeys((*SMOOTH_FUNCTIONS, *_ALIASES, "log10", "log2"), 1),
-    **dict.fromkeys(("abs", "sign", "floor", "ceil"), 1),
-    "min": None,
-    "max": None,
-    "pow": 2,
-    "mod": 2,
-    "where": 3,
-}
+_SYNONYMS = {"^": "**", "&": "and", "|": "or", ".*": "*", "./": "/", ".^": "**"}
 
 
 class _Token(NamedTuple):
@@ -65,17 +56,24 @@ class _Token(NamedTuple):
     start: int
 
 
-def parse(text: str, names: Collection[str], *, derivatives: bool = False) -> Node:
+def parse(
+    text: str,
+    names: Collection[str],
+    *,
+    derivatives: bool = False,
+    delays: dict[str, Delay] | None = None,
+) -> Node:
     """The tree of a formula that gives a number, in the declared `names`.
 
-    With `derivatives`, `diff(x)` stands for the derivative of x with respect to time.
+    With `derivatives`, `diff(x)` stands for the derivative of x with respect to time. With
+    `delays`, the formula may use new ones, which are added there by name.
     """
-    return _Parser(text, names, derivatives).whole(condition=False)
+    return _Parser(text, names, derivatives, delays).whole(condition=False)
 
 
 def parse_condition(text: str, names: Collection[str]) -> Node:
     """The tree of a formula that is true or false."""
-    return _Parser(text, names, derivatives=False).whole(condition=True)
+    return _Parser(text, names, derivatives=False, delays=None).whole(condition=True)
 
 
 def resolve_name(name: str, names: Collection[str]) -> str | None:
@@ -97,7 +95,9 @@ def resolve_name(name: str, names: Collection[str]) -> str | None:
 class _Parser:
     """Recursive descent, from the loosest binding to the tightest."""
 
-    def __init__(self, text: str, names: Collection[str], derivatives: bool) -> None:
+    def __init__(
+        self, text: str, names: Collection[str], derivatives: bool, delays: dict[str, Delay] | None
+    ) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(
                 f"The formula is longer than the limit of {MAX_LENGTH:,} characters. "
@@ -112,8 +112,8 @@ class _Parser:
             if letter in text and any(name.startswith(word) for name in names):
                 text = text.replace(letter, word)
         self.text = " ".join(plain(text).split())
-        self.names = names
-        self.arity = {**_ARITY, "diff": 1} if derivatives else _ARITY
+        self.names, self.delays = names, delays
+        self.arity = {**ARITY, "diff": 1} if derivatives else ARITY
         self.matches = _TOKEN.finditer(self.text)
         self.depth = 0
         self.token = _Token("end", "", 0)
@@ -141,7 +141,12 @@ class _Parser:
         if kind == "end":
             self.fail(f"The formula ends where {expected} should follow.")
         if text in ("==", "!=", "="):
-            self.fail(f"{text!r} is not allowed in a formula. Compare with <, <=, > or >=.")
+            self.fail(
+                f"{text!r} is not allowed in a formula. Compare with <, <=, > or >=."
+                + " Of an equation, give the right-hand side alone." * (text == "=")
+            )
+        if text == "\\":
+            self.fail("LaTeX is not read. Write beta*S*I/N for \\frac{\\beta S I}{N}.")
         if text == ",":
             self.fail("Unexpected ','. Write decimals with a point, and no thousands separator.")
         if kind != "sign" or text in _CLOSERS:
@@ -243,8 +248,16 @@ class _Parser:
             return Number(float(self.take().text))
         if token.kind == "name":
             self.take()
-            known = token.text in self.arity and self.token.text in _CLOSERS
-            return self.function(token) if known or self.token.text == "(" else self.symbol(token)
+            if self.token.text not in _CLOSERS:
+                return self.symbol(token)
+            declared = resolve_name(token.text, self.names)
+            if token.text in self.arity and not (declared and token.text in ALSO_SYMBOLS):
+                return self.function(token)
+            if self.token.text != "(":
+                return self.symbol(token)
+            if declared is None:
+                self.fail(unknown("function", token.text, sorted(self.arity)), token)
+            return self.at_time(declared, token)
         if token.text not in _CLOSERS:
             self.unexpected("a number or a name")
         self.descend()
@@ -265,18 +278,18 @@ class _Parser:
             return Name(name)
         if token.text in ("pi", "\u03c0"):
             return Number(math.pi)
+        if factors := _factors(token.text, self.names):
+            self.fail(
+                f"Unknown symbol {token.text!r}. For a product, write {'*'.join(factors)}. If it "
+                "is one quantity, declare it.",
+                token,
+            )
         hint = " For a power of Euler's number write exp(...)." * (token.text == "e")
         return self.fail(unknown("symbol", token.text, self.names) + hint, token)
 
     def function(self, token: _Token) -> Node:
         name = token.text
-        if name not in self.arity:
-            if resolve_name(name, self.names) is not None:
-                self.fail(
-                    f"{name!r} is not a function. Write {name}*(...), or {name} alone.", token
-                )
-            self.fail(unknown("function", name, sorted(self.arity)), token)
-        extra = (_DOUBLING_DEPTH - 1) * (name in ("mod", "sign"))
+        extra = (_DOUBLING_DEPTH - 1) * (name in DOUBLING)
         self.descend(1 + extra)
         closer, args = _CLOSERS[self.token.text], list[Node]()
         while not args or self.token.text == ",":
@@ -292,34 +305,56 @@ class _Parser:
             if any(itertools.islice(walk(args[0]), MAX_DIFFERENTIATED, None)):
                 limit = f"the limit of {MAX_DIFFERENTIATED:,} operations"
                 self.fail(f"What diff is given passes {limit}. Write its derivative out.", token)
-        return _expanded(_ALIASES.get(name, name), args)
+        return expanded(name, args)
+
+    def at_time(self, name: str, token: _Token) -> Node:
+        """A declared name before a bracket: S(t), or I(t - tau)."""
+        self.descend()
+        self.take()
+        time = self.typed(self.either)
+        self.close(")")
+        self.require_shallow(time)
+        lag = None if name == TIME else lag_in(time)
+        if lag is None:
+            self.fail(two_readings(name, time, self.names), token)
+        if lag == ZERO:
+            return Name(name)
+        delay = Delay(name, lag)
+        if self.delays is not None:
+            self.delays[delay.name] = delay
+        elif delay.name not in self.names:
+            self.fail(
+                f"{delay.name} is a delay, which only a model's flows, equations and definitions "
+                "can have. Give it a name among the definitions, and use that here.",
+                token,
+            )
+        return Name(delay.name)
+
+
+def two_readings(name: str, inside: Node, names: Collection[str]) -> str:
+    """What a declared name before a bracket may mean."""
+    text = as_text(inside)[:60]
+    message = f"{name!r} is not a function. For a product, write {name}*({text})."
+    if spelled_out(name).lower() == "gamma":
+        rename = f"rename {name}, and " * (resolve_name("Gamma", names) is not None)
+        message += f" For the gamma function, {rename}write Gamma({text})."
+    if TIME in names_in(inside):
+        message += " A delay has a constant lag, and is of something that varies: I(t - tau)."
+    elif inside == ZERO:
+        message += " For an initial value, declare a parameter."
+    return message
+
+
+def _factors(glued: str, names: Collection[str]) -> list[str]:
+    """The fewest declared names that make up this text, as S and I make up SI."""
+    best: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(glued), _LONGEST_GLUED) + 1):
+        for start, before in list(best.items()):
+            shorter = end not in best or len(before) + 1 < len(best[end])
+            if shorter and resolve_name(glued[start:end], names):
+                best[end] = [*before, glued[start:end]]
+    return best.get(len(glued), [])
 
 
 def _joined(op: str, args: list[Node] | list[Call]) -> Node:
     return args[0] if len(args) == 1 else Call(op, tuple(args))
-
-
-def _expanded(name: str, args: list[Node]) -> Node:
-    """A function in terms of the few that every consumer of a tree has to know."""
-    x = args[0]
-    match name:
-        case "min" | "max" if len(args) > 2:
-            half = len(args) // 2
-            return call(name, *(_expanded(name, part) for part in (args[:half], args[half:])))
-        case "min" | "max" if len(args) == 1:
-            return x
-        case "pow":
-            return call("power", *args)
-        case "log10" | "log2":
-            return product(call("log", x), Number(1 / math.log(int(name[3:]))))
-        case "ceil":
-            return call("negative", call("floor", call("negative", x)))
-        case "mod":
-            turns = call("floor", call("product", x, call("reciprocal", args[1])))
-            return difference(x, product(args[1], turns))
-        case "sign":
-            below = call("where", call("<", x, Number(0.0)), Number(-1.0), Number(0.0))
-            return call("where", call(">", x, Number(0.0)), ONE, below)
-        case "diff":
-            return derivative(x, dict.fromkeys(names_in(x) & {TIME}, ONE))
-    return call(name, *args)

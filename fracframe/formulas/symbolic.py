@@ -41,6 +41,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "not": se.Not,
     "floor": lambda x: se.floor(x + FLOOR_SLACK * se.Abs(x)),
     "where": lambda condition, a, b: se.Piecewise((a, condition), (b, True)),
+    "Gamma": lambda x: se.gamma(se.Float(float(x)) if x.is_Number else x),
     "abs": se.Abs,
     "min": se.Min,
     "max": se.Max,

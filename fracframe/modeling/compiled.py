@@ -11,7 +11,7 @@ import numpy as np
 from fracframe import _core
 from fracframe.formulas.derivative import derivative, with_derivatives
 from fracframe.formulas.native import compile_formulas
-from fracframe.formulas.nodes import TIME, Node, names_in
+from fracframe.formulas.nodes import TIME, Name, Node, names_in
 from fracframe.modeling.guards import Guarded
 from fracframe.modeling.sparsity import make_pattern
 from fracframe.modeling.structure import Flow, Structure
@@ -29,7 +29,8 @@ class CompiledModel:
     """What its methods return has scratch space of its own, for one thread."""
 
     def __init__(self, structure: Structure) -> None:
-        self.structure = structure
+        self._dropped = structure
+        self.structure = structure = structure.reading_its_past()
         self._plain = _Program(structure.states, (*structure.constants,), structure.definitions)
         self._system = _System(self._plain, structure.rhs)
         watched = [*structure.rhs]
@@ -51,6 +52,10 @@ class CompiledModel:
         code, sources, targets = self._noise
         return self._plain.function(code, constants), sources, targets
 
+    def history(self, constants: Mapping[str, float]) -> _core.Function:
+        """The states before the start, from t and their initial values."""
+        return self._plain.function(self._history, constants)
+
     def resets(self, constants: Mapping[str, float]) -> _core.Resets:
         margins, (amounts, sources, targets) = self._resets
         functions = (self._plain.function(code, constants) for code in (margins, amounts))
@@ -59,12 +64,22 @@ class CompiledModel:
     @cached_property
     def traced(self) -> Floats:
         """1 for each state that is held to the relative tolerance however small it gets."""
-        traced = set(traced_states(self.structure))
+        traced = set(traced_states(self._dropped))
         return np.array([name in traced for name in self.structure.states], dtype=float)
 
     @cached_property
     def switches(self) -> Switches:
-        return Switches(self.structure)
+        structure = self.structure
+        return Switches(structure, [*structure.rhs, *(reset.when for reset in structure.resets)])
+
+    @cached_property
+    def history_switches(self) -> Switches:
+        return Switches(self.structure, [*self.structure.history.values()])
+
+    @cached_property
+    def _history(self) -> _core.Compiled:
+        given = self.structure.history
+        return self._plain.compile([given.get(name, Name(name)) for name in self.structure.states])
 
     @cached_property
     def has_guards(self) -> bool:
@@ -126,7 +141,13 @@ class _Program(NamedTuple):
         return compile_formulas(self.inputs, self.needed_by(outputs), outputs)
 
     def function(self, code: _core.Compiled, constants: Mapping[str, float]) -> _core.Formulas:
-        return _core.Formulas(code, len(self.states), _vector(constants))
+        return _core.Formulas(code, len(self.states), self.vector(constants))
+
+    def vector(self, constants: Mapping[str, float]) -> Floats:
+        """The constants, then the inputs of any delays, which are such as drop their lags."""
+        values = np.fromiter(constants.values(), dtype=float, count=len(constants))
+        delays = (len(self.constants) - len(constants)) // 2
+        return np.concatenate([values, [1.0, 0.0] * delays]) if delays else values
 
 
 class _System:
@@ -134,7 +155,7 @@ class _System:
         self.program, self.rhs = program, rhs
 
     def at(self, constants: Mapping[str, float], jacobian: bool) -> _core.System:
-        size, values = len(self.rhs), _vector(constants)
+        size, values = len(self.rhs), self.program.vector(constants)
         f = _core.Formulas(self._code, size, values)
         if not jacobian:
             return _core.System(f)
@@ -167,10 +188,6 @@ class _System:
         rows = np.repeat(np.arange(len(used)), [len(columns) for columns in used])
         columns = np.array([column for columns in used for column in columns], dtype=np.intp)
         return code, make_pattern(len(unknowns), rows, columns)
-
-
-def _vector(constants: Mapping[str, float]) -> Floats:
-    return np.fromiter(constants.values(), dtype=float, count=len(constants))
 
 
 def _union(reach: Mapping[str, set[int]], names: Iterable[str]) -> set[int]:

@@ -14,11 +14,13 @@ from numpy.typing import ArrayLike
 
 from fracframe.formulas.parser import resolve_name
 from fracframe.modeling.compiled import CompiledModel
+from fracframe.modeling.labels import read_label
 from fracframe.modeling.schema import NOTE_KEYS, entry, normalised, quantity
 from fracframe.modeling.sparsity import dense_jacobian
 from fracframe.modeling.structure import Structure
 from fracframe.support.display import view
 from fracframe.support.errors import InputError, shorten, unknown
+from fracframe.support.files import PathLike
 from fracframe.support.spelling import plain
 from fracframe.support.validation import Floats, finite, finite_vector
 
@@ -62,6 +64,7 @@ class Model:
         self._structure = Structure(self._data)
         self._constants = self._structure.constant_values({})
         self._y0 = np.array(self._structure.initial_values(self._constants))
+        self._structure.lags(self._constants)
 
     @property
     def name(self) -> str:
@@ -109,8 +112,14 @@ class Model:
                 data[key] = value
         return Model(**data)
 
+    def save(self, path: PathLike) -> None:
+        """Write the model as TOML or, if the name ends in .xml or .sbml, as SBML."""
+        from fracframe.modeling.saving import save_model
+
+        save_model(self._structure, path)
+
     def rhs(self, t: float, y: ArrayLike, parameters: Mapping[str, Any] | None = None) -> Floats:
-        """f(t, y), from the compiled model."""
+        """f(t, y), from the compiled model. Any lags are dropped."""
         return self._system(parameters).f(finite(t, "t"), self._state_vector(y))
 
     def jacobian(
@@ -213,6 +222,7 @@ def _merged(section: str, old: Mapping[str, Any], changes: Mapping[Any, Any]) ->
     for given, item in changes.items():
         key = given
         if isinstance(given, str) and given not in old:
+            given = read_label(given, old).state if section == "equations" else given
             key = labels.get("".join(plain(given).split())) or resolve_name(given, old) or given
         if item is not None:
             merged[key] = item

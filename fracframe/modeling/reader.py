@@ -9,6 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fracframe.modeling.labels import read_label
 from fracframe.modeling.model import Model
 from fracframe.modeling.schema import EntryError
 from fracframe.support.errors import InputError
@@ -21,9 +22,15 @@ MAX_FILE_SIZE = 8 * 2**20
 _MAX_BRACKETS = 32
 _MAX_DIGITS = 1100  # more than any float has, in binary; Python refuses to print far longer ones
 
+# Such as dI/dt, I' or D^alpha I.
+_PRINTED_KEY = (
+    r"(?=[^\n=]{1,200}=)(?=[^=]*?[/^'\u2019\u2032\u2033\u0300-\u036f\u1d2c-\u1d61])"
+    r'[^\W\d][^="#.,>]*+'
+)
 # Strings and comments are matched first, so that the repairs leave them as they are.
 _PIECE = re.compile(
-    r'''(?P<kept>"""(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)'''
+    rf"(?m:^)[ \t]*+(?P<bare>{_PRINTED_KEY})(?==)"
+    r'''|(?P<kept>"""(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)'''
     r"""|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|\#[^\n]*+)"""
     r"|[\u201c\u201d\u201e](?P<curled>[^\u201c\u201d\u201e\n]*+)[\u201c\u201d]"
     r"|(?P<word>\w++)(?P<assigned>[^\S\n]*+=)?"
@@ -63,11 +70,13 @@ def _model_in(text: str, path: str) -> Model:
 
 
 def _repaired(text: str, path: str) -> str:
-    """Valid TOML from text with bare Greek keys, curled quotes, or typographic minus signs."""
+    """Valid TOML from text with bare keys such as dI/dt, curled quotes or typographic signs."""
     depth = dots = 0
 
     def repair(match: re.Match[str]) -> str:
         nonlocal depth, dots
+        if match["bare"]:
+            return json.dumps(match["bare"].strip(), ensure_ascii=False)
         if match["mark"]:
             dots = dots + 1 if match[0] == "." else 0
             if dots > _MAX_BRACKETS:
@@ -117,6 +126,7 @@ def _line_of(text: str, section: str, key: str) -> int | None:
                 section_line = section_line or number
         elif assignment := _KEY.match(line):
             name = assignment[assignment.lastindex or 0]
-            if (current, name) in ((section, key), ("", section)):
+            names = (name, read_label(name, ()).state)
+            if (current == section and key in names) or (current, name) == ("", section):
                 return number
     return section_line

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from fracframe.formulas.evaluate import evaluate
-from fracframe.formulas.parser import KEYWORDS, parse
+from fracframe.formulas.parser import KEYWORDS, parse, resolve_name
+from fracframe.modeling.control_table import control_table
+from fracframe.modeling.labels import read_label
 from fracframe.modeling.tables import TABLE_KEYS, table_entry
 from fracframe.support.errors import InputError, shorten, unknown
-from fracframe.support.spelling import plain
+from fracframe.support.spelling import NAME, plain
 from fracframe.support.validation import finite
 
 FORMAT = 1
@@ -21,11 +24,12 @@ NOTE_KEYS = ("description", "unit", "source")
 _TEXT_KEYS = ("name", "description", "source", "time_unit")
 _TRANSFER_KEYS = ("time", "when", "flow", "amount")
 _EXPERIMENT_KEYS = ("name", "description", "operator", "settings", "runs", "states")
-KEYS = (
-    *_TEXT_KEYS,
+# A list under one of these names is taken for a key that has slipped into a section.
+_RESERVED_KEYS = (
     *("format", "t_end", "infected", "states", "parameters", "definitions", "flows"),
     *("equations", "noise", "populations", "transfers", "experiments"),
 )
+KEYS = (*_TEXT_KEYS, *_RESERVED_KEYS, "order", "history", "control")
 
 
 class EntryError(InputError):
@@ -69,7 +73,37 @@ def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"The model has {len(data['states']):,} states; the limit is {MAX_STATES:,}."
         )
+    if "equations" in data:
+        _read_labels(data)
     return data
+
+
+def _read_labels(data: dict[str, Any]) -> None:
+    """Key each equation by its state. A key such as D^alpha I also says which the order is."""
+    equations, orders = {}, dict[str, str]()
+    for key, formula in data["equations"].items():
+        with entry("equations", key):
+            state, order = read_label(key, data["states"])
+            if state in equations:
+                raise InputError(f"{state} has two equations. Keep one.")
+            if order is not None and not re.fullmatch(NAME, order):
+                raise InputError(
+                    f"The order {order} belongs to the run. Write D^alpha {state}, and give "
+                    "order= there."
+                )
+            if name := order and resolve_name(order, data.get("parameters", {})):
+                orders[state] = name
+        equations[state] = formula
+    data["equations"] = equations
+    if not orders:
+        return
+    with entry("order"):
+        written = set(orders.values())
+        stated = data.setdefault("order", orders if len(written) > 1 else written.pop())
+        for state, name in orders.items():
+            meant = stated if isinstance(stated, str) else stated.get(state, name)
+            if resolve_name(meant, data["parameters"]) != name:
+                raise InputError(f"The equation of {state} has the order {name}, not {meant}.")
 
 
 def quantity(value: Any) -> Any:
@@ -94,6 +128,10 @@ def _section(key: str, value: Any) -> Any:
         return _text(value, key)
     if key == "t_end":
         return finite(evaluate(parse(value, ()), {}) if isinstance(value, str) else value, "t_end")
+    if key == "order" and not isinstance(value, Mapping):
+        return _order(value)
+    if key == "control":
+        return control_table(value)
     if key == "infected":
         return _names(value)
     if key in ("transfers", "experiments"):
@@ -115,10 +153,12 @@ def _section(key: str, value: Any) -> Any:
 
 
 def _item(section: str, name: str, item: Any) -> Any:
-    if name in KEYS and name not in _TEXT_KEYS and (name == "t_end" or isinstance(item, list)):
+    if name in _RESERVED_KEYS and (name == "t_end" or isinstance(item, list)):
         raise InputError(f"{name} belongs at the top of the file, above the first [section].")
     if section in ("states", "parameters"):
         return quantity(item)
+    if section == "order":
+        return _order(item)
     if section == "populations":
         return _names(item)
     if section in ("flows", "noise") and isinstance(item, list | tuple):
@@ -126,11 +166,20 @@ def _item(section: str, name: str, item: Any) -> Any:
     return _formula(item)
 
 
+def _order(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(
+            f'This names the parameter that is the order, as in order = "alpha", not '
+            f"{shorten(value)}. Give that parameter the value."
+        )
+    return value
+
+
 def _identifier(label: str) -> str:
     name = plain(label).strip()
-    if not name.isidentifier() or not name.replace("_", "a").isalnum():
+    if not (re.fullmatch(NAME, name) and name.replace("'", "").isidentifier()):
         raise InputError(
-            f"{shorten(label)} cannot be a name. Use letters, digits and _, starting with a letter."
+            f"{shorten(label)} cannot be a name. Use letters, digits, _ and ', from a letter on."
         )
     if name == "t" or name in KEYWORDS:
         raise InputError(f"The name {name!r} is reserved{' for time' * (name == 't')}. Rename it.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import graphlib
 import json
 import math
@@ -10,6 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.lags import Delay
 from fracframe.formulas.nodes import (
     TIME,
     Call,
@@ -20,7 +22,9 @@ from fracframe.formulas.nodes import (
     negative,
     total,
 )
-from fracframe.formulas.parser import parse, parse_condition, resolve_name
+from fracframe.formulas.parser import parse, parse_condition, resolve_name, two_readings
+from fracframe.formulas.printing import as_text
+from fracframe.modeling.delays import as_read, past_inputs, traced_back
 from fracframe.modeling.schema import entry
 from fracframe.modeling.tables import table_formula
 from fracframe.support.errors import InputError, listing, unknown
@@ -29,6 +33,7 @@ from fracframe.support.spelling import plain
 # Of the formulas with their definitions written out.
 MAX_DEPTH = 2000
 MAX_OPERATIONS = 20_000_000
+_WITH_DELAYS = ("definitions", "flows", "equations", "noise")
 
 
 class Flow(NamedTuple):
@@ -59,6 +64,9 @@ class Structure:
     `constants` are the parameters that are fixed in a run, and `definitions` hold the rest,
     parameters that vary in time among them. Each is ordered so that an entry comes after those
     that it uses. `rhs` has one formula a state: its flows and its equation together.
+
+    `delays` has those of the states, by names such as "I(t - tau)". Among the definitions each
+    is its state, so that the formulas are those of the model with its lags dropped.
     """
 
     def __init__(self, data: Mapping[str, Any]) -> None:
@@ -67,21 +75,19 @@ class Structure:
         self._state_names = dict.fromkeys(self.states)
         self._sections = _declared(data)
         self.names: Collection[str] = {**self._sections, TIME: ""}.keys()
+        self._asked: dict[str, tuple[Delay, str, str]] = {}  # with the entry that first has it
         named = {
             name: self._parsed(section, name, data[section][name])
             for name, section in self._sections.items()
         }
-        self._uses = {name: names_in(node) for name, node in named.items()}
-        self.constants: dict[str, Node] = {}
-        self.definitions: dict[str, Node] = {}
-        self._inputs: dict[str, frozenset[str]] = {
-            name: frozenset([name]) for name in (*self.states, TIME)
-        }
-        self._sort({name: node for name, node in named.items() if name not in self._state_names})
-        self.initial = {name: named[name] for name in self.states}
+        self.initial = {name: named.pop(name) for name in self.states}
         self.flows = self._flows("flows", data.get("flows", {}))
         self.noise = self._flows("noise", data.get("noise", {}))
         self.equations = self._equations(data.get("equations", {}))
+        self._sort(named | {name: Name(asked[0].of) for name, asked in self._asked.items()})
+        self.delays = self._delays(named) if self._asked else {}
+        self.history = self._history(data.get("history", {}))
+        self.orders = self._orders(data.get("order"))
         self.transfers = self._transfers(data.get("transfers", []))
         self.resets = self._resets(data.get("transfers", []))
         self.infected = self._group("infected", "", data.get("infected", []))
@@ -102,7 +108,7 @@ class Structure:
             name: math.nan if self._uses[name] else self.number("parameters", name, node, {})
             for name, node in self.constants.items()
         }
-        self.initial_is_fixed = not any(self._uses[name] for name in self.states)
+        self.initial_is_fixed = not any(map(names_in, self.initial.values()))
 
     @cached_property
     def json(self) -> str:
@@ -127,10 +133,11 @@ class Structure:
         return {name: node for name, node in self.definitions.items() if name in needed}
 
     def evaluate(self, node: Node, values: Mapping[str, Any]) -> Any:
-        """A formula at `values` of the constants, states and time, which may be arrays."""
+        """A formula at `values` of the constants, states, time and any delays; arrays too."""
         known = dict(values)
         for name, definition in self.needed_by([node]).items():
-            known[name] = evaluate(definition, known)
+            if not (name in self.delays and name in known):
+                known[name] = evaluate(definition, known)
         return evaluate(node, known)
 
     def constant_values(self, changed: Mapping[str, float]) -> dict[str, float]:
@@ -140,6 +147,29 @@ class Structure:
             if name not in changed:
                 values[name] = self.number("parameters", name, self.constants[name], values)
         return values
+
+    def lags(self, constants: Mapping[str, float]) -> list[float]:
+        """The lag of each delay."""
+        values = {}
+        for name, (_, lag) in self.delays.items():
+            if lag not in values:
+                values[lag] = value = float(self.evaluate(lag, constants))
+                if not 0 <= value < math.inf:
+                    raise InputError(
+                        f"The lag of {name} is {value:g}. It must be finite, and 0 or more: a "
+                        "model cannot read its future."
+                    )
+        return [values[lag] for _, lag in self.delays.values()]
+
+    def reading_its_past(self) -> Structure:
+        """As the core solves it: the delays come from inputs, which follow the constants."""
+        if not self.delays:
+            return self
+        twin, inputs = copy.copy(self), past_inputs(self.delays)
+        twin.definitions = self.definitions | as_read(self.delays)
+        twin.constants = self.constants | {name: Name(name) for name in inputs}
+        twin._uses = self._uses | {name: names_in(twin.definitions[name]) for name in self.delays}
+        return twin
 
     def initial_values(self, constants: Mapping[str, float]) -> list[float]:
         return [self.number("states", name, node, constants) for name, node in self.initial.items()]
@@ -168,22 +198,73 @@ class Structure:
             value = value["value"]
         if not isinstance(value, str):
             return Number(value)
+        delays: dict[str, Delay] | None = {} if section in _WITH_DELAYS else None
         with entry(section, key):
-            return parse(value, self.names)
+            node = parse(value, self.names, delays=delays)
+        for name, delay in (delays or {}).items():
+            self._asked.setdefault(name, (delay, section, key))
+        return node
+
+    def _delays(self, named: Mapping[str, Node]) -> dict[str, Delay]:
+        for name, (delay, section, key) in self._asked.items():
+            with entry(section, key):
+                if not self._inputs[delay.of]:
+                    raise InputError(two_readings(delay.of, delay.time, self.names))
+                if inputs := self.inputs_of(delay.lag):
+                    raise InputError(
+                        f"The lag of {name} depends on {listing(sorted(inputs))}. A lag must be "
+                        f"constant: make {as_text(delay.lag)[:60]} a number or a parameter."
+                    )
+        varying = {name: node for name, node in self.definitions.items() if self._inputs[name]}
+        varying |= {name: Name(name) for name in self.states}
+        delays, formulas = traced_back({k: one[0] for k, one in self._asked.items()}, varying)
+        self._sort({**named, **formulas, **{name: Name(one.of) for name, one in delays.items()}})
+        self.names = dict.fromkeys((*self.names, *self._asked)).keys()
+        return delays
+
+    def _history(self, table: Mapping[str, Any]) -> dict[str, Node]:
+        history = {}
+        for label, formula in table.items():
+            with entry("history", label):
+                state, node = self.state(label), self._parsed("history", label, formula)
+                if state in history:
+                    raise InputError(f"{state} has two histories. Keep one.")
+                if states := self.inputs_of(node) - {TIME}:
+                    raise InputError(
+                        f"A history may use t and parameters only, not {listing(sorted(states))}."
+                    )
+            history[state] = node
+        return history
+
+    def _orders(self, given: str | Mapping[str, str] | None) -> dict[str, str]:
+        """The parameter that is each state's order; empty if the model names none."""
+        table = dict.fromkeys(self.states, given) if isinstance(given, str) else given or {}
+        with entry("order"):
+            found = {name: resolve_name(name, self.constants) for name in set(table.values())}
+            for name in (name for name in table.values() if found[name] is None):
+                raise InputError(unknown("constant parameter", name, self.constants))
+            orders = {self.state(state): str(found[name]) for state, name in table.items()}
+            if orders and (missing := [name for name in self.states if name not in orders]):
+                raise InputError(f"No order is named for {listing(missing)}. Name every state.")
+        return orders and {name: orders[name] for name in self.states}
 
     def _sort(self, named: Mapping[str, Node]) -> None:
+        self._uses = {name: names_in(node) for name, node in named.items()}
+        self.constants: dict[str, Node] = {}
+        self.definitions: dict[str, Node] = {}
+        self._inputs = {name: frozenset([name]) for name in (*self.states, TIME)}
         graph = {name: sorted(used for used in self._uses[name] if used in named) for name in named}
         try:
             order = list(graphlib.TopologicalSorter(graph).static_order())
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
-            with entry(self._sections[cycle[0]], cycle[0]):
+            with entry(self._sections.get(cycle[0], "definitions"), cycle[0]):
                 raise InputError(
                     f"{cycle[0]} depends on itself ({' -> '.join(cycle[:20])}). Break the cycle."
                 ) from None
         for name in order:
             self._inputs[name] = inputs = self.inputs_of(named[name])
-            section = self._sections[name]
+            section = self._sections.get(name, "definitions")
             if section == "parameters" and inputs - {TIME}:
                 with entry(section, name):
                     raise InputError(
@@ -235,6 +316,11 @@ class Structure:
         transfers = []
         for item in (item for item in items if "time" in item):
             flow = self._moved(item)
+            if self.delays.keys() & {*self.needed_by([flow.rate])}:
+                with entry("transfers", "amount"):
+                    raise InputError(
+                        'At a given time this cannot use a delay. Write when = "t > ..." instead.'
+                    )
             for time in item["time"] if isinstance(item["time"], list) else [item["time"]]:
                 node = self._parsed("transfers", "time", time)
                 self._require_constant("transfers", "time", node, "A transfer's time")

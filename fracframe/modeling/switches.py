@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -38,9 +38,8 @@ class Trigger(NamedTuple):
 
 
 class Switches:
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, watched: Sequence[Node]) -> None:
         self._structure = structure
-        watched = (*structure.rhs, *(reset.when for reset in structure.resets))
         definitions = structure.needed_by(watched)
         roots = [
             node for node in (*definitions.values(), *watched) if TIME in structure.inputs_of(node)

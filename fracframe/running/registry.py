@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from importlib.resources.abc import Traversable
 
 KINDS = ("model", "operator", "method")
+_SBML_ENDINGS = (".xml", ".sbml")
 _BY_HAND = "fracframe.register"
 _NOT_LOADED = "\nIt may be in a plugin that did not load. "
 Item = TypeVar("Item", bound=Model | type[Operator] | type[Method])
@@ -220,6 +221,10 @@ def get_model(model: Model | PathLike | Traversable) -> Model:
     if isinstance(model, Model):
         return model
     if _is_path(model) if isinstance(model, str) else _is_file(model):
+        if str(getattr(model, "name", model)).lower().endswith(_SBML_ENDINGS):
+            from fracframe.modeling.sbml_reading import read_sbml
+
+            return read_sbml(model)
         from fracframe.modeling.reader import read_model
 
         return read_model(model)
@@ -232,7 +237,7 @@ def _is_file(given: object) -> bool:
 
 
 def _is_path(text: str) -> bool:
-    if text.lower().endswith(".toml"):
+    if text.lower().endswith((".toml", *_SBML_ENDINGS)):
         return True
     in_folder = os.sep in text or "/" in text  # Windows takes either
     return text not in registry().offers["model"] and (in_folder or os.path.isfile(text))

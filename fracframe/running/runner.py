@@ -18,6 +18,7 @@ from fracframe.modeling.model import Bound, bind, compiled_of
 from fracframe.running import composing
 from fracframe.running.events import parse_events
 from fracframe.running.job import Job
+from fracframe.running.orders import tied
 from fracframe.running.registry import get_model
 from fracframe.running.schedules import distinct_breaks, model_schedule
 from fracframe.running.solution import Solution
@@ -140,7 +141,9 @@ def solve(
 
 def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job:  # noqa: B008
     """The job that `run` would execute."""
-    bound = bind(get_model(model), spec.parameters, spec.initial)
+    model = get_model(model)
+    spec = tied(model, spec)
+    bound = bind(model, spec.parameters, spec.initial)
     model, constants, structure = bound.model, bound.constants, bound.structure
     times, end = composing.output_times(spec.t_eval), spec.t_end
     if end is None:
@@ -149,6 +152,8 @@ def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job: 
         end = max(
             one for one in (model.t_end, None if times is None else times[-1]) if one is not None
         )
+    if structure.delays:
+        raise InputError("Delays cannot be solved.")
     compiled, settings = compiled_of(model), dict[str, object]()
     equations = Equations(
         structure.states,
@@ -161,7 +166,8 @@ def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job: 
         partial(compiled.resets, constants) if structure.resets else None,
     )
     if spec.parameters is not None:  # any formula or table among them is part of the model by now
-        settings["parameters"] = bound.changed
+        follow = structure.orders.values() if "order" in spec.options else ()
+        settings["parameters"] = {k: v for k, v in bound.changed.items() if k not in follow}
     if spec.initial is not None:
         settings["initial"] = dict(spec.initial)
     source = _Source(equations, partial(model_schedule, bound), settings, bound)

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
 
 
 @overload
-def view(form: Literal["title", "text", "html"], result: object, **options: object) -> str: ...
+def view(
+    form: Literal["title", "text", "html", "latex"], result: object, **options: object
+) -> str: ...
 @overload
 def view(form: Literal["figure"], result: object, **options: object) -> Figure: ...
 def view(form: str, result: object, **options: object) -> object:

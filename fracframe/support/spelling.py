@@ -6,6 +6,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+NAME = r"[^\W\d][\w'\u0300-\u036f]*"  # with any primes and accents
 _SIGNS = str.maketrans(
     {
         **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"),
@@ -15,6 +16,8 @@ _SIGNS = str.maketrans(
         **dict.fromkeys("\u2265\u2a7e", ">="),
         **dict.fromkeys("\u2192\u27f6\u21d2", "->"),
         **dict.fromkeys("\u200b\u200c\u200d\u2060\u2061\ufeff\u00ad", ""),
+        **dict.fromkeys("\u2032\u2019\u02b9\u02bc", "'"),
+        "\u0251": "\u03b1",  # what a raised alpha normalises to
         "\u02c6": "^",
         "\u2206": "\u0394",
     }

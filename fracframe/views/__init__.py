@@ -10,6 +10,12 @@ VIEWS = {
     "Fit": {"text": "fit_text:fit_summary", "figure": "fits:plot_fit"},
     "Model": {"html": "pages:model_html"},
     "NextGeneration": {"text": "analysis_text:describe_reproduction_number"},
+    "OptimalControl": {
+        "text": "control_text:describe_control",
+        "html": "control_text:control_html",
+        "latex": "control_maths:control_latex",
+        "figure": "control_figures:plot_control",
+    },
     "Solution": {
         "title": "text:solution_title",
         "text": "text:solution_summary",

@@ -1,0 +1,40 @@
+"""The keys of equations as papers print them: dI/dt, I' and D^alpha I."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from fracframe.formulas.parser import resolve_name
+from fracframe.support.spelling import plain
+
+_POWER = r"\^ ?(?:\((?P<round>[^()]+)\)|\{(?P<curly>[^{}]+)\}|(?P<bare>[^ ]+) )"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        r"d ?(?P<state>.+?) ?/ ?dt",
+        r"(?:d ?/ ?dt ?|D )(?P<state>.+)",
+        r"(?P<state>.+)'(?P<index>\[.*\])?",
+        rf"d{_POWER} ?(?P<state>.+?) ?/ ?dt\^.+",
+        rf"D(?:_t)?{_POWER}(?:_t)? ?(?P<state>.+)",
+    )
+]
+_LONGEST = 200  # characters of a key that is tried against these
+
+
+class Label(NamedTuple):
+    state: str
+    order: str | None = None  # as it is written
+
+
+def read_label(label: str, states: Collection[str]) -> Label:
+    """The state whose derivative a key stands for. Any other key is left as it is."""
+    if len(label) <= _LONGEST and resolve_name(label, states) is None:
+        text = " ".join(plain(label).replace("(t)", "").split())
+        for form in _FORMS:
+            if match := form.fullmatch(text):
+                parts = match.groupdict()
+                order = parts.get("round") or parts.get("curly") or parts.get("bare")
+                return Label(parts["state"] + (parts.get("index") or ""), order and order.strip())
+    return Label(label)
