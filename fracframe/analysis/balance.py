@@ -20,6 +20,7 @@ from fracframe.modeling.sparsity import dense_jacobian
 from fracframe.support.validation import Floats, Indices
 
 _LONGEST_STRIDE = 3.0
+_NEWTON_STEPS = 60
 
 
 @lru_cache(maxsize=8)
@@ -45,53 +46,99 @@ class Balance:
             invariants = subject.invariants(support, np.zeros(len(subject.states)))
         self.subject, self.support, self.invariants = subject, support, invariants
         self.systems = [side.system(subject.constants) for side in gains_and_losses(subject.model)]
-        partial = len(invariants) and len(support) < len(subject.y0)
-        start = Susceptibles(subject).cured(subject.y0) if partial else subject.y0
-        self.conserved = invariants @ start[support]
+        self.waits = subject.waits_in(support, invariants)
+        self.conserved = invariants @ self._start()[support]
         self.size = float(np.abs(subject.y0).sum()) or 1.0
         self._within = np.ix_(support, support)
 
+    def _start(self) -> Floats:
+        subject, y = self.subject, self.subject.y0
+        if not self.waits:
+            partial = len(self.invariants) and len(self.support) < len(y)
+            return Susceptibles(subject).cured(y) if partial else y
+        y = y + [subject.transit.at_the_start(index) for index in range(len(y))]
+        # A class that starts with fewer than its history takes from it would end below 0. It is
+        # topped up, unless the rest of a closed population would have to pay for that.
+        groups = subject.closed_populations(self.support, self.invariants)
+        closed = subject.indices(state for group in groups if group[1:] for state in group)
+        short = np.setdiff1d(subject.waiting, closed)
+        y[short] = np.maximum(y[short], 0)
+        return np.asarray(y)
+
     def state(self, x: Floats) -> Floats:
-        y = np.zeros(len(self.subject.states))
-        y[self.support] = np.exp(x)
+        """For one point, or for a row of each of several."""
+        y = np.zeros((*x.shape[:-1], len(self.subject.states)))
+        y[..., self.support] = np.exp(x)
         return y
 
     def residual(self, x: Floats) -> Floats:
-        y = self.state(x)
-        gains, losses = (system.f(0, y)[self.support] for system in self.systems)
-        with np.errstate(all="ignore"):
-            drift = (self.invariants @ y[self.support] - self.conserved) / self.size
-            return np.concatenate([np.log(gains / losses), drift])
+        return self._residuals(self.state(x[None]))[0][0]
 
     def jacobian(self, x: Floats) -> Floats:
-        y = self.state(x)
+        y = self.state(x[None])
+        return np.asarray(self._jacobians(y, self._residuals(y)[1])[0])
+
+    def _residuals(self, rows: Floats) -> tuple[Floats, Floats]:
+        """And the gains and the losses that they come from."""
+        sides = np.array([[system.f(0, y) for y in rows] for system in self.systems])
+        sides = sides[:, :, self.support]
+        held = rows + [self.subject.transit.at(y) for y in rows] if self.waits else rows
         with np.errstate(all="ignore"):
-            gains, losses = (
-                dense_jacobian(system, 0, y)[self._within] / system.f(0, y)[self.support, None]
-                for system in self.systems
-            )
-            rows = np.vstack([gains - losses, self.invariants / self.size])
-            return np.asarray(rows * y[self.support])
+            drift = (held[:, self.support] @ self.invariants.T - self.conserved) / self.size
+            return np.concatenate([np.log(sides[0] / sides[1]), drift], axis=1), sides
+
+    def _jacobians(self, rows: Floats, sides: Floats) -> Floats:
+        slopes = np.array([[dense_jacobian(one, 0, y) for y in rows] for one in self.systems])
+        totals = np.broadcast_to(self.invariants, (len(rows), *self.invariants.shape))
+        if self.waits:
+            totals = totals + totals @ [self.subject.transit.slopes(y)[self._within] for y in rows]
+        with np.errstate(all="ignore"):
+            gains, losses = slopes[:, :, *self._within] / sides[..., None]
+            whole = np.concatenate([gains - losses, totals / self.size], axis=1)
+            return np.asarray(whole * rows[:, None, self.support])
 
     def isolates(self, x: Floats) -> bool:
         """Whether a root stands alone, and not in a continuum of them."""
         return bool(np.linalg.cond(self.jacobian(x)) < 1e13)
 
-    def root(self, x: Floats) -> Floats | None:
-        """A root by Newton's method from x, or None."""
+    def roots(self, starts: Floats) -> list[Floats]:
+        """What Newton's method reaches from these rows, in their order. They go side by side."""
         floor, ceiling = np.log(self.size) - 80, np.log(self.size) + 60
-        for _ in range(60):
-            residual = self.residual(x)
-            if not (np.isfinite(residual).all() and floor < x.min() and x.max() < ceiling):
-                return None
-            if not np.isfinite(matrix := self.jacobian(x)).all():
-                return None
-            step, _, _, singular = np.linalg.lstsq(matrix, -residual, rcond=1e-14)
-            length = np.abs(step).max()
-            if length < 1e-7:
-                faint = self.state(x)[self.subject.infected].sum() < 1e-8 * self.size
-                if faint and singular[-1] < 1e-9 * singular[0]:
-                    return None  # at R0 = 1, any trace of infection balances to rounding
-                return x + step if np.abs(self.residual(x + step)).max() < 1e-12 else None
-            x = x + step * min(1, _LONGEST_STRIDE / length)
-        return None
+        x, ranks, found = starts, np.arange(len(starts)), {}
+        for _ in range(_NEWTON_STEPS):
+            inside = (x.min(axis=1) > floor) & (x.max(axis=1) < ceiling)
+            if not inside.any():
+                break
+            x, ranks = x[inside], ranks[inside]
+            residuals, sides = self._residuals(y := self.state(x))
+            system = np.concatenate([self._jacobians(y, sides), -residuals[..., None]], axis=2)
+            sound = np.isfinite(system).all(axis=(1, 2))
+            x, ranks, system = x[sound], ranks[sound], system[sound]
+            steps = _least_squares(system)
+            lengths = np.abs(steps).max(axis=1, keepdims=True)
+            x = x + steps * (_LONGEST_STRIDE / np.maximum(lengths, _LONGEST_STRIDE))
+            ended = lengths[:, 0] < 1e-7
+            for index in np.flatnonzero(ended):
+                if self._is_root(x[index], system[index, :, :-1]):
+                    found[ranks[index]] = x[index]
+            x, ranks = x[~ended], ranks[~ended]
+        return [found[rank] for rank in sorted(found)]
+
+    def _is_root(self, x: Floats, jacobian: Floats) -> bool:
+        if not np.abs(self.residual(x)).max() < 1e-12:
+            return False
+        faint = self.state(x)[self.subject.infected].sum() < 1e-8 * self.size
+        # At R0 = 1, any trace of infection balances to rounding.
+        return not (faint and np.linalg.cond(jacobian) > 1e9)
+
+
+def _least_squares(systems: Floats) -> Floats:
+    """For each matrix, whose last column is the right side. The shortest, if there are several."""
+    size = systems.shape[2] - 1
+    upper = np.linalg.qr(systems, mode="r")[:, :size]
+    pivots = np.abs(upper.diagonal(axis1=1, axis2=2))
+    regular, found = pivots.min(axis=1) > 1e-12 * pivots.max(axis=1), np.empty(pivots.shape)
+    found[regular] = np.linalg.solve(upper[regular, :, :-1], upper[regular, :, -1:])[..., 0]
+    for index in np.flatnonzero(~regular):
+        found[index] = np.linalg.lstsq(upper[index, :, :-1], upper[index, :, -1], rcond=1e-14)[0]
+    return found

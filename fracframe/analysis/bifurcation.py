@@ -13,15 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracframe.analysis.balance import Balance
+from fracframe.analysis.characteristic import Roots, roots_of
 from fracframe.analysis.continuation import STRETCH, Axis, Curve
 from fracframe.analysis.equilibria import all_equilibria, resting_state, roots, supports
 from fracframe.analysis.generation import Generation
-from fracframe.analysis.stability import Complexes, growing_modes, is_dead_end, stability_at
+from fracframe.analysis.linearisation import linearised, response_of
+from fracframe.analysis.order import under
+from fracframe.analysis.stability import is_dead_end, is_degenerate
 from fracframe.analysis.subject import Parameters, Subject
-from fracframe.calculus.operator import Operator, operator_options
-from fracframe.modeling.model import Model
+from fracframe.calculus.operator import Operator, by_state, operator_options
+from fracframe.formulas.parser import resolve_name
+from fracframe.modeling.model import Model, structure_of
 from fracframe.running.registry import find_operator, get_model, get_operator
-from fracframe.running.spec import ModelLike, OperatorLike
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.support.display import view
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike
@@ -38,7 +42,14 @@ _HALVINGS = 36
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """Equilibria along a curve: the parameter's `values`, and each state and verdict there."""
+    """Equilibria along a curve.
+
+    Attributes:
+        values: The parameter at each point.
+        states: Each state there.
+        stable: The operator's verdict there.
+        endemic: Whether anybody is infected along it.
+    """
 
     values: Floats
     states: dict[str, Floats]
@@ -48,7 +59,13 @@ class Branch:
 
 @dataclass(frozen=True)
 class Fold:
-    """Where two equilibria meet and vanish. `r0` is None where it has no meaning."""
+    """Where two equilibria meet and vanish.
+
+    Attributes:
+        value: The parameter there.
+        state: The equilibrium.
+        r0: R0 there; None where it has no meaning.
+    """
 
     value: float
     state: dict[str, float]
@@ -57,7 +74,12 @@ class Fold:
 
 @dataclass(frozen=True)
 class Hopf:
-    """Where a pair of complex eigenvalues crosses the edge of the operator's stable region."""
+    """Where a pair of complex roots crosses the edge of stability.
+
+    Attributes:
+        value: The parameter there.
+        state: The equilibrium.
+    """
 
     value: float
     state: dict[str, float]
@@ -65,9 +87,15 @@ class Hopf:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bifurcation:
-    """`thresholds` are the values at which infection can first invade, where R0 is 1.
+    """The equilibria over a range of one parameter.
 
-    `backward` says that endemic equilibria exist where it cannot.
+    Attributes:
+        parameter: Its name.
+        branches: The curves of equilibria.
+        folds: Where a curve turns back.
+        thresholds: The values at which infection can first invade, where R0 is 1.
+        backward: Whether endemic equilibria exist where it cannot.
+        hopfs: Where oscillations set in or die out.
     """
 
     parameter: str
@@ -83,7 +111,15 @@ class Bifurcation:
         return view("text", self)
 
     def plot(self, path: PathLike | None = None, *, state: str | None = None) -> Figure:
-        """A state, or all infected, against the parameter. Unstable parts are dashed."""
+        """A state, or all infected, against the parameter. Unstable parts are dashed.
+
+        Args:
+            path: A file that ends in .png, .pdf or .svg. Without one, pyplot holds the figure.
+            state: The state to draw; by default the sum of the infected ones.
+
+        Returns:
+            The figure.
+        """
         drawn = {"infected": self._infected, "logarithmic": self._logarithmic}
         return view("figure", self, state=state, path=path, **drawn)
 
@@ -97,30 +133,72 @@ def bifurcation(
     parameters: Parameters = None,
     **options: object,
 ) -> Bifurcation:
-    """Follow every equilibrium as a parameter, or "order", goes over `span`.
+    """Follow every equilibrium as a parameter, a lag or the order goes over a range.
 
-    The operator judges stability.
+    Args:
+        model: A model, the name of an installed one, or a file.
+        parameter: A parameter's name, "order", or one state's order as "order.I". Rates that
+            hold the order follow it.
+        span: The lowest value and the highest.
+        operator: The operator that judges stability, or its name.
+        parameters: Values of the other parameters, in the place of the model's own.
+        **options: The operator's, such as `order`, which may be given by state.
+
+    Returns:
+        The branches, with their folds, thresholds and Hopf points.
     """
-    subject = Subject(get_model(model), parameters)
-    if is_order(subject.model, parameter) and ORDER in option_defaults(find_operator(operator)):
-        options = {ORDER: interval(span, "span")[1], **options}
-    return diagram(subject, parameter, span, get_operator(operator, **options))
+    found = get_model(model)
+    spec = at_the_top(
+        found, RunSpec.of(operator, parameters=parameters, **options), parameter, span
+    )
+    return diagram(*under(found, spec), parameter, span, spec)
 
 
-def is_order(model: Model, parameter: str) -> bool:
-    return parameter == ORDER and ORDER not in model.parameters
+def ordered_states(model: Model, parameter: str) -> tuple[str, ...]:
+    """The states whose order this is; none for an ordinary parameter."""
+    structure = structure_of(model)
+    orders, (head, dot, state) = structure.orders, parameter.partition(".")
+    if head == ORDER and dot:
+        name = structure.state(state)
+        return tuple(s for s in orders if orders[s] == orders[name]) or (name,)
+    if tie := resolve_name(parameter, set(orders.values())):
+        return tuple(s for s in orders if orders[s] == tie)
+    return structure.states if parameter == ORDER and ORDER not in model.parameters else ()
+
+
+def _order_with(model: Model, given: object, states: Sequence[str], value: float) -> object:
+    if len(states) == len(model.states):
+        return value
+    others = {} if given is None else by_state(given, tuple(model.states))
+    return others | dict.fromkeys(states, value)
+
+
+def _require_order(operator: OperatorLike) -> None:
+    kind: type = find_operator(operator)
+    if ORDER not in option_defaults(kind):
+        name = find_operator(operator).name
+        raise InputError(f"{name} has no order to vary. Name an operator, as caputo.")
+
+
+def at_the_top(model: Model, spec: RunSpec, parameter: str, span: Sequence[float]) -> RunSpec:
+    """The run, with an order that is to be varied at the end of its range, so that it has one."""
+    if not (states := ordered_states(model, parameter)):
+        return spec
+    _require_order(spec.operator)
+    own = operator_options(spec.operator) if isinstance(spec.operator, Operator) else {}
+    given = {**own, **spec.options}.get(ORDER)
+    return spec.varied(order=_order_with(model, given, states, interval(span, "span")[1]))
 
 
 class _Point(NamedTuple):
     place: float
     y: Floats
     stable: bool
-    growing: Complexes | None
-    orientation: int  # changes when a real eigenvalue passes 0
+    roots: Roots
 
     @property
-    def verdict(self) -> tuple[bool, int]:
-        return self.stable, 0 if self.growing is None else len(self.growing)
+    def verdict(self) -> tuple[bool, float]:
+        return self.stable, self.roots.growing
 
 
 class _Line(NamedTuple):
@@ -131,14 +209,13 @@ class _Line(NamedTuple):
 
 
 def diagram(
-    subject: Subject, parameter: str, span: Sequence[float], operator: Operator
+    subject: Subject, operator: Operator, parameter: str, span: Sequence[float], spec: RunSpec
 ) -> Bifurcation:
-    axis = Axis(subject, parameter, *interval(span, "span"))
-    in_order = is_order(subject.model, parameter)
+    ordered, ties = ordered_states(subject.model, parameter), subject.structure.orders
+    names = {ties[state] for state in ordered if ties} if ordered else {parameter}
+    axis = Axis(subject, names, *interval(span, "span"))
     folds, thresholds, backward = list[Fold](), list[float](), False
-    if in_order:
-        if ORDER not in operator_options(operator):
-            raise InputError(f"{operator.name} has no order to vary. Name an operator, as caputo.")
+    if not names:
         lines = [_level(one.y) for one in all_equilibria(subject)]
     else:
         thresholds = _thresholds(axis)
@@ -155,14 +232,18 @@ def diagram(
             if place in (0, STRETCH)
         )
 
+    fixed = response_of(subject, operator, spec)
+
     def judged(place: float, y: Floats) -> _Point:
-        here = subject if in_order else axis.subject(place)
-        order = min(axis.value(place), axis.high)
-        used = get_operator(operator, order=order) if in_order else operator
-        found = stability_at(here, used, y, thorough=False)
-        values = found.eigenvalues
-        rising = int(np.sum(values.real > 1e-11 * np.abs(values).max(initial=0)))
-        return _Point(place, y, found.stable, growing_modes(here, used, values), rising % 2)
+        here, response = axis.subject(place), fixed
+        if ordered:
+            given, value = operator_options(operator)[ORDER], min(axis.value(place), axis.high)
+            used = get_operator(operator, order=_order_with(subject.model, given, ordered, value))
+            response = response_of(here, used, spec)
+        if (linear := linearised(here, y)) is None:
+            return _Point(place, y, False, Roots(0, 0.0, False))
+        found = roots_of(linear, response)
+        return _Point(place, y, not (found.growing or is_degenerate(here, y, linear)), found)
 
     branches, hopfs = [], []
     for line in lines:
@@ -219,21 +300,16 @@ def _judged_points(
             yield first, False
         if first is None or second is None or first.verdict == second.verdict:
             continue
-        if abs(first.verdict[1] - second.verdict[1]) == 1:  # a real eigenvalue, as at a fold
+        if abs(first.verdict[1] - second.verdict[1]) <= 1:  # a real root, as at a fold
             continue
-        low, high, passes_zero = float(index), index + 1.0, first.orientation != second.orientation
+        low, high = float(index), index + 1.0
         for _ in range(_HALVINGS):
             middle = point_at((low + high) / 2) or second
             if middle.verdict == first.verdict:
                 low, first = (low + high) / 2, middle
             else:
                 high, second = (low + high) / 2, middle
-        worse = max(first, second, key=lambda point: (point.verdict[1], not point.stable))
-        if worse.growing is None:  # a mode of the operator crosses, and not through 0
-            hopf = not passes_zero
-        else:
-            hopf = first.verdict[1] != second.verdict[1] and bool(worse.growing[0].imag)
-        if hopf:
+        if first.roots.oscillating and second.roots.oscillating:
             yield first, True
 
 
@@ -265,6 +341,8 @@ def _growth(axis: Axis, place: float) -> float:
     subject = axis.subject(place)
     if (y := resting_state(subject)) is None:
         return math.inf
+    if np.isin(subject.waiting, subject.infected).any():  # whose slopes cancel without the lags
+        return Generation(subject).r0 - 1
     jacobian = subject.jacobian(y)[np.ix_(subject.infected, subject.infected)]
     live = [i for i, index in enumerate(subject.infected) if not is_dead_end(subject, index)]
     if not (live and np.isfinite(jacobian).all()):

@@ -119,7 +119,8 @@ def _unused(subject: Subject) -> Iterator[str]:
     roots = [*structure.rhs, *structure.initial.values(), *(flow.rate for flow in structure.noise)]
     roots += [node for one in structure.transfers for node in (one.time, one.flow.rate)]
     roots += [node for one in structure.resets for node in (one.when, one.flow.rate)]
-    used = set[str]().union(*map(names_in, roots))
+    roots += [*(delay.lag for delay in structure.delays.values()), *structure.history.values()]
+    used = set(structure.orders.values()).union(*map(names_in, roots))
     for name, node in reversed({**structure.constants, **structure.definitions}.items()):
         if name in used:
             used |= names_in(node)

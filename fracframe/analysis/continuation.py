@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
 from fracframe.analysis.balance import Balance
 from fracframe.analysis.subject import Subject
+from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats, Indices
 
 STRETCH = 20.0  # the length of the parameter's range, beside the logarithms of the states
@@ -16,10 +19,10 @@ _VANISHED = math.log(1e-11)
 
 
 class Axis:
-    """A parameter's range, as places from 0 to STRETCH."""
+    """The range of a parameter, or of several that are equal, as places from 0 to STRETCH."""
 
-    def __init__(self, subject: Subject, name: str, low: float, high: float) -> None:
-        self.base, self.name, self.low, self.high = subject, name, low, high
+    def __init__(self, subject: Subject, names: Iterable[str], low: float, high: float) -> None:
+        self.base, self.names, self.low, self.high = subject, tuple(names), low, high
         self.logarithmic = 0 < 20 * low <= high
 
     def value(self, place: float) -> float:
@@ -29,7 +32,8 @@ class Axis:
         return self.low + (self.high - self.low) * share
 
     def subject(self, place: float) -> Subject:
-        return self.base.at(self.name, self.value(place))
+        base, values = self.base, dict.fromkeys(self.names, self.value(place))
+        return Subject(base.model, base.changed | values, base.initial) if values else base
 
 
 class Curve:
@@ -37,6 +41,7 @@ class Curve:
 
     def __init__(self, axis: Axis, balance: Balance, start: Floats) -> None:
         self.axis, self.first = axis, balance
+        self._balance = lru_cache(maxsize=4)(self._balance_at)
         self.folds: list[Floats] = []
         tangent = self._tangent(start, np.ones(len(start)))
         ahead, closed = self._trace(start, tangent)
@@ -51,12 +56,16 @@ class Curve:
         gaps = np.linalg.norm(starts + shares.clip(0, 1)[:, None] * chords - z, axis=1)
         return bool(gaps.min(initial=math.inf) < 0.05)
 
-    def _balance(self, place: float) -> Balance:
+    def _balance_at(self, place: float) -> Balance:
         return Balance(self.axis.subject(place), self.first.support, self.first.invariants)
 
     def _linearised(self, z: Floats) -> tuple[Floats, Floats]:
-        balance, x = self._balance(z[-1]), z[:-1]
-        residual = balance.residual(x)
+        x = z[:-1]
+        try:
+            balance = self._balance(z[-1])
+            residual = balance.residual(x)
+        except InputError:  # past the end of the range, as for a lag below 0
+            residual = np.full(len(x) + len(self.first.invariants), math.nan)
         if not np.isfinite(residual).all():
             return residual, np.full((len(residual), len(z)), math.nan)
         shift = 1e-7 * (min(max(z[-1], 1e-6), 1) if z[-1] < STRETCH / 2 else -1)

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fracframe.analysis.balance import Balance, gains_and_losses
 from fracframe.analysis.disease_free import ImportedInfectionError, disease_free
 from fracframe.analysis.formula import Working
 from fracframe.analysis.generation import Generation
+from fracframe.analysis.order import Order, at_order
+from fracframe.analysis.progress import counted, showing_progress
 from fracframe.analysis.subject import Initial, Parameters, Subject
 from fracframe.analysis.susceptibles import Susceptibles
 from fracframe.formulas.nodes import ZERO
 from fracframe.formulas.printing import as_text
 from fracframe.modeling.model import Model
-from fracframe.running.registry import get_model
 from fracframe.running.spec import ModelLike
 from fracframe.support.errors import InputError, warn
 from fracframe.support.validation import Floats, Indices
@@ -25,19 +27,28 @@ from fracframe.support.validation import Floats, Indices
 _MOST_FACES = 16
 _STARTS = 24
 _LARGE_MODEL = 60
+_LIKELY_LEVELS = (1e-1, 1e-3, 1e-6)  # of the population, in each state that starts empty
+_NEWTON_STEPS = 20
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """`kind` is "disease-free", "single-disease" or "endemic"; the last two are `endemic`."""
+    """A state in which nothing changes.
+
+    Attributes:
+        state: The value of each state.
+        kind: "disease-free", "single-disease" or "endemic".
+        infected: The infected states that are not 0.
+    """
 
     state: dict[str, float]
     kind: str
-    infected: tuple[str, ...]  # those that are not 0
+    infected: tuple[str, ...]
     _subject: Subject = field(repr=False, compare=False)
 
     @property
     def endemic(self) -> bool:
+        """Whether anybody is infected in it."""
         return bool(self.infected)
 
     @property
@@ -64,14 +75,27 @@ def subject_of(equilibrium: Equilibrium, model: Model) -> Subject:
 
 
 def equilibria(
-    model: ModelLike, parameters: Parameters = None, *, initial: Initial = None
+    model: ModelLike, parameters: Parameters = None, *, initial: Initial = None, order: Order = None
 ) -> list[Equilibrium]:
     """The disease-free equilibrium, then the others by the number infected.
 
     They are the same under every operator. A closed population keeps its initial size. The search
     is from many starts, so it is thorough but proves nothing about what it does not find.
+
+    Args:
+        model: A model, the name of an installed one, or a file.
+        parameters: Values in the place of the model's own.
+        initial: Initial values in the place of the model's. They set the size of a closed
+            population.
+        order: The derivative's order, or one for each state. It matters only to a model whose
+            rates hold it, and which otherwise keeps its own value.
+
+    Returns:
+        The equilibria, stable or not. `stability` judges each.
     """
-    found = all_equilibria(Subject(get_model(model), parameters, initial))
+    subject = at_order(model, order, parameters, initial)
+    with showing_progress(len(subject.states)):
+        found = all_equilibria(subject)
     if not found:
         warn("No equilibrium was found. A population that grows without end has none.")
     if any(not one.isolated for one in found):
@@ -80,22 +104,79 @@ def equilibria(
 
 
 def all_equilibria(subject: Subject) -> list[Found]:
-    resting, found = resting_state(subject), []
-    faces = supports(subject, resting)
-    diseases = [frozenset(np.intersect1d(face, subject.infected).tolist()) for face in faces]
-    for support, own in zip(faces, diseases, strict=True):
+    *_, found = search(subject, glance=False)
+    return found
+
+
+def search(
+    subject: Subject, near: Sequence[Floats] = (), glance: bool = True
+) -> Iterator[list[Found]]:
+    """What is found so far: at a first glance, from the states in `near` too; then face by face."""
+    resting = resting_state(subject)
+    balances = [Balance(subject, support) for support in supports(subject, resting)]
+    diseases = [frozenset(np.intersect1d(b.support, subject.infected).tolist()) for b in balances]
+    of_face: dict[int, list[Found]] = {}
+
+    def enter(face: int, solutions: list[Floats]) -> None:
+        balance, own = balances[face], diseases[face]
         smallest = not any(other < own for other in diseases)
         kind = "single-disease" if smallest and len(set(diseases)) > 1 else "endemic"
-        balance = Balance(subject, support)
-        for x in roots(balance, resting):
+        of_face[face] = []
+        for x in solutions:
             y, infected = balance.state(x), subject.names(sorted(own))
             one = Equilibrium(subject.by_name(y), kind, infected, subject)
-            found.append(Found(one, y, balance.isolates(x)))
-    found.sort(key=lambda one: one.y[subject.infected].sum())
-    if resting is not None:
-        free = Equilibrium(subject.by_name(resting), "disease-free", (), subject)
-        found.insert(0, Found(free, resting))
-    return found
+            of_face[face].append(Found(one, y, balance.isolates(x)))
+
+    def so_far() -> list[Found]:
+        found = [one for some in of_face.values() for one in some]
+        found.sort(key=lambda one: one.y[subject.infected].sum())
+        if resting is not None:
+            free = Equilibrium(subject.by_name(resting), "disease-free", (), subject)
+            found.insert(0, Found(free, resting))
+        return found
+
+    for face, balance in enumerate(balances if glance else ()):
+        enter(face, _likely_roots(balance, resting, near))
+    yield so_far()
+    for face in counted(range(len(balances)), "equilibria"):
+        enter(face, roots(balances[face], resting))
+        yield so_far()
+
+
+def likely_endemic(subject: Subject, resting: Floats | None) -> list[Floats]:
+    """The endemic equilibria that a few starts lead to."""
+    balances = (Balance(subject, support) for support in supports(subject, resting))
+    return [one.state(x) for one in balances for x in _likely_roots(one, resting, ())]
+
+
+def followed(subject: Subject, near: Floats) -> Floats | None:
+    """The equilibrium near one that held at slightly other values; None if there is none."""
+    idle = np.setdiff1d(subject.indices(subject.ledger.inert), subject.waiting)
+    support, y = np.setdiff1d(np.flatnonzero(near), idle), near.copy()
+    if subject.structure.infected and near[subject.infected].any() and (near >= 0).all():
+        found = Balance(subject, support).roots(np.log(near[None, support]))
+        y[support] = np.exp(found[0]) if found else np.nan
+        return y if found else None
+    totals = subject.invariants(support, near) if len(support) else np.empty((0, 0))
+    for _ in range(_NEWTON_STEPS if len(support) else 0):
+        rows = np.vstack([subject.jacobian(y)[np.ix_(support, support)], totals])
+        rates = np.append(subject.f(y)[support], np.zeros(len(totals)))
+        if not (np.isfinite(rows).all() and np.isfinite(rates).all()):
+            break
+        y[support] -= (step := np.linalg.lstsq(rows, rates, rcond=1e-13)[0])
+        if (np.abs(step) <= 1e-10 * np.abs(y[support])).all():
+            break
+    kept = (y * near >= 1e-9 * near**2).all()  # else it has met another equilibrium
+    return y if kept and not restless(subject, y) else None
+
+
+def restless(subject: Subject, y: Floats) -> list[str]:
+    """The states that still change at y, but for counters."""
+    rates = np.abs(subject.f(y))
+    rates[np.isnan(rates) & (y == 0)] = 0  # 0/0, where a population has died out
+    scale = np.abs(np.nan_to_num(subject.jacobian(y), posinf=0, neginf=0)) @ np.abs(y)
+    moving = subject.names(np.flatnonzero(~(rates <= 1e-5 * scale + 1e-12 * scale.max())))
+    return [name for name in moving if name not in subject.ledger.inert]
 
 
 def resting_state(subject: Subject) -> Floats | None:
@@ -113,6 +194,7 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
     base = start if resting is None or not resting.any() else resting
     level = 1e-3 * (np.abs(base).max() or 1.0)
     moving = ~np.isin(subject.states, list(subject.ledger.inert))
+    moving[subject.waiting] = True
     gains = gains_and_losses(subject.model)[0].system(subject.constants, jacobian=False).f
     constant = {index for index, rate in enumerate(subject.structure.rhs) if rate == ZERO}
 
@@ -120,7 +202,10 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
         present = base > 0
         present[list(seed)] = True
         while True:
-            gaining = subject.f(np.where(present, np.maximum(base, level), 0.0)) > 0
+            y = np.where(present, np.maximum(base, level), 0.0)
+            gaining = subject.f(y) > 0
+            if len(subject.waiting):
+                gaining[subject.waiting] = gains(0, y)[subject.waiting] > 0
             if not (gaining & ~present).any():
                 return frozenset(np.flatnonzero(present & moving).tolist())
             present |= gaining
@@ -166,22 +251,33 @@ def supports(subject: Subject, resting: Floats | None) -> list[Indices]:
 
 
 def roots(balance: Balance, resting: Floats | None) -> list[Floats]:
+    """From outbreaks of every size in a fresh population, and from states spread at random."""
+    count, generator = (
+        _STARTS if len(balance.support) <= _LARGE_MODEL else 4,
+        np.random.default_rng(0),
+    )
+    outbreaks, size = _outbreaks(balance, resting, np.geomspace(1e-9, 1, count // 2))
+    spread = np.log(size) - generator.uniform(0, 12, outbreaks.shape)
+    return _distinct(balance, np.stack([outbreaks, spread], axis=1).reshape(count, -1))
+
+
+def _likely_roots(balance: Balance, resting: Floats | None, near: Sequence[Floats]) -> list[Floats]:
+    support = balance.support
+    known = [np.log(y[support]) for y in near if np.array_equal(np.flatnonzero(y > 0), support)]
+    return _distinct(balance, np.vstack([*known, _outbreaks(balance, resting, _LIKELY_LEVELS)[0]]))
+
+
+def _outbreaks(balance: Balance, resting: Floats | None, levels: ArrayLike) -> tuple[Floats, float]:
+    base = (balance.subject.y0 if resting is None else resting)[balance.support]
+    size = max(base.max(), 1e-3 * balance.size)
+    return np.log(np.where(base > 0, base, size * np.reshape(levels, (-1, 1)))), size
+
+
+def _distinct(balance: Balance, starts: Floats) -> list[Floats]:
     found: list[Floats] = []
-    for start in _starts(balance, resting):
-        x = balance.root(start)
-        if x is None or any(np.abs(x - other).max() < 1e-6 for other in found):
+    for x in balance.roots(starts):
+        if any(np.abs(x - other).max() < 1e-6 for other in found):
             continue
-        if balance.isolates(x) or all(map(balance.isolates, found)):  # one point of a continuum
-            found.append(x)
+        if not found or balance.isolates(x) or all(map(balance.isolates, found)):
+            found.append(x)  # of a continuum, one point
     return found
-
-
-def _starts(balance: Balance, resting: Floats | None) -> Iterator[Floats]:
-    """Outbreaks of every size in a fresh population, and states spread at random."""
-    subject, support = balance.subject, balance.support
-    base = (subject.y0 if resting is None else resting)[support]
-    size, generator = max(base.max(), 1e-3 * balance.size), np.random.default_rng(0)
-    count = _STARTS if len(support) <= _LARGE_MODEL else 4
-    for level in np.geomspace(1e-9, 1, count // 2):
-        yield np.log(np.where(base > 0, base, level * size))
-        yield np.log(size) - generator.uniform(0, 12, len(support))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,8 +13,8 @@ from fracframe.analysis.disease_free import disease_free
 from fracframe.analysis.infections import (
     NewInfections,
     arriving_flows,
-    by_target,
     infection_flows,
+    split,
     strong_blocks,
 )
 from fracframe.analysis.periodic import Seasons
@@ -28,9 +28,8 @@ from fracframe.analysis.slopes import (
     without_slope,
 )
 from fracframe.analysis.subject import Subject
-from fracframe.formulas.nodes import TIME, ZERO, Node, difference, total
+from fracframe.formulas.nodes import TIME, ZERO, Node
 from fracframe.formulas.printing import as_text
-from fracframe.formulas.terms import written_terms
 from fracframe.modeling.structure import Flow
 from fracframe.support.errors import FracframeError, InputError, listing
 from fracframe.support.validation import Floats, Indices
@@ -55,16 +54,14 @@ class Generation:
         self.subject, self.given = subject, new_infections
         self.infected, self.free = subject.names(subject.infected), disease_free(subject)
         self.flows = infection_flows(subject, new_infections)
-        self.rates = by_target(subject, self.flows)
+        self.rates, losses = split(subject, self.flows, isinstance(new_infections, Mapping))
         if all(rate == ZERO for rate in self.rates):
             raise InputError(
                 "No flow into an infected state depends on one, so nobody is infected anew. Check "
                 "infected, or give new_infections."
             )
-        nodes, values = (
-            [*self.rates, *transitions(subject, self.rates)],
-            subject.values(self.free.y),
-        )
+        self.nodes = nodes = [*self.rates, *losses]
+        values = subject.values(self.free.y)
         self.program, self.seasons = positive_side(subject.structure, nodes, values), None
         rows = one_sided(self.program, values, subject.states, self.infected)
         self.F, self.V = _cleaned(*rows.reshape(2, -1, len(self.infected)))
@@ -137,6 +134,12 @@ class Generation:
             yield f"{listing(added)} is counted as infected, since it brings infection back."
         if self.subject.structure.transfers or self.subject.structure.resets:
             yield "Transfers, at a time or on a condition, are left out of R0 and the equilibria."
+        if self.subject.delayed:
+            yield "R0 is that of the model with its lags dropped. Factors in the lags stay."
+        if waiting := self.subject.names(
+            np.intersect1d(self.subject.waiting, self.subject.infected)
+        ):
+            yield f"{listing(waiting)} only holds up a flow, so its members stay for the lag."
         if self.free.period and self.blocks:
             mean = max(self.radius(block.places) for block in self.blocks)
             yield (
@@ -178,7 +181,7 @@ class Generation:
                 )
 
     def _otherwise(self, flows: Sequence[Flow], kind: str) -> str:
-        rates = zip(self.infected, by_target(self.subject, flows), strict=True)
+        rates = zip(self.infected, split(self.subject, flows)[0], strict=True)
         try:
             other = Generation(self.subject, {name: as_text(rate) for name, rate in rates}).r0
         except FracframeError:
@@ -211,17 +214,6 @@ def renewing_blocks(gains: Floats, moves: Floats) -> list[Indices]:
     """The sets of states within which a new infection leads to another."""
     blocks = strong_blocks((gains != 0) | (moves != 0))
     return [block for block in blocks if gains[np.ix_(block, block)].any()]
-
-
-def transitions(subject: Subject, rates: Sequence[Node]) -> list[Node]:
-    """What each infected state loses, less what it gains other than by new infections."""
-    losses = []
-    for index, rate in zip(subject.infected, rates, strict=True):
-        terms, unmatched = list(written_terms(subject.structure.rhs[index])), []
-        for gain in written_terms(rate):  # cancelled as written, since F may dwarf V
-            terms.remove(gain) if gain in terms else unmatched.append(gain)
-        losses.append(difference(total(*unmatched), total(*terms)))
-    return losses
 
 
 def _cleaned(gains: Floats, moves: Floats) -> tuple[Floats, Floats]:

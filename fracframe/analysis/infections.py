@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracframe.analysis.subject import Subject
-from fracframe.formulas.nodes import TIME, Node, total
+from fracframe.analysis.waiting import delayed_terms, lags_in, opposite
+from fracframe.formulas.nodes import (
+    ONE,
+    TIME,
+    Name,
+    Node,
+    difference,
+    negative,
+    product,
+    quotient,
+    total,
+)
 from fracframe.formulas.parser import parse
+from fracframe.formulas.terms import written_terms
+from fracframe.modeling.shapes import Term, grouped
 from fracframe.modeling.structure import Flow
 from fracframe.support.errors import InputError, listing, shorten
 from fracframe.support.validation import Indices
@@ -60,6 +73,69 @@ def by_target(subject: Subject, flows: Sequence[Flow]) -> list[Node]:
     for flow in flows:
         rates[flow.target].append(flow.rate)
     return [total(*parts) for parts in rates.values()]
+
+
+def split(
+    subject: Subject, flows: Sequence[Flow], whole: bool = False
+) -> tuple[list[Node], list[Node]]:
+    """Each infected state's rate, as new infections less transitions.
+
+    A delayed copy of a new infection moves that infection on, from one infected state to the next
+    or out of them, unless the flows are said to be `whole`.
+    """
+    structure, infected = subject.structure, subject.names(subject.infected)
+    moved, is_copy = list(flows), _copies_of(subject, flows)
+    for flow in subject.ledger.flows if structure.delays and not whole else ():
+        passes = flow.source in infected and lags_in(structure, flow.rate) and flow not in flows
+        if passes and is_copy(flow.rate):
+            moved.append(Flow(None, flow.source, negative(flow.rate)))
+            moved += [flow] * (flow.target in infected)
+    gains = by_target(subject, moved)
+    losses = [
+        _transitions(structure.rhs[i], r) for i, r in zip(subject.infected, gains, strict=True)
+    ]
+    for place in np.flatnonzero(np.isin(subject.infected, subject.waiting)):
+        # With the lags dropped nothing would enter or leave it, though it holds lag times flow.
+        terms = delayed_terms(structure)[subject.infected[place]]
+        stay = max(
+            (lag for lag, _ in terms), key=lambda lag: structure.evaluate(lag, subject.constants)
+        )
+        entering = [
+            (is_copy(term), product(ONE if lag == stay else quotient(lag, stay), opposite(term)))
+            for lag, term in terms
+        ]
+        gains[place] = total(*(rate for new, rate in entering if new))
+        others = total(*(rate for new, rate in entering if not new))
+        losses[place] = difference(quotient(Name(infected[place]), stay), others)
+    return gains, losses
+
+
+def _transitions(rate: Node, new_infections: Node) -> Node:
+    """What a state loses, less what it gains other than by new infections."""
+    terms, unmatched = list(written_terms(rate)), []
+    for gain in written_terms(new_infections):  # cancelled as written, since F may dwarf V
+        terms.remove(gain) if gain in terms else unmatched.append(gain)
+    return difference(total(*unmatched), total(*terms))
+
+
+def _copies_of(subject: Subject, flows: Sequence[Flow]) -> Callable[[Node], bool]:
+    """Tells whether a rate, with its lags dropped, is a multiple of some of these flows."""
+
+    def terms(rate: Node) -> list[Term]:
+        expander, state = subject.ledger.expander, subject.states[0]
+        return [term for part in written_terms(rate) for term in expander.terms(state, part)]
+
+    @cache
+    def known() -> dict[int, list[Term]]:
+        return grouped((term for flow in flows for term in terms(flow.rate)), lambda t: t.shape)
+
+    def is_copy(rate: Node) -> bool:
+        return all(  # a multiple of one state may as well be a recovery: its parameters tell
+            any(term.shape > 0 or other.rate <= term.rate for other in known().get(term.shape, ()))
+            for term in terms(rate)
+        )
+
+    return is_copy
 
 
 def arriving_flows(subject: Subject) -> list[Flow]:

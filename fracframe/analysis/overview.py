@@ -15,14 +15,13 @@ from fracframe.analysis.equilibria import Equilibrium, Found, all_equilibria
 from fracframe.analysis.formula import Working
 from fracframe.analysis.generation import Generation
 from fracframe.analysis.lyapunov import Lyapunov, candidate
+from fracframe.analysis.order import under
 from fracframe.analysis.reproduction_number import NextGeneration, Part, result_of
 from fracframe.analysis.stability import Stability, stability_at
-from fracframe.analysis.subject import Subject
 from fracframe.analysis.ulam_hyers import ulam_hyers
 from fracframe.calculus.operator import operator_options
 from fracframe.formulas.nodes import Node
 from fracframe.formulas.printing import as_text
-from fracframe.running.registry import get_model
 from fracframe.running.runner import prepare
 from fracframe.running.spec import ModelLike, RunSpec
 from fracframe.support.errors import FracframeError
@@ -47,7 +46,7 @@ class Overview:
     """A part that is None has its reason in `unavailable`."""
 
     def __init__(self, model: ModelLike, spec: RunSpec) -> None:
-        self.subject = subject = Subject(get_model(model), spec.parameters, spec.initial)
+        self.subject = subject = under(model, spec)[0]
         self.spec = (
             spec if spec.t_end is not None else spec.varied(t_end=subject.model.t_end or 100.0)
         )

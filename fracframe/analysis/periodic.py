@@ -69,6 +69,11 @@ class _Drift:
 def common_period(subject: Subject) -> Period:
     drift = _Drift(subject)
     varying = listing(subject.varying)
+    if subject.delayed:
+        raise InputError(
+            f"The rates of {varying} depend on time, and R0 then depends on the lags in a way that "
+            "is not computed. Set the parameters that vary to numbers, or the lags to 0."
+        )
     if any(drift.of(rate) for rate in subject.structure.rhs):
         raise InputError(
             f"The rates of {varying} depend on time and do not repeat, so there is no R0. Set the "

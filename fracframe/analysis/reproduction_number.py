@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,16 +14,16 @@ from fracframe.analysis.generation import (
     Generation,
     renewing_blocks,
     require_assumptions,
-    transitions,
 )
-from fracframe.analysis.infections import NewInfections, by_target, infection_flows
+from fracframe.analysis.infections import NewInfections, infection_flows, split
+from fracframe.analysis.order import Order, at_order
 from fracframe.analysis.per_capita import per_capita
 from fracframe.analysis.sensitivity import indices
 from fracframe.analysis.subject import Initial, Parameters, Subject
 from fracframe.formulas.nodes import TIME, ZERO, Node
 from fracframe.formulas.printing import as_text
-from fracframe.running.registry import get_model
-from fracframe.running.solution import Solution
+from fracframe.modeling.model import structure_of
+from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import ModelLike
 from fracframe.support.display import view
 from fracframe.support.errors import InputError, warn
@@ -32,7 +32,12 @@ from fracframe.support.validation import Floats, require_memory
 
 @dataclass(frozen=True)
 class Part:
-    """Infected states that keep an infection going between them: one disease, or one host."""
+    """Infected states that keep an infection going between them: one disease, or one host.
+
+    Attributes:
+        states: Their names.
+        r0: Their reproduction number.
+    """
 
     states: tuple[str, ...]
     r0: float
@@ -53,7 +58,13 @@ class Part:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NextGeneration:
-    """F and V over the `infected` states at the `disease_free` state. `r0` is the top part's."""
+    """The infected states' equations at the disease-free state, as F - V.
+
+    Attributes:
+        infected: The states of the rows and the columns.
+        F: The slopes of the new infections.
+        V: The slopes of the transitions.
+    """
 
     infected: tuple[str, ...]
     F: Floats
@@ -65,10 +76,12 @@ class NextGeneration:
 
     @property
     def r0(self) -> float:
+        """The largest of the parts' reproduction numbers."""
         return self._working.generation.r0
 
     @property
     def formula(self) -> str | None:
+        """R0 in the parameters; None if a part has no short formula."""
         formulas = [part.formula for part in self.parts]
         if not formulas or None in formulas:
             return None
@@ -93,6 +106,7 @@ class NextGeneration:
 
     @property
     def disease_free(self) -> dict[str, float]:
+        """The state at which R0 is taken."""
         generation = self._working.generation
         return generation.subject.by_name(generation.free.y)
 
@@ -125,12 +139,24 @@ def next_generation(
     *,
     initial: Initial = None,
     new_infections: NewInfections = None,
+    order: Order = None,
 ) -> NextGeneration:
     """F, V and all that follows from them.
 
-    `new_infections` overrides what is inferred: flows as ["S -> E"], or rates as {"E": "b*S*I"}.
+    Args:
+        model: A model, the name of an installed one, or a file.
+        parameters: Values in the place of the model's own.
+        initial: Initial values in the place of the model's. They set the size of a closed
+            population.
+        new_infections: What counts as such, in the place of what is inferred: flows as
+            `["S -> E"]`, or rates as `{"E": "beta*S*I/N"}`.
+        order: The derivative's order, or one for each state. It matters only to a model whose
+            rates hold it, and which otherwise keeps its own value.
+
+    Returns:
+        R0 and its parts, in numbers and in symbols, with the conventions that they rest on.
     """
-    generation = Generation(Subject(get_model(model), parameters, initial), new_infections)
+    generation = Generation(at_order(model, order, parameters, initial), new_infections)
     free = generation.free
     if free.note and free.susceptibles.born:  # in a closed population it is what papers mean
         warn(free.note)
@@ -143,9 +169,26 @@ def r0(
     *,
     initial: Initial = None,
     new_infections: NewInfections = None,
+    order: Order = None,
 ) -> float:
-    """The basic reproduction number, which no operator changes unless the rates are periodic."""
-    return next_generation(model, parameters, initial=initial, new_infections=new_infections).r0
+    """The basic reproduction number, which no operator changes unless the rates are periodic.
+
+    Args:
+        model: A model, the name of an installed one, or a file.
+        parameters: Values in the place of the model's own.
+        initial: Initial values in the place of the model's. They set the size of a closed
+            population.
+        new_infections: What counts as such, in the place of what is inferred: flows as
+            `["S -> E"]`, or rates as `{"E": "beta*S*I/N"}`.
+        order: The derivative's order, or one for each state. It matters only to a model whose
+            rates hold it, and which otherwise keeps its own value.
+
+    Returns:
+        The spectral radius of the next-generation matrix.
+    """
+    return next_generation(
+        model, parameters, initial=initial, new_infections=new_infections, order=order
+    ).r0
 
 
 def r0_sensitivity(
@@ -154,9 +197,26 @@ def r0_sensitivity(
     *,
     initial: Initial = None,
     new_infections: NewInfections = None,
+    order: Order = None,
 ) -> dict[str, float]:
-    """(p / R0) dR0/dp for every parameter. Each of `next_generation`'s parts has its own too."""
-    found = next_generation(model, parameters, initial=initial, new_infections=new_infections)
+    """How R0 answers to each parameter. Each of `next_generation`'s parts has its own too.
+
+    Args:
+        model: A model, the name of an installed one, or a file.
+        parameters: Values in the place of the model's own.
+        initial: Initial values in the place of the model's. They set the size of a closed
+            population.
+        new_infections: What counts as such, in the place of what is inferred: flows as
+            `["S -> E"]`, or rates as `{"E": "beta*S*I/N"}`.
+        order: The derivative's order, or one for each state. It matters only to a model whose
+            rates hold it, and which otherwise keeps its own value.
+
+    Returns:
+        (p / R0) dR0/dp for every parameter p.
+    """
+    found = next_generation(
+        model, parameters, initial=initial, new_infections=new_infections, order=order
+    )
     if not found.parts:
         raise InputError("R0 is 0, so it has no relative sensitivity. Raise a transmission rate.")
     if found.parts[1:] and found.parts[1].r0 > found.r0 * (1 - 1e-9):
@@ -168,14 +228,25 @@ def effective_r(solution: Solution, *, new_infections: NewInfections = None) -> 
     """The reproduction number at each of the solution's times.
 
     New infections are counted per infected individual among the susceptibles of that moment, so
-    that SIR gives R0*S/N. Rates may depend on time.
+    that SIR gives R0*S/N. Rates may depend on time. With delays, it is the number that would hold
+    if the states had long been as they are at that moment.
+
+    Args:
+        solution: The result of `run`.
+        new_infections: What counts as such, in the place of what is inferred: flows as
+            `["S -> E"]`, or rates as `{"E": "beta*S*I/N"}`.
+
+    Returns:
+        A number for each time in `solution.t`.
     """
     if not isinstance(solution, Solution) or solution.model is None:
         raise InputError("effective_r takes the Solution of a model, as run returns it.")
-    subject = Subject(solution.model, solution.settings.get("parameters"))
+    constants = trajectory_of(solution).constants
+    orders = {name: constants[name] for name in structure_of(solution.model).orders.values()}
+    subject = Subject(solution.model, {**solution.settings.get("parameters", {}), **orders})
     infected, count = subject.infected, len(solution.t)
     require_memory(48.0 * count * len(infected) ** 2, "This", "Give t_eval with fewer times.")
-    rates = by_target(subject, infection_flows(subject, new_infections))
+    flows = infection_flows(subject, new_infections)
     seeds = {name: seed[None] for name, seed in subject.state_seeds(infected).items()}
 
     def along(nodes: Sequence[Node]) -> Floats:
@@ -183,7 +254,7 @@ def effective_r(solution: Solution, *, new_infections: NewInfections = None) -> 
         values = {**subject.constants, **states, TIME: solution.t[:, None]}
         return np.stack(per_capita(subject, nodes, values, seeds), axis=1)
 
-    gains, moves = along(rates), along(transitions(subject, rates))
+    gains, moves = map(along, split(subject, flows, isinstance(new_infections, Mapping)))
     empties = "At some times the infected states do not empty, so R has no value there."
     if not np.isfinite(gains + moves).all():
         raise InputError(empties)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -37,15 +37,47 @@ class Program(NamedTuple):
     nodes: Sequence[Node]
 
 
+def _results(program: Program, values: Values) -> list[float | Floats]:
+    known = dict(values)
+    for name, node in program.definitions.items():
+        known[name] = evaluate(node, known)
+    return [evaluate(node, known) for node in program.nodes]
+
+
+def values_of(program: Program, values: Values) -> Floats:
+    """A row for each formula."""
+    return np.array(np.broadcast_arrays(*_results(program, values)), dtype=float)
+
+
+def _differentiated(program: Program, inputs: Iterable[str]) -> Program:
+    definitions, rates = with_derivatives(program.definitions, inputs, "rate ")
+    return Program(definitions, [derivative(node, rates) for node in program.nodes])
+
+
 def gradients(program: Program, values: Values, seeds: Values) -> Floats:
     """The exact rate of change of each formula, when named inputs change at these rates."""
-    definitions, rates = with_derivatives(program.definitions, seeds, "rate ")
     known = {**values, **{f"rate {name}": seed for name, seed in seeds.items()}}
-    for name, node in definitions.items():
-        known[name] = evaluate(node, known)
-    rows = [evaluate(derivative(node, rates), known) for node in program.nodes]
-    some_seed = next(iter(seeds.values()), 0.0)
-    return np.array(np.broadcast_arrays(some_seed, *rows)[1:], dtype=float)
+    rows = _results(_differentiated(program, seeds), known)
+    return np.array(np.broadcast_arrays(next(iter(seeds.values()), 0.0), *rows)[1:], dtype=float)
+
+
+class Slopes:
+    """Formulas and their slopes in some inputs, differentiated once for many evaluations."""
+
+    def __init__(self, program: Program, inputs: Sequence[str]) -> None:
+        definitions, slopes = _differentiated(program, inputs)
+        self._program = Program(definitions, [*program.nodes, *slopes])
+        self._seeds = {
+            f"rate {k}": seed for k, seed in zip(inputs, np.eye(len(inputs)), strict=True)
+        }
+
+    def of_rows(self, values: Values, rows: int) -> tuple[Floats, Floats]:
+        """By row and formula, the slopes by input too. A value is a number or a column."""
+        found = np.empty((rows, len(self._program.nodes), len(self._seeds)))
+        for index, result in enumerate(_results(self._program, {**values, **self._seeds})):
+            found[:, index] = result
+        plain, slopes = np.split(found, 2, axis=1)
+        return plain[:, :, 0], slopes
 
 
 @lru_cache(maxsize=16)
@@ -59,10 +91,20 @@ def is_smooth(structure: Structure) -> bool:
     return operations_in(structure).isdisjoint((*SWITCHING, *_STEEP))
 
 
+@lru_cache(maxsize=16)
+def switches_on_states(structure: Structure) -> bool:
+    roots = (*structure.definitions.values(), *structure.rhs)
+    nodes = (node for root in roots for node in walk(root))
+    return not operations_in(structure).isdisjoint(SWITCHING) and any(
+        getattr(node, "op", "") in SWITCHING and structure.inputs_of(node) - {TIME}
+        for node in nodes
+    )
+
+
 def positive_side(structure: Structure, nodes: Sequence[Node], values: Values) -> Program:
     """The formulas with each switch on the states set as it is just inside the positive ones."""
     definitions = structure.needed_by(nodes)
-    if operations_in(structure).isdisjoint(SWITCHING):
+    if not switches_on_states(structure):
         return Program(definitions, nodes)
     chooser = _Chooser(structure, values)
     for name, node in definitions.items():

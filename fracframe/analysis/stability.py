@@ -2,40 +2,50 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fracframe.analysis.equilibria import Equilibrium, subject_of
+from fracframe.analysis.characteristic import Characteristic, Complexes, Linear, Response, roots_of
+from fracframe.analysis.critical import Point, Stretch, critical_delay, critical_order
+from fracframe.analysis.equilibria import Equilibrium, followed, restless, subject_of
+from fracframe.analysis.linearisation import final_groups, linearised
+from fracframe.analysis.order import under, untied
 from fracframe.analysis.slopes import without_slope
 from fracframe.analysis.subject import Parameters, Subject
-from fracframe.calculus.form import VolterraForm
-from fracframe.calculus.groups import Group, make_groups
-from fracframe.calculus.kernels import PowerKernel, checked_exponentials
-from fracframe.calculus.operator import Operator, OrderPerState, operator_options
-from fracframe.running.registry import get_model, get_operator
-from fracframe.running.spec import ModelLike, OperatorLike
+from fracframe.calculus.groups import Group
+from fracframe.calculus.operator import Operator
+from fracframe.running.registry import get_model
+from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.support.display import view
 from fracframe.support.errors import InputError, listing, warn
-from fracframe.support.search import changes
 from fracframe.support.validation import Floats, finite
 
-Complexes: TypeAlias = NDArray[np.complex128]
 _LONGEST_POLYNOMIAL = 30
+_MOST_FOLLOWED = 60  # states, where each order or lag that is tried needs its own matrices
+_STEPS_IN_ORDER = 8
 _LARGEST = Fraction(10**308)
+_ANY_RUN = RunSpec()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stability:
-    """`critical_order` is the nearest at which the verdict changes; None if there is none.
+    """Whether an equilibrium is stable, and how near that is to changing.
 
-    `polynomial` and `routh` (the first column of Routh's array) leave out the zero eigenvalues of
-    conserved totals, and are None for a large model. `routh_hurwitz` is the verdict for d/dt.
+    Attributes:
+        stable: Whether small disturbances die out under the operator, with any delays.
+        eigenvalues: Those of the Jacobian, with any lags dropped; the rightmost first.
+        critical_order: The nearest order at which the verdict changes; None if there is none.
+        polynomial: The Jacobian's characteristic polynomial, without the zero eigenvalues of
+            conserved totals; None above 30 states.
+        routh: The first column of Routh's array for that polynomial.
+        routh_hurwitz: The verdict for d/dt, with any lags dropped.
+        notes: What the verdict rests on.
+        artefact: Whether a mode that grows counts as stable only through the operator.
+        critical_delay: The nearest lag at which the verdict changes; None if there is none.
+            Several lags are stretched alike, and this is the longest.
     """
 
     stable: bool
@@ -46,6 +56,7 @@ class Stability:
     routh_hurwitz: bool
     notes: tuple[str, ...]
     artefact: bool
+    critical_delay: float | None = None
 
     def __repr__(self) -> str:
         return view("text", self)
@@ -61,13 +72,51 @@ def stability(
 ) -> Stability:
     """Whether small disturbances of an equilibrium die out under an operator.
 
-    An equilibrium from `equilibria` brings its parameters with it.
+    Args:
+        model: A model, the name of an installed one, or a file.
+        operator: An operator or its name.
+        equilibrium: One from `equilibria`, which brings its parameters with it, or a value for
+            each state. If the rates hold the order, the former is followed to this operator's.
+        parameters: Values in the place of the model's, or of the equilibrium's.
+        **options: The operator's, such as `order`, which may be given by state. `t_end` and
+            `time_scale` are as for `run`; they matter where a weight, a clock or a lag does.
+
+    Returns:
+        The verdict, the eigenvalues, and the order and the lag at which the verdict changes.
     """
-    subject, y = located(model, equilibrium, parameters)
-    result = stability_at(subject, get_operator(operator, **options), y)
+    spec, notes = RunSpec.of(operator, parameters=parameters, **options), []
+    if isinstance(equilibrium, Equilibrium) and parameters is None:
+        found, y = located(model, equilibrium, None)
+        spec = replace(spec, parameters=found.changed, initial=found.initial)
+        try:
+            subject, chosen = under(found.model, spec)
+        except InputError:  # the operator's order goes before the one that it was found at
+            subject, chosen = under(
+                found.model, replace(spec, parameters=untied(found.model, found.changed))
+            )
+        if subject.constants != found.constants:
+            y = _at_another_order(found, subject, y)
+            notes.append("The rates hold the order, so the equilibrium was followed to this one.")
+    else:
+        subject, chosen = under(model, spec)
+        subject, y = _at_rest(subject, equilibrium)
+    result = stability_at(subject, chosen, y, spec=spec)
     if result.artefact:
         warn(result.notes[0])
-    return result
+    return replace(result, notes=(*result.notes, *notes))
+
+
+def _at_another_order(first: Subject, last: Subject, y: Floats) -> Floats:
+    ends = {k: (first.constants[k], last.constants[k]) for k in first.structure.orders.values()}
+    for share in np.linspace(0, 1, _STEPS_IN_ORDER + 1)[1:].tolist():
+        orders = {name: (1 - share) * a + share * b for name, (a, b) in ends.items()}
+        if (moved := followed(Subject(last.model, last.changed | orders, last.initial), y)) is None:
+            raise InputError(
+                "The rates hold the order, and this equilibrium does not last to the operator's. "
+                "Take one from equilibria(), with the same order=."
+            )
+        y = moved
+    return y
 
 
 def located(
@@ -76,52 +125,51 @@ def located(
     parameters: Parameters,
 ) -> tuple[Subject, Floats]:
     """The model at the right parameters, and a state that is checked to be at rest."""
-    subject, state = Subject(get_model(model), parameters), equilibrium
-    if isinstance(state, Equilibrium):
-        if parameters is None:
-            subject = subject_of(state, subject.given)
-        state = state.state
+    subject = Subject(get_model(model), parameters)
+    if isinstance(equilibrium, Equilibrium) and parameters is None:
+        subject = subject_of(equilibrium, subject.given)
+    return _at_rest(subject, equilibrium)
+
+
+def _at_rest(subject: Subject, given: Equilibrium | Mapping[str, float]) -> tuple[Subject, Floats]:
     subject.require_steady()
+    state = given.state if isinstance(given, Equilibrium) else given
     if not isinstance(state, Mapping):
         raise InputError("Give an equilibrium from equilibria(), or a mapping of states to values.")
     values = {subject.structure.state(name): finite(value, name) for name, value in state.items()}
     if missing := [name for name in subject.states if name not in values]:
         raise InputError(f"The equilibrium has no value for {listing(missing)}. Name every state.")
     y = np.array([values[name] for name in subject.states])
-    rates = np.abs(subject.f(y))
-    rates[np.isnan(rates) & (y == 0)] = 0  # 0/0, where a population has died out
-    scale = np.abs(np.nan_to_num(subject.jacobian(y), posinf=0, neginf=0)) @ np.abs(y)
-    restless = ~(rates <= 1e-5 * scale + 1e-12 * scale.max())
-    if names := [
-        s for s in subject.names(np.flatnonzero(restless)) if s not in subject.ledger.inert
-    ]:
+    if names := restless(subject, y):
+        also = " and order" * bool(subject.structure.orders)
         raise InputError(
             f"This is no equilibrium: {listing(names)} still changes there. Take one from "
-            "equilibria(), with the same parameters."
+            f"equilibria(), with the same parameters{also}."
         )
+    if not isinstance(given, Equilibrium) and (
+        subject.structure.orders or subject.structure.delays
+    ):
+        subject = Subject(subject.model, subject.changed, values)  # to follow it at its own totals
     return subject, y
 
 
 def stability_at(
-    subject: Subject, operator: Operator, y: Floats, thorough: bool = True
+    subject: Subject, operator: Operator, y: Floats, thorough: bool = True, spec: RunSpec = _ANY_RUN
 ) -> Stability:
-    jacobian, span = subject.jacobian(y), subject.model.t_end or 1.0
-    groups = make_groups(operator, subject.states, 0.0, span, 1.0)
-    fault = without_slope(jacobian, subject.states, subject.states)
-    if np.isinf(jacobian).any():
+    """It raises no warning. Of `spec`, only the times count."""
+    jacobian = subject.jacobian(y)
+    fault, linear = (
+        without_slope(jacobian, subject.states, subject.states),
+        linearised(subject, y, jacobian),
+    )
+    if linear is None:
+        fault = fault or "A rate has an infinite slope in a delayed state"
         note = f"{fault} here, so there are no eigenvalues and no linear test. Run the model."
         return Stability(False, np.empty(0, complex), None, None, None, False, (note,), False)
-    if fault:
-        jacobian = np.where(np.isnan(jacobian), _along_axes(subject, y), jacobian)
-    every = np.linalg.eigvals(jacobian).astype(complex)
-    every = every[np.argsort(-every.real, kind="stable")]
-    zero = _zeros(every)
-    values, form, notes = every[~zero], groups[0].form, []
-    weight = float(groups[0].timing.native.weight(span))
-    standard = len(groups) == 1 and isinstance(form.kernel, PowerKernel)
-    stable = _passes(form, weight * values) if standard else _no_growing_mode(groups, jacobian)
-    direct = min(group.form.instantaneous for group in groups) * weight
-    artefact = bool(stable and (direct * values.real > 1).any())
+    groups = final_groups(subject, operator, spec)
+    response, every, notes = Response(groups), linear.eigenvalues, []
+    start, values = Point(0.0, y, roots_of(linear, response)), every[every != 0]
+    artefact = bool(start.stable and (response.direct.min() * values.real > 1).any())
     if artefact:
         notes.append(
             f"The eigenvalue {values[0]:.4g} grows, and counts as stable only because a*l > 1. "
@@ -129,74 +177,84 @@ def stability_at(
         )
     if fault:
         notes.append(f"{fault} here. The test takes one state at a time, and so proves nothing.")
-    if zero.any():
-        if zero.sum() > _conserved_count(subject, y):
-            stable = False
-            notes.append("An eigenvalue is 0, so the linear test cannot show stability.")
-        else:
-            notes.append(
-                f"{zero.sum()} zero eigenvalue(s), of totals that never change, are set aside."
-            )
-    if float(groups[0].timing.native.weight(span / 2)) != weight:
-        notes.append(f"The weight varies in time; the test takes its value at t = {span:g}.")
-    if not isinstance(form.kernel, PowerKernel):
-        notes.append(
-            "The verdict is that no mode grows. Where the kernel's integral is finite, a "
-            "disturbance does not decay to 0."
-        )
-    polynomial = routh = critical = None
+    degenerate = is_degenerate(subject, y, linear)
+    if degenerate:
+        notes.append("An eigenvalue is 0, so the linear test cannot show stability.")
+    elif zeros := len(every) - len(values):
+        kind = "totals, or classes that only delay a flow," if subject.delayed else "totals"
+        notes.append(f"{zeros} zero eigenvalue(s), of {kind} that never change, are set aside.")
+    notes += _on_the_operator(operator, groups[0], linear, response)
+    polynomial = routh = order = delay = None
     if thorough and len(values) <= _LONGEST_POLYNOMIAL:
         polynomial = np.atleast_1d(np.poly(values).real)
         routh = _routh_column(polynomial)
-    if thorough and standard and not isinstance(operator, OrderPerState):
-        critical = _critical_order(operator, weight * values)
-    if critical is not None:
-        edge = get_operator(operator, order=critical).form()
-        if values[np.abs(margins(edge, weight * values)).argmin()].imag:
-            notes.append(
-                f"Order {critical:.8g} is a Hopf point: a pair of eigenvalues crosses there."
-            )
+    quick = response.is_one_power and not (subject.structure.delays or subject.structure.orders)
+    if thorough and len(y) > _MOST_FOLLOWED and not quick:
+        notes.append(f"Above {_MOST_FOLLOWED} states, no critical order or lag is sought.")
+    elif thorough:
+        order = critical_order(subject, operator, spec, linear, start)
+        notes += _hopf("Order", order)
+        if subject.structure.delays:
+            stretch = Stretch(subject)
+            delay = critical_delay(stretch, operator, spec, start)
+            notes += [*_on_the_lags(stretch), *_hopf("Lag", delay)]
     classical = bool((values.real < 0).all() if routh is None else (routh > 0).all())
-    return Stability(stable, every, critical, polynomial, routh, classical, tuple(notes), artefact)
-
-
-def _along_axes(subject: Subject, y: Floats) -> Floats:
-    step, rates = 1e-7 * subject.size, np.nan_to_num(subject.f(y))
-    return (
-        np.transpose([np.nan_to_num(subject.f(y + h)) - rates for h in step * np.eye(len(y))])
-        / step
+    return Stability(
+        stable=start.stable and not degenerate,
+        eigenvalues=every,
+        critical_order=order and order.value,
+        polynomial=polynomial,
+        routh=routh,
+        routh_hurwitz=classical,
+        notes=tuple(notes),
+        artefact=artefact,
+        critical_delay=delay and delay.value,
     )
 
 
-def margins(form: VolterraForm, values: Complexes) -> Floats:
-    """|arg(b l/(1 - a l))| - g pi/2. That it be positive is, for a = 0, Matignon's test."""
-    angles = np.angle(values * np.conj(1 - form.instantaneous * values))
-    return np.asarray(np.abs(angles) - form.kernel.order * math.pi / 2)
+def _hopf(what: str, point: Point | None) -> Iterator[str]:
+    if point and point.roots.oscillating:
+        yield f"{what} {point.value:.6g} is a Hopf point: a pair of complex roots crosses there."
 
 
-def growing_modes(subject: Subject, operator: Operator, eigenvalues: Complexes) -> Complexes | None:
-    """The eigenvalues that grow, nearest the edge first; None where they alone do not decide."""
-    span = subject.model.t_end or 1.0
-    (_, _, form, timing), *others = make_groups(operator, subject.states, 0.0, span, 1.0)
-    if others or not isinstance(form.kernel, PowerKernel):
-        return None
-    values = eigenvalues[~_zeros(eigenvalues)]
-    beyond = -margins(form, float(timing.native.weight(span)) * values)
-    return np.asarray(values[np.argsort(beyond)][np.sort(beyond) >= 0])
+def _on_the_operator(
+    operator: Operator, group: Group, linear: Linear, response: Response
+) -> Iterator[str]:
+    timing = group.timing
+    end = f"t = {timing.start + timing.span:g}"
+    if float(timing.native.weight(timing.span / 2)) != float(timing.native.weight(timing.span)):
+        yield f"The weight varies in time; the test takes its value at {end}."
+    if len(linear.lags) and not timing.plain_clock:
+        yield f"On this operator's clock a lag is not constant; the test takes it as at {end}."
+    if not response.is_one_power and Characteristic(linear, response).fades:
+        yield (
+            "The verdict is that no mode grows. The kernel's integral is finite, so a disturbance "
+            "does not decay to 0."
+        )
 
 
-def _zeros(eigenvalues: Complexes) -> NDArray[np.bool_]:
-    return np.asarray(np.abs(eigenvalues) <= 1e-11 * np.abs(eigenvalues).max(initial=0))
+def _on_the_lags(stretch: Stretch) -> Iterator[str]:
+    yield (
+        "The verdict is from the delayed characteristic equation. The eigenvalues and the "
+        "Routh-Hurwitz test are those of the model with its lags dropped."
+    )
+    if np.ptp(stretch.shares):
+        yield "To find the critical delay, the lags are stretched alike. It is the longest of them."
+    if stretch.moves:
+        yield f"As the lag changes, the rates and the equilibrium follow {listing(stretch.base)}."
+    elif stretch.in_rates:
+        yield f"As the lags change, {listing(stretch.base)} is held at its value in the rates."
 
 
-def _passes(form: VolterraForm, values: Complexes) -> bool:
-    return bool((margins(form, values) > 0).all())
+def is_degenerate(subject: Subject, y: Floats, linear: Linear) -> bool:
+    """Whether more eigenvalues are 0 than conserved totals and families of equilibria explain."""
+    zeros = int((linear.eigenvalues == 0).sum())
+    return zeros > len(subject.ledger.inert) and zeros > _conserved_count(subject, y)
 
 
 def _conserved_count(subject: Subject, y: Floats) -> int:
-    """How many directions are neutral: along a family of equilibria, or across conserved totals."""
     everything = np.arange(len(y))
-    count = max(len(subject.invariants(everything, y)), len(subject.ledger.inert))
+    count = len(subject.invariants(everything, y))
     absent = [i for i in subject.infected if not y[i]] if subject.structure.infected else []
     if absent and len(present := np.setdiff1d(everything, absent)):  # a disease that kills is away
         resting = len(subject.invariants(present, y))
@@ -209,54 +267,6 @@ def is_dead_end(subject: Subject, index: int) -> bool:
     y = subject.size * np.random.default_rng(0).uniform(0.1, 1, len(subject.states))
     y[subject.infected[subject.infected != index]] = 0
     return not subject.f(y)[subject.infected].any()
-
-
-def _no_growing_mode(groups: Sequence[Group], jacobian: Floats) -> bool:
-    """Nyquist's test, for any kernels: det(I - G(p) J) has no zero to the right of the axis."""
-    rate = np.abs(jacobian).max() or 1.0
-    lowest = min(group.form.kernel.order for group in groups)
-    reach = (1e6 * max(rate, 1 / rate)) ** (1 / max(min(lowest, 1), 0.1))
-    p = 1 / reach + 1j * np.append(0, np.geomspace(1e-2 / reach, reach, 6000))
-    transforms = []
-    for _, size, form, timing in groups:
-        if isinstance(form.kernel, PowerKernel):
-            transform = p**-form.kernel.order
-        else:
-            weights, rates, spike = checked_exponentials(form.kernel, 1 / reach, reach, 1e-8)
-            transform = spike + (weights / (p[:, None] + rates)).sum(axis=1)
-            transform /= p if form.kernel.order > 1 else 1
-        gain = float(timing.native.weight(timing.span))
-        transforms += [gain * (form.instantaneous + form.scale * transform)] * size
-    identity = np.eye(len(jacobian))
-    batches = np.array_split(np.array(transforms).T, min(1 + jacobian.size // 100, len(p)))
-    phases = np.concatenate(
-        [np.linalg.slogdet(identity - rows[:, :, None] * jacobian)[0] for rows in batches]
-    )
-    turned = np.unwrap(np.angle(phases))
-    return bool(abs(turned[-1] - turned[0]) < math.pi / 2)
-
-
-def _critical_order(operator: Operator, values: Complexes) -> float | None:
-    current = operator_options(operator).get("order")
-    if current is None:
-        return None
-
-    def verdict(order: float) -> float:
-        try:
-            return _passes(get_operator(operator, order=order).form(), values)
-        except InputError:
-            return -1  # an order that this operator does not take
-
-    verdicts = np.vectorize(verdict, otypes=[float])
-    edge = np.geomspace(1e-6, 1e-2, 9)
-    grid = np.concatenate([edge, np.linspace(0.02, 1, 50), 1 - edge, np.linspace(1, 2 - 1e-9, 26)])
-    found = changes(verdicts, np.unique(grid[grid <= operator.max_order]))
-    found = (
-        found[(verdicts(found) >= 0) & (verdicts(found * (1 - 1e-12)) >= 0)]
-        if len(found)
-        else found
-    )
-    return float(found[np.abs(found - current).argmin()]) if len(found) else None
 
 
 def _routh_column(polynomial: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
@@ -10,9 +11,10 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from fracframe.analysis.slopes import is_smooth, one_sided, positive_side
+from fracframe.analysis.waiting import Transit, lags_in, with_delayed_flows
 from fracframe.formulas.nodes import TIME
 from fracframe.modeling.ledger import Ledger
-from fracframe.modeling.model import Model, bind, compiled_of, structure_of
+from fracframe.modeling.model import Bound, Model, bind, compiled_of, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
 from fracframe.support.errors import InputError, listing
 from fracframe.support.validation import Floats, Indices
@@ -35,12 +37,62 @@ class Subject:
         self.structure = structure_of(self.model)
         self.states = self.structure.states
         self.index = {name: index for index, name in enumerate(self.states)}
-        self.ledger = Ledger(self.structure, self.constants, self.y0)
+        self.lags = np.array(self.structure.lags(self.constants))
         self.steady = compiled_of(self.model).autonomous
         self.size = float(np.abs(self.y0).max()) or 1.0
 
     def at(self, parameter: str, value: float) -> Subject:
         return Subject(self.model, {**self.changed, parameter: value}, self.initial)
+
+    def alike(self, bound: Bound) -> Subject:
+        """At other values, for which the terms are known to play the same parts."""
+        other = Subject(self.model, bound.changed, self.by_name(bound.y0))
+        other.ledger, other.infected = self.ledger, self.infected
+        return other
+
+    def with_lags(self, lags: Floats) -> Subject:
+        """With every rate as it is."""
+        other = copy.copy(self)
+        other.lags = lags
+        return other
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(with_delayed_flows(self.structure, self.constants), self.constants, self.y0)
+
+    @property
+    def delayed(self) -> bool:
+        return bool(self.lags.any())
+
+    @cached_property
+    def transit(self) -> Transit:
+        return Transit(self.structure, self.constants, self.y0)
+
+    @cached_property
+    def _any_state(self) -> Floats:
+        return self.size * np.random.default_rng(0).uniform(0.1, 1, len(self.states))
+
+    @cached_property
+    def waiting(self) -> Indices:
+        """The states that only hold up a flow: they lose, a lag later, just what they gain."""
+        if not self.delayed:
+            return np.arange(0)
+        held = -self.transit.at(self._any_state)
+        return np.flatnonzero(np.abs(self.f(self._any_state)) * self.lags.max() < 1e-13 * held)
+
+    def waits_in(self, places: Indices, invariants: Floats) -> bool:
+        """Whether these totals of these states leave out some who are in a delayed flow."""
+        if not (self.delayed and len(invariants)):
+            return False
+        owed = np.nan_to_num(self.transit.at(self._any_state))[places]
+        return bool(np.abs(invariants @ owed).max() > 1e-9 * np.abs(owed).max())
+
+    @property
+    def has_waiting_totals(self) -> bool:
+        """Whether equilibria depend on the lags, though no rate does."""
+        idle = self.indices(self.ledger.inert)
+        places = np.union1d(np.setdiff1d(np.arange(len(self.states)), idle), self.waiting)
+        return self.waits_in(places, self.invariants(places, self._any_state))
 
     @property
     def varying(self) -> list[str]:
@@ -59,8 +111,9 @@ class Subject:
     def named_infected(self) -> tuple[str, ...]:
         if not self.structure.infected:
             raise InputError(
-                f"{self.model.name} does not name its infected states, which this analysis needs. "
-                'Add them to the model, as in infected = ["E", "I"].'
+                f"{self.model.name} has no infected states, which this analysis needs. Add them to "
+                'the model, as in infected = ["E", "I"], or give --infected E,I. A sub-model must '
+                "keep some."
             )
         return self.structure.infected
 
@@ -70,7 +123,21 @@ class Subject:
         found = list(self.named_infected)
         while self._gains_without(found, ()).any() and (more := self._carriers(found)):
             found += more
+        while self.structure.delays and (more := self._incubating(found)):
+            found += more
         return self.indices(found)
+
+    def _incubating(self, infected: list[str]) -> list[str]:
+        """Other states from which a delayed flow brings those that were infected earlier."""
+        values, structure = self.values(self._any_state), self.structure
+        sources = (
+            source
+            for source, target, rate in self.ledger.inflows
+            if source and source not in infected and target in infected and lags_in(structure, rate)
+            if np.nan_to_num(structure.evaluate(rate, {**values, source: 0.0}))
+            if any(flow.target == source and flow.source for flow in self.ledger.inflows)
+        )
+        return list(dict.fromkeys(sources))
 
     def _gains_without(self, infected: list[str], others: Iterable[str]) -> Floats:
         """The size of the infected states' rates, when they and the others are empty."""

@@ -20,6 +20,7 @@ class Susceptibles:
 
     def __init__(self, subject: Subject) -> None:
         self.subject, self.infected = subject, set(subject.names(subject.infected))
+        self.weighs_risks = False  # whether the sizes of rates had a say, beside the flows
         self._infections = [flow for flow in infection_flows(subject) if flow.source]
         self._targets: dict[str | None, list[str]] = defaultdict(list)
         for source, target, _ in subject.ledger.inflows:
@@ -75,7 +76,7 @@ class Susceptibles:
         return self._reach(exits, self.infected)
 
     def _risk(self, state: str) -> float:
-        subject = self.subject
+        subject, self.weighs_risks = self.subject, True
         values = subject.values(np.full(len(subject.states), subject.size))
         rates = (flow.rate for flow in self._infections if flow.source == state)
         return float(sum(subject.structure.evaluate(rate, values) for rate in rates))

@@ -14,7 +14,6 @@ from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.modeling.model import Model
 from fracframe.running.archives import plain_data
-from fracframe.running.registry import get_model
 from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError
 from fracframe.support.files import file_stem
@@ -48,7 +47,7 @@ def analyze(
     **flags: object,
 ) -> None:
     """Check a model, and find its R0, its equilibria and their stability."""
-    from fracframe.analysis.bifurcation import ORDER, diagram, is_order
+    from fracframe.analysis.bifurcation import at_the_top, diagram, ordered_states
     from fracframe.analysis.overview import Overview
     from fracframe.views import analysis_text
 
@@ -58,14 +57,21 @@ def analyze(
     ranges = common.ranges([bifurcation] if bifurcation else [], "--bifurcation")
     model = _model(model_name, zero)
     keywords = common.keywords(model, settings, options, **flags)
-    if any(is_order(model, name) for name in ranges):
-        keywords.setdefault(ORDER, ranges[ORDER][1])
-    chosen = common.default_operator(operator, ORDER in keywords)
-    found = Overview(model, RunSpec.of(chosen, **keywords))
+    ordered = "order" in keywords or any(ordered_states(model, name) for name in ranges)
+    spec = RunSpec.of(common.default_operator(operator, ordered), **keywords)
+    for name, span in ranges.items():
+        if not model.infected and zero:
+            raise InputError(
+                "--zero holds every infected state at 0, which leaves no infection for "
+                "--bifurcation to follow. Leave one disease out of --zero."
+            )
+        if not isinstance(keywords.get("order"), float):
+            spec = at_the_top(model, spec, name, span)
+    found = Overview(model, spec)
     data, text = (found.to_dict(), "") if as_json else ({}, analysis_text.describe(found))
     outputs = []
     for name, span in ranges.items():
-        followed = diagram(found.subject, name, span, found.operator)
+        followed = diagram(found.subject, found.operator, name, span, found.spec)
         data["bifurcation"] = {k: v for k, v in asdict(followed).items() if not k.startswith("_")}
         text += f"\n\n{followed}"
         outputs.append((plot, followed.plot))
@@ -107,4 +113,5 @@ def report(
 def _model(name: str, zero: str | None) -> Model:
     from fracframe.analysis.submodels import submodel
 
-    return get_model(name) if zero is None else submodel(name, common.split(zero))
+    model = common.get_model(name)
+    return model if zero is None else submodel(model, common.split(zero))

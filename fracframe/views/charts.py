@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fracframe.analysis.stability import Complexes, margins
+from fracframe.analysis.characteristic import Complexes, margins
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import PowerKernel
 from fracframe.support.errors import InputError, unknown

@@ -1,0 +1,130 @@
+"""Delays and the order in the rates, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from building import equations, flows, value_of
+from scipy.optimize import brentq
+from scipy.special import lambertw
+
+import fracframe as ff
+from fracframe.analysis.stability import stability_at
+from fracframe.analysis.subject import Subject
+
+LAGGED = equations("y=1 | c=0.5 tau=1", "y = -c*y(t - tau)")
+VALUES = "S=900 E*=0 I*=0.01 R=0 | L=10 mu=0.01 b=0.0005 g=0.1 tau=5 eta=0"
+RATES = "new = b*S*(I + eta*E); onset = exp(-mu*tau)*new(t - tau)"
+SEIR = {
+    "flows": flows(
+        VALUES, "-> S: L; S -> E: new; E -> I: onset; I -> R: g*I; deaths: S E I R", RATES
+    ),
+    "equations": equations(
+        VALUES,
+        """S = L - b*S*(I + eta*E) - mu*S
+        E = b*S*(I + eta*E) - exp(-mu*tau)*b*S(t - tau)*(I(t - tau) + eta*E(t - tau)) - mu*E
+        I = b*exp(-mu*tau)*(I(t - tau) + eta*E(t - tau))*S(t - tau) - (g + mu)*I; R = g*I - mu*R""",
+    ),
+}
+IMMUNE_FOR_A_TIME = equations(
+    "S=980 I*=10 R=10 | b=0.0003 g=0.1 tau=10",
+    "S = g*I(t - tau) - b*S*I; I = b*S*I - g*I; R = g*I - g*I(t - tau)",
+)
+TIED = flows(
+    "S=990 I*=10 | alpha=0.9 b=0.4 g=0.1", "S -> I: b^alpha*S*I/1000; I -> S: g^alpha*I"
+).replace(order="alpha")
+
+
+@pytest.mark.parametrize(("order", "tau"), [(1, 1), (0.8, 0), (0.5, 30), (1.4, 0.1)])
+def test_the_critical_delay_of_the_test_equation(order, tau):
+    found = ff.stability(LAGGED, "caputo", {"y": 0}, order=order, parameters={"tau": tau})
+    exact = math.pi * (1 - order / 2) / 0.5 ** (1 / order)
+    assert found.critical_delay == pytest.approx(exact, rel=1e-8)
+    assert found.stable == (tau < exact)
+
+
+def test_two_lags_are_stretched_alike():
+    model = equations("y=1 |", "y = -y(t - 0.2) - y(t - 0.6)")
+    # At s = iw the sum is 2 cos(w tau/3) exp(-2 i w tau/3), so w tau = 3 pi/4 and w = sqrt(2).
+    found = ff.stability(model, "classical", {"y": 0})
+    assert found.critical_delay == pytest.approx(3 * math.pi / 4 / math.sqrt(2), rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_verdicts_agree_with_lamberts_function(seed):
+    model = equations("x=1 y=1 | a=0 b=0 tau=1", "x = a*x + b*y(t - tau); y = a*y + b*x(t - tau)")
+    for a, b, tau in np.random.default_rng(seed).uniform([-2, 0, 0], [0.5, 2, 8], (8, 3)):
+        top = max((a + lambertw(c * tau * math.exp(-a * tau)) / tau).real for c in (b, -b))
+        subject = Subject(model, {"a": a, "b": b, "tau": tau})
+        found = stability_at(subject, ff.get_operator("classical"), np.zeros(2), thorough=False)
+        assert found.stable == (top < 0)
+
+
+def test_a_lag_within_the_instantaneous_term_is_unstable_however_short():
+    found = ff.stability(LAGGED, "caputo-fabrizio", {"y": 0}, order=0.5, parameters={"c": 3})
+    assert (found.stable, found.critical_delay) == (False, 0)
+
+
+@pytest.mark.parametrize("form", SEIR)
+def test_a_latent_class_that_is_a_flow_less_its_delayed_copy(form):
+    model, alive = SEIR[form], math.exp(-0.05)
+    assert ff.check(model) == []
+    found = ff.next_generation(model, {"eta": 0.3})
+    assert found.r0 == pytest.approx(0.5 * (alive / 0.11 + 0.3 * (1 - alive) / 0.01))
+    assert value_of(found.formula, model, eta=0.3) == pytest.approx(found.r0)
+    assert ff.r0_sensitivity(model)["tau"] == pytest.approx(-0.05)
+    free, endemic = ff.equilibria(model)
+    assert endemic.state["S"] == pytest.approx(0.11 / alive / 0.0005)
+    assert endemic.state["E"] == pytest.approx((1000 - endemic.state["S"]) * (1 - alive))
+    if form == "flows":  # the survival follows the lag, until R0 is 1
+        verdict = ff.stability(model, "classical", free)
+        assert not verdict.stable
+        assert verdict.critical_delay == pytest.approx(100 * math.log(0.5 / 0.11), rel=1e-7)
+
+
+def test_classes_that_only_hold_up_a_flow():
+    fixed = equations(
+        "S=999 I*=1 R=0 | b=0.0003 tau=10",
+        "S = -b*S*I; I = b*S*I - b*S(t - tau)*I(t - tau); R = b*S(t - tau)*I(t - tau)",
+    )
+    assert ff.r0(fixed) == pytest.approx(3)
+    verdict = ff.stability(fixed, "classical", ff.equilibria(fixed)[0])
+    assert not verdict.eigenvalues.any()
+    assert (verdict.stable, verdict.critical_delay) == (False, pytest.approx(10 / 3, rel=1e-6))
+    assert ff.r0(SEIR["equations"], {"mu": 0, "L": 0, "eta": 0.3}) == pytest.approx(
+        0.45 * 11.5, 1e-4
+    )
+
+
+def test_immunity_for_a_fixed_time_ends_in_waves():
+    assert ff.check(IMMUNE_FOR_A_TIME) == []
+    assert ff.check(IMMUNE_FOR_A_TIME).flows["R -> S"] == "g*I(t - tau)"
+    _, endemic = ff.equilibria(IMMUNE_FOR_A_TIME)
+    assert endemic.state == pytest.approx(dict.fromkeys("SIR", 1000 / 3))
+    found = ff.stability(IMMUNE_FOR_A_TIME, "classical", endemic)
+    assert found.stable
+
+    def crossing(tau):  # of s^2 + k s + k g (1 - exp(-s tau)), where k = b I
+        k = 0.0003 * (1000 - 1000 / 3 + 0.1 * 10 * (tau - 10)) / (1 + 0.1 * tau)
+        w = math.sqrt(0.2 * k - k * k)
+        return 2 * math.pi - np.angle(0.1 * k - w * w + 1j * k * w) - w * tau
+
+    assert found.critical_delay == pytest.approx(brentq(crossing, 20, 200), rel=1e-7)
+
+
+def test_the_order_in_the_rates():
+    assert [ff.r0(TIED, order=q) for q in (None, 0.5)] == pytest.approx([4**0.9, 2])
+    assert ff.effective_r(ff.run(TIED, "caputo", order=0.5))[0] == pytest.approx(2 * 0.99)
+    endemic = ff.equilibria(TIED)[1]
+    slowest = [
+        ff.stability(TIED, "caputo", endemic, **q).eigenvalues[-1] for q in ({}, {"order": 0.5})
+    ]
+    assert slowest == pytest.approx([0.1**q - 0.4**q for q in (0.9, 0.5)])
+    assert ff.stability(TIED, "classical", endemic).eigenvalues[-1] == pytest.approx(-0.3)
+    scaled = TIED.replace(flows={"I -> S": "3*g^alpha*I"})  # R0 = 4^alpha/3
+    free = ff.equilibria(scaled)[0]
+    assert ff.stability(scaled, "caputo", free).critical_order == pytest.approx(math.log(3, 4))
+    diagram = ff.bifurcation(scaled, "alpha", (0.5, 1), "caputo")
+    assert diagram.thresholds == pytest.approx([math.log(3, 4)])
+    (branch,) = (one for one in diagram.branches if one.endemic)
+    assert branch.states["S"] == pytest.approx(3000 / 4**branch.values)
