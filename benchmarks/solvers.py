@@ -18,6 +18,7 @@ from benchmarks.measure import (
 )
 from benchmarks.problems import ORDER, SCALAR, STANDARD, Problem, patches
 
+WITHOUT_AN_ORDER = ("classical", "distributed-order", "multi-term", "piecewise")
 standard_run = partial(ff.run, "malaria-covid", "caputo", order=ORDER)
 
 
@@ -28,7 +29,7 @@ def radau():
     for (goal, target), seconds in zip(goals.items(), times, strict=True):
         what = f"`radau` to an error of {goal:g} ({1e3 * seconds:.2f} ms)"
         row(what, seconds / unit, "yardsticks", at_most=target)
-    names = [name for name in ff.list_operators() if name != "classical"]
+    names = [name for name in ff.list_operators() if name not in WITHOUT_AN_ORDER]
     tasks = [partial(ff.run, "malaria-covid", name, order=ORDER, rtol=1e-8) for name in names]
     cost = dict(zip(names, best_times(*tasks, budget=0.3), strict=True))
     dearest = max(cost, key=cost.get)

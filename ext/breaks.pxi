@@ -70,6 +70,7 @@ cdef class Jump:
                     self.base[i] = y[i] - direct * self.old_rate[i]
                 if at_switch and i < self.step.states:
                     self.shift[i] += direct * (self.gain[i] * self.step.value[i] - self.old_rate[i])
+        self.implicit.steepness = max(largest(self.gain, self.n), 1.0) if at_start else 1
         return DONE if self.follow(t_before, t) else NO_ROOT
 
     cdef int take_lumped(self, double t) except -1 nogil:
@@ -100,6 +101,16 @@ cdef class Jump:
             y[i] += self.shift[i]
         return True
 
+    cdef void read_rate_off(self) noexcept nogil:
+        """Under a weight that is all but infinite, f(y) has no digits left for K, and y has."""
+        cdef index_t g, i
+        cdef group_t* group
+        for g in range(self.step.group_count):
+            group = self.step.groups + g
+            for i in range(group.first, group.first + group.count):
+                if group.offset and group.direct:
+                    self.step.rate[i] = (self.step.y[i] - self.base[i]) / self.step.direct[i]
+
     cdef bint renew_rate(self, double t) except -1 nogil:
         """Take K from the new y. Above order 1 the lumped terms move the slope."""
         cdef index_t g, i
@@ -116,14 +127,14 @@ cdef class Jump:
                     slope[i] += group.lumped * (rate[i] - self.old_rate[i])
         return all_finite(rate, self.n)
 
-    cdef double first_step(self, double shortest) noexcept nogil:
+    cdef double first_step(self, double shortest, bint at_start) noexcept nogil:
         """A step over which the power law that the change of K starts stays small."""
         cdef index_t g, i
         cdef double room, change, error_share, h = INFINITY, rtol = self.step.tolerance.rtol
         cdef group_t* group
         for g in range(self.step.group_count):
             group, room = self.step.groups + g, INFINITY
-            if group.offset:  # its weight is infinite at the start
+            if group.offset and at_start:  # its weight is infinite at the start
                 h = min(h, shortest)
             for i in range(group.first, min(group.first + group.count, self.step.states)):
                 change = fabs(self.step.rate[i] - self.old_rate[i])

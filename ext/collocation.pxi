@@ -36,6 +36,7 @@ cdef class Collocation:
     cdef Tableau tableau
     cdef Tolerance tolerance
     cdef Domain domain
+    cdef Recall past
     cdef const layout_t* layout
     cdef group_t* groups
     cdef index_t states  # the model's own; the positions of its switches follow them
@@ -93,6 +94,7 @@ cdef class Collocation:
         cdef index_t n = system.size, size = system.pattern.layout.size, i, state
         cdef group_t* group
         self.arena, self.system, self.tableau = arena, system, tableau
+        self.past = system.f.past
         self.n, self.states, self.layout = n, states, &system.pattern.layout
         self.tolerance, self.domain = tolerance, Domain(system, tolerance, y0, states)
         self.newton_tolerance, self.noise = NEWTON_TOLERANCE, ROUNDING
@@ -137,6 +139,8 @@ cdef class Collocation:
 
     cdef inline void stage(self, int j, double* y) noexcept nogil:
         cdef index_t i
+        if self.past is not None:
+            self.past.stage = j
         for i in range(self.n):
             y[i] = self.y[i] + self.change[STAGES * i + j]
 
@@ -284,6 +288,8 @@ cdef class Collocation:
         """Put K's change at each stage into `residual`."""
         cdef index_t i
         cdef int j
+        if self.past is not None:
+            self.past.refresh()
         for j in range(STAGES):
             self.stage(j, self.evaluated)
             if not self.near_edge:

@@ -35,6 +35,7 @@ cdef class StepControl:
     cdef double local, lost  # their sum is the way so far; a step may be below local's rounding
     cdef double shortest  # the lag that the kernel resolves
     cdef double old_h, old_error
+    cdef double first_power  # of its length, with which the error of a first step grows
     cdef bint troubled  # the last attempt was rejected
     cdef index_t stalled
 
@@ -43,7 +44,7 @@ cdef class StepControl:
 
     cdef void begin(self, double origin, double length) noexcept nogil:
         self.origin, self.length, self.local, self.lost = origin, length, 0, 0
-        self.old_h, self.old_error, self.troubled = 0, 0, False
+        self.old_h, self.old_error, self.troubled, self.first_power = 0, 0, False, 1
 
     cdef inline double remaining(self) noexcept nogil:
         return (self.length - self.local) - self.lost
@@ -87,5 +88,5 @@ cdef class StepControl:
         elif self.local:
             factor = max(SAFETY * pow(error, -1.0 / STAGES), MOST_SHRINKING)
         else:
-            factor = max(FIRST_AIM / error, MOST_FIRST_SHRINKING)
+            factor = max(pow(FIRST_AIM / error, 1 / self.first_power), MOST_FIRST_SHRINKING)
         self.h, self.troubled = max(h * factor, self.floor()), True

@@ -3,6 +3,8 @@
 # Two rules, a predictor and a corrector, each weigh K = weight*f at the new node and the three
 # before it ("near"), and older K through sums that fade exponentially ("far").
 
+cdef double RUNGE_KUTTA_REACH = 2.785  # of its region of stability, along the negative axis
+
 
 ctypedef struct block_t:
     # What changes from step to step; a stride of 0 repeats one row.
@@ -25,7 +27,8 @@ cdef class Stepper:
     """Steps a block at a time, and keeps the memory between blocks.
 
     With `rules.lagged`, the term a*K comes from the step before. With `rules.restarts`, both rules
-    go on from the last node's y. `channels` are the noises' strengths, sources and targets.
+    go on from the last node's y. With `rules.staged`, a step is Runge and Kutta's. `channels` are the
+    noises' strengths, sources and targets.
     """
 
     cdef Arena arena
@@ -34,10 +37,11 @@ cdef class Stepper:
     cdef Implicit implicit
     cdef Watchdog watchdog
     cdef Resets resets
+    cdef Nodes past
     cdef history_t* groups
     cdef index_t n, group_count
     cdef readonly index_t steps
-    cdef bint lagged, restarts
+    cdef bint lagged, restarts, staged
     cdef readonly bint went_negative
     cdef double time, tolerance, due
     cdef double break_share  # of the way to its new value, that K moves at a break
@@ -66,6 +70,7 @@ cdef class Stepper:
     cdef double* known
     cdef double* scratch
     cdef double* path
+    cdef double* guided  # the guide at the latest node
 
     def __init__(self, System system, groups, y0, ramp, rules, channels=None, Resets resets=None):
         cdef Arena arena = Arena()
@@ -74,6 +79,7 @@ cdef class Stepper:
         self.arena, self.system, self.n, self.noise = arena, system, n, noise
         self.lagged, self.restarts, self.tolerance = rules.lagged, rules.restarts, rules.tolerance
         self.resets, self.break_share = resets, rules.break_share
+        self.past, self.staged = system.f.past, rules.staged
         if system.pattern is not None:
             self.implicit = Implicit(system, 4 if noise is None else 2)
         self.watchdog = Watchdog(system) if rules.watched else None
@@ -84,7 +90,7 @@ cdef class Stepper:
         self.predictor_sum, self.corrector_sum = arena.doubles(n), arena.doubles(n)
         self.predicted, self.known = arena.doubles(n), arena.doubles(n)
         self.rise, self.old_rise = arena.doubles(n), arena.doubles(n)
-        self.latest = arena.doubles(n)
+        self.latest, self.guided = arena.doubles(n), arena.doubles(n)
         self.scratch, self.path = arena.doubles(n), arena.doubles(3 * n)
         for i in range(3):
             self.rates[i] = arena.doubles(n)
@@ -119,7 +125,8 @@ cdef class Stepper:
         if guide is None:
             self.system.evaluate(t, self.y, self.f)
         else:
-            self.system.evaluate(t, &guide[0], self.f)
+            assign(self.guided, &guide[0], self.n)
+            self.system.evaluate(t, self.guided, self.f)
         if not all_finite(self.f, self.n):
             return OUTCOMES[<int> UNDEFINED]
         for g in range(self.group_count):
@@ -138,6 +145,8 @@ cdef class Stepper:
 
     def cross(self, double t, const double[::1] shift):
         """Pass a break at the latest node."""
+        if self.past is not None:
+            self.past.moment = t
         return OUTCOMES[self.jump(t, &shift[0])]
 
     cdef int reset(self, double* out) except -1 nogil:
@@ -298,6 +307,8 @@ cdef class Stepper:
         cdef bint watched = self.watchdog is not None and scale == NULL and (
             self.watchdog.overshoots or self.steps % STEPS_BETWEEN_LOOKS == 0
         )
+        if self.staged:
+            return self.take_stages(t, watched)
         if not corrections:
             return DONE if self.settle(t, self.corrector, scale) else NO_ROOT
         if scale == NULL:
@@ -319,6 +330,43 @@ cdef class Stepper:
             if self.watchdog.overshoots_again(self.steps + 1, self.predicted, self.y, self.scratch):
                 return DONE if self.watchdog.chatters(t, self.predicted, self.y) else UNSTABLE
         return DONE
+
+    cdef int take_stages(self, double t, bint watched) except -1 nogil:
+        """The classical rule of order 4. Its two middle stages show whether it is stable."""
+        cdef index_t i, n = self.n
+        cdef int stage
+        cdef double share
+        cdef double* total = self.known
+        assign(total, self.f, n)
+        for stage in range(3):
+            share = 1 if stage == 2 else 0.5
+            if watched and stage == 1:
+                assign(self.predicted, self.y, n)
+                assign(self.scratch, self.f, n)
+            for i in range(n):
+                self.y[i] = self.old_y[i] + share * self.latest[i] * self.f[i]
+            self.system.evaluate(t - (1 - share) * (t - self.time), self.y, self.f)
+            for i in range(n):
+                total[i] += self.f[i] / share
+            if watched and stage == 1:
+                for i in range(n):
+                    self.scratch[i] = (self.f[i] - self.scratch[i]) * self.latest[i]
+                    self.scratch[i] /= RUNGE_KUTTA_REACH
+                if self.watchdog.overshoots_again(
+                    self.steps + 1, self.predicted, self.y, self.scratch
+                ) and not self.watchdog.chatters(t, self.predicted, self.y):
+                    return UNSTABLE
+        for i in range(n):
+            self.y[i] = self.old_y[i] + self.latest[i] * total[i] / 6
+        self.system.evaluate(t, self.y, self.f)
+        return DONE
+
+    cdef void note_node(self, int end, const double* y) noexcept nogil:
+        """Keep an end of the step for the delays."""
+        cdef index_t i
+        for i in range(self.n if self.staged else 0):
+            self.predicted[i] = self.latest[i] * self.f[i]
+        self.past.note(end, self.time, y, self.predicted)
 
     cdef bint swings_by_itself(self, double t) except -1 nogil:
         """Whether a state zigzags, and not because f does: each swing drives the next."""
@@ -364,6 +412,8 @@ cdef class Stepper:
                     scale[i] += 0 if block.corrections else self.newest[i]
                 if largest(scale, n) == 0:
                     scale = NULL
+            if self.past is not None:
+                self.note_node(0, self.y if block.guide == NULL else self.guided)
             if block.normals != NULL:
                 self.add_noise(block.normals + row * self.noise.outputs,
                                block.amplitudes + row * block.amplitude_stride)
@@ -388,6 +438,10 @@ cdef class Stepper:
                 return outcome
             self.time = t
             self.steps += 1
+            if block.guide != NULL:
+                assign(self.guided, block.guide + row * n, n)
+            if self.past is not None:
+                self.note_node(1, self.y if block.guide == NULL else self.guided)
             if self.resets is not None:
                 outcome = self.reset(block.out + row * n)
                 if outcome != DONE:

@@ -147,6 +147,8 @@ cdef class Guards:
         clear(self.noises, self.count)
         assign(self.nudged, y, self.step.n)
         self.add_response(t * (1 + NUDGE), self.noises)
+        if self.step.past is not None:  # a delay is known about as well as its state is now
+            self.step.past.hold(t, y, self.step.past.lag_count)
         for probe in range(min(states, <index_t> PROBES)):
             members = (states - probe + PROBES - 1) // PROBES
             assign(self.nudged, y, self.step.n)
@@ -159,6 +161,8 @@ cdef class Guards:
                 error = self.step.tolerance.at_start(i, y[i], self.step.change[STAGES * i + LAST])
                 self.nudged[i] = y[i] + error * unequal(member)
             self.add_response(t, self.errors)
+        if self.step.past is not None:
+            self.step.past.holding = False
         for k in range(self.count):
             self.noises[k] = self.noises[k] * ROUNDING / NUDGE + SMALLEST_ATOL
             self.errors[k] += self.noises[k]

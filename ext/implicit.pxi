@@ -33,6 +33,7 @@ cdef class Implicit:
     cdef int sign  # of the determinant that was factored last; 0 if the factors are of no use
     cdef int patience  # the iteration at which the Jacobian is renewed
     cdef double due
+    cdef double steepness  # by which a path may begin faster than it ends
     cdef double* jacobian
     cdef double* other_jacobian
     cdef double* lu
@@ -47,7 +48,7 @@ cdef class Implicit:
 
     def __init__(self, System system, int patience=4):
         cdef Arena arena = Arena()
-        self.patience = patience
+        self.patience, self.steepness = patience, 1
         self.arena, self.system, self.layout = arena, system, &system.pattern.layout
         self.n, self.slots = system.size, system.pattern.slot_count
         self.jacobian, self.other_jacobian = arena.doubles(self.slots), arena.doubles(self.slots)
@@ -205,13 +206,14 @@ cdef class Implicit:
         """Carry the root y from theta = 0 to 1, without leaping to another root on the way."""
         cdef index_t i
         cdef int sign, _attempt
-        cdef double theta = 0, stride = 1
+        cdef double shortest, theta = 0, stride = 1
         cdef bint found
         if self.stands_still(path):
             return True
         for _attempt in range(MOST_STRIDES):
             allow_interrupt(&self.due)
             stride = min(stride, 1 - theta)
+            shortest = SHORTEST_STRIDE * max(theta, 1 / self.steepness)
             sign = self.factor_path(path, theta, y)
             for i in range(self.n):
                 self.change[i] = (
@@ -223,7 +225,7 @@ cdef class Implicit:
             for i in range(self.n):
                 self.trial[i] = y[i] + stride * self.tangent[i]
             found = self.reach(path, theta + stride, self.trial)
-            if found and stride < SHORTEST_STRIDE:  # another branch crosses ours here
+            if found and stride < shortest:  # another branch crosses ours here
                 for i in range(self.n):
                     found &= fabs(self.trial[i] - y[i]) <= BRANCH_GAP * largest(y, self.n)
             elif found:
@@ -234,7 +236,7 @@ cdef class Implicit:
                 if stride == 1 - theta:
                     return True
                 theta, stride = theta + stride, 2 * stride
-            elif stride < SHORTEST_STRIDE:
+            elif stride < shortest:
                 break
             else:
                 stride /= 4

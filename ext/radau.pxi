@@ -49,6 +49,8 @@ cdef class Radau:
     cdef StepControl control
     cdef Jump jump
     cdef Switches switches
+    cdef Recall past
+    cdef Echoes echoes
     cdef Table pieces
     cdef Table marks  # at each bound and switch: the bound or the kind, the clock, the new y
     cdef timing_t* timing
@@ -60,6 +62,9 @@ cdef class Radau:
     cdef readonly index_t rejected, switched
     cdef double start, until, max_step, elapsed, due
     cdef double time  # at y
+    cdef double earliest, latest  # the times at which f is taken in this stretch
+    cdef double margin  # by which those keep off its ends
+    cdef index_t near_lags  # that are dropped in the Jacobian
     cdef double landing  # the length of a step onto a switch; 0 if none is in sight
     cdef double jacobian_cost, factor_cost, debt  # in Newton iterations
     cdef bint needs_time, factored
@@ -80,6 +85,10 @@ cdef class Radau:
         self.switches = None if guards is None else Switches(step, guards, edges, resets)
         self.pieces = Table(PIECE_HEADER + (1 + STAGES) * self.n)
         self.marks, self.marked_step = Table(MARK_HEADER + self.n), -1
+        self.past, self.margin = step.past, plan.margin
+        if self.past is not None:
+            self.past.attach(step, self.pieces)
+            self.echoes = Echoes(step)
         self.timing, self.segments = &step.groups[0].timing, len(plan.clock) - 1
         self.clock, self.before = arena.copy(plan.clock), arena.copy(plan.before)
         self.after, self.start = arena.copy(plan.after), plan.start
@@ -126,13 +135,25 @@ cdef class Radau:
             outcome = cross_bound(self)
             if outcome == DONE and self.segment < self.segments:
                 outcome = self.advance()
+            while outcome == DONE and self.is_at_echo():
+                outcome = cross_echo(self)
+                outcome = self.advance() if outcome == DONE else outcome
             self.segment += 1
         return outcome
+
+    cdef inline bint is_at_echo(self) noexcept nogil:
+        return self.past is not None and self.echoes.target < INFINITY and (
+            self.reached <= self.until
+        )
 
     # The Jacobian.
 
     cdef int linearise(self, double t, const double* y) except -1 nogil:
+        if self.near_lags:
+            self.past.hold(t, y, self.near_lags)
         self.system.linearise(t, y, self.step.jacobian)
+        if self.near_lags:
+            self.past.holding = False
         self.note_jacobian()
         return 0
 
@@ -149,7 +170,7 @@ cdef class Radau:
         self.debt += max(self.step.iterations - USUAL_ITERATIONS, 0)
         if self.step.leans or has_outgrown_terms(self.step):
             self.debt = INFINITY
-        if self.step.instant and (cost < CHEAP or self.debt >= cost):
+        if self.step.instant and not self.near_lags and (cost < CHEAP or self.debt >= cost):
             assign(self.step.jacobian, self.jump.implicit.jacobian, self.jump.implicit.slots)
             self.note_jacobian()
         elif self.debt >= cost:
@@ -177,6 +198,8 @@ cdef class Radau:
                 return EXHAUSTED
             if self.reached > self.until:
                 return DONE
+            if self.past is not None:
+                look_for_echoes(self)
             outcome = self.try_step(self.next_length())
         return outcome
 
@@ -235,9 +258,9 @@ cdef class Radau:
                 clock = self.control.origin + (local + h * self.step.tableau.nodes[j])
                 elapsed = elapsed_at(self.timing, clock, elapsed)
             self.step.elapsed[j] = elapsed
-            self.step.times[j] = min(
-                max(self.start + elapsed, self.after[self.segment]), self.before[self.segment + 1]
-            )
+            self.step.times[j] = min(max(self.start + elapsed, self.earliest), self.latest)
+        if self.past is not None and not recall_stages(self, h):
+            return False
         if local == 0 and self.needs_time:  # at the bound itself the Jacobian may be infinite
             self.linearise(self.step.times[STAGES // 2], self.step.y)
         self.step.tolerance.first_step = local == 0
@@ -253,6 +276,8 @@ cdef class Radau:
     cdef double error(self, double h) except -1 nogil:
         cdef double local = self.control.local
         cdef double error = self.step.defect() * (ERROR_SHARE if local else FIRST_ERROR_SHARE)
+        if self.past is not None and self.echoes.are_passed(self.step.times[LAST]):
+            error *= PASSING_CAUTION
         if error <= 1 and h > LEAP_FLOOR * local and not (self.mesh_size or self.step.instant):
             return LEAP_ERROR if self.step.leaps_over_zero() else error
         return error
@@ -294,6 +319,8 @@ cdef class Radau:
 
     cdef int reject(self, double h, double error, int reason) except -1 nogil:
         self.rejected += 1
+        if self.past is not None and blame_echoes(self, error):
+            return GO_ON
         self.step.rounding_spreads |= self.control.troubled and self.step.instant
         self.control.troubled, self.landing = True, 0
         if self.switches is not None:
@@ -310,7 +337,7 @@ cdef class Radau:
         else:
             self.control.reject(h, error)
             if self.control.local and self.rounding_may_matter():
-                measure_rounding(self.step, self.time, self.after[self.segment])
+                measure_rounding(self.step, self.time, self.earliest)
         return GO_ON
 
     cdef inline bint may_rebase(self, int reason) noexcept nogil:
@@ -348,7 +375,7 @@ cdef class Radau:
         if not self.needs_time and self.max_step < INFINITY:
             self.elapsed = elapsed_at(self.timing, self.reached, self.elapsed)
         if self.step.rounding_matters:
-            measure_rounding(self.step, self.time, self.after[self.segment])
+            measure_rounding(self.step, self.time, self.earliest)
         if self.control.stalled > MOST_STALLED or (self.control.stalled and self.meets_pole()):
             return COLLAPSED
         return self.switch_here() if at_kink else GO_ON
@@ -361,6 +388,8 @@ cdef class Radau:
         for i in range(n):
             for j in range(STAGES):
                 row[PIECE_HEADER + (1 + j) * n + i] = self.step.change[STAGES * i + j]
+        if self.past is not None:
+            self.past.keep()
         return 0
 
     cdef bint meets_pole(self) except -1 nogil:

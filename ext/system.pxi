@@ -10,12 +10,14 @@ cdef class Compiled:
     """Machine code for some formulas, and the owner that keeps it alive."""
 
     cdef formula_t function
-    cdef void* data
-    cdef index_t inputs, outputs
+    cdef void* context
+    cdef readonly size_t address, data
+    cdef readonly index_t inputs, outputs
     cdef object owner
 
     def __init__(self, size_t address, size_t data, index_t inputs, index_t outputs, owner):
-        self.function, self.data = <formula_t> address, <void*> data
+        self.function, self.context = <formula_t> address, <void*> data
+        self.address, self.data = address, data
         self.inputs, self.outputs, self.owner = inputs, outputs, owner
 
 
@@ -24,6 +26,7 @@ cdef class Function:
 
     cdef readonly index_t size, outputs
     cdef bint needs_gil
+    cdef Past past
     cdef public object error  # the last that a user's function raised, and that was taken as NaN
 
     def __init__(self, index_t size):
@@ -49,8 +52,23 @@ cdef class Function:
 
 
 @cython.final
+cdef class Constant(Function):
+    cdef const double[::1] values
+
+    def __init__(self, values):
+        self.values, self.size, self.outputs = values, len(values), len(values)
+
+    cdef int evaluate(self, double t, const double* y, double* out) except -1 nogil:
+        assign(out, &self.values[0], self.size)
+        return 0
+
+
+@cython.final
 cdef class Formulas(Function):
-    """Compiled formulas whose inputs are the states, t, the constants, and any directions."""
+    """Compiled formulas whose inputs are the states, t, the constants, and any directions.
+
+    The last of the constants stand for any delays.
+    """
 
     cdef Arena arena
     cdef Compiled code
@@ -70,20 +88,30 @@ cdef class Formulas(Function):
     cdef int evaluate(self, double t, const double* y, double* out) except -1 nogil:
         assign(self.inputs, y, self.size)
         self.inputs[self.size] = t
-        self.code.function(out, self.inputs, self.code.data)
+        if self.past is not None:
+            self.past.fill(t, self.directions - 2 * self.past.count)
+        self.code.function(out, self.inputs, self.code.context)
         return 0
 
 
 @cython.final
 cdef class PythonFunction(Function):
-    """`function(t, y, *args)`. `convert` makes a vector of any unusual result, or raises."""
+    """`function(t, y, *args)`. `convert` makes a vector of any unusual result, or raises.
+
+    With `delays`, an array of the past by state and delay comes before the `args`.
+    """
 
     cdef object function, convert, argument
     cdef tuple args
     cdef bint answered
     cdef double[::1] view
+    cdef index_t delays
+    cdef double[::1] pairs
 
-    def __init__(self, function, tuple args, index_t size, index_t outputs, convert):
+    def __init__(self, function, tuple args, index_t size, index_t outputs, convert,
+                 index_t delays=0):
+        if delays:
+            self.delays, self.pairs = delays, np.tile([1.0, 0.0], size * delays)
         self.function, self.args, self.convert = function, args, convert
         self.size, self.outputs, self.needs_gil = size, outputs, True
 
@@ -97,8 +125,11 @@ cdef class PythonFunction(Function):
             self.argument = np.empty(self.size)
             self.view = self.argument
         assign(&self.view[0], y, self.size)
+        past = self.read_past(t, y) if self.delays else None
         try:
-            if self.args:
+            if past is not None:
+                result = self.function(t, self.argument, past, *self.args)
+            elif self.args:
                 result = self.function(t, self.argument, *self.args)
             else:
                 result = self.function(t, self.argument)
@@ -113,6 +144,16 @@ cdef class PythonFunction(Function):
             self.unpack(self.convert(result), out)
         self.answered = True
         return 0
+
+    cdef object read_past(self, double t, const double* y):
+        cdef index_t k
+        past = np.empty((self.size, self.delays))
+        cdef double[::1] flat = past.reshape(-1)
+        if self.past is not None:
+            self.past.fill(t, &self.pairs[0])
+        for k in range(flat.shape[0]):
+            flat[k] = self.pairs[2 * k] * y[k // self.delays] + self.pairs[2 * k + 1]
+        return past
 
     cdef bint unpack(self, result, double* out) except -1:
         cdef Py_buffer buffer

@@ -87,7 +87,8 @@ cdef class Timing:
         if code is not None:
             if not code.inputs == len(inputs) + 1 <= MAX_TIMING_INPUTS:
                 raise ValueError("wrong number of inputs")
-            timing.function, timing.data, timing.input_count = code.function, code.data, code.inputs
+            timing.function, timing.data = code.function, code.context
+            timing.input_count = code.inputs
             for index, value in enumerate(inputs, start=1):
                 timing.inputs[index] = value
         timing.origin = clock_at(timing, 0)

@@ -29,6 +29,10 @@ class Pattern:
 
 @final
 class Compiled:
+    address: int
+    data: int
+    inputs: int
+    outputs: int
     def __init__(
         self, address: int, data: int, inputs: int, outputs: int, owner: object
     ) -> None: ...
@@ -39,6 +43,10 @@ class Function:
     error: BaseException | None
     def __init__(self, size: int) -> None: ...
     def __call__(self, t: float, y: Floats) -> Floats: ...
+
+@final
+class Constant(Function):
+    def __init__(self, values: Floats) -> None: ...
 
 @final
 class Formulas(Function):
@@ -53,6 +61,7 @@ class PythonFunction(Function):
         size: int,
         outputs: int,
         convert: Callable[..., Floats],
+        delays: int = 0,
     ) -> None: ...
 
 @final
@@ -78,6 +87,20 @@ class System:
         matrix: Function | None = None,
     ) -> None: ...
     def entries_at(self, t: float, y: Floats) -> Floats: ...
+
+class Past(Function):
+    def serve(self, system: System, resets: Resets | None, other: Function | None) -> None: ...
+    def origins(self) -> Floats: ...
+
+@final
+class Recall(Past):
+    def __init__(self, delays: object, y0: Floats, start: float, close: float) -> None: ...
+
+@final
+class Nodes(Past):
+    def __init__(
+        self, delays: object, y0: Floats, start: float, close: float, room: int, curved: bool
+    ) -> None: ...
 
 @final
 class Timing:

@@ -24,6 +24,7 @@ __all__ = ["check_model", "check_operator"]
 
 _FAULTS = ("negative", "unbalanced", "unused", "ends")
 _ORDER = 0.9
+_ORDER_SLACK = 0.05  # a logarithmic factor, as a distributed order has, looks like 0.03
 _PROBE = {
     "name": "probe",
     "t_end": 4,
@@ -85,7 +86,8 @@ def check_operator(
         varies = "order" in option_defaults(kind) and not fixed
         for extra in [{"order": order} for order in orders] if varies else [{}]:
             made = registry.get_operator(operator, **options, **extra)
-            _check_kernel(made.form().kernel)
+            for stage, _ in made.succession() or [(made, math.inf)]:
+                _check_kernel(stage.form().kernel)
             _check_methods(made)
 
 
@@ -93,7 +95,7 @@ def _check_kernel(kernel: Kernel) -> None:
     _require(kernel.__hash__ is not None, f"{kernel!r} cannot be hashed. Freeze its dataclass.")
     near, nearer = kernel(np.array([1e-12, 1e-14]))
     shown = 1 + math.log(near / nearer) / math.log(100) if near * nearer > 0 else math.nan
-    _require(abs(shown - kernel.order) < 0.02, f"{kernel!r} starts as order {shown:.3g}.")
+    _require(abs(shown - kernel.order) < _ORDER_SLACK, f"{kernel!r} starts as order {shown:.3g}.")
     for shortest, longest, tolerance in ((1e-6, 10.0, 1e-5), (1e-12, 1000.0, 1e-10)):
         weights, rates, spike = checked_exponentials(kernel, shortest, longest, tolerance)
         lags = np.geomspace(shortest, longest, 200)

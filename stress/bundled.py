@@ -11,6 +11,7 @@ import numpy as np
 
 import fracframe as ff
 
+_WITHOUT_AN_ORDER = ("classical", "distributed-order", "multi-term", "piecewise")
 _NEARLY_SINGULAR = 0.05
 _HUGE = 1e6  # times the largest initial value
 
@@ -58,7 +59,7 @@ def _loses_its_root(model, a, y0):
 
 
 def outcomes(orders):
-    operators = [name for name in ff.list_operators() if name != "classical"]
+    operators = [name for name in ff.list_operators() if name not in _WITHOUT_AN_ORDER]
     for name in ff.list_models():
         model = ff.get_model(name)
         for operator in operators:

@@ -13,7 +13,11 @@ OPERATORS = (
     *("classical", "caputo", "caputo", "caputo-fabrizio", "atangana-baleanu", "conformable"),
     *("conformable-caputo", "psi-caputo", "fractal-fractional", "global"),
 )
-SWITCHES = ("dates", "threshold", "band", "doses", "capacity", "campaign", "trigger")
+SWITCHES = ("dates", "threshold", "band", "doses", "capacity", "campaign", "trigger", "reaction")
+# From this seed on, models have delays and rates to the order, and there are further operators.
+WIDER = 10_000
+DELAYS = ("incubation", "immunity", "reaction", "history")
+FURTHER = ("multi-term", "distributed-order", "piecewise", "fractal-fractional")
 
 
 class Case(NamedTuple):
@@ -33,8 +37,12 @@ def case(seed):
     end = _log_uniform(random, 10, 36500)
     numbers = _numbers(random, end)
     parameters = {name: numbers[name.rstrip("0123456789")]() for name in model.parameters}
-    operator = str(random.choice(OPERATORS))
-    keywords = {"t_end": end, "parameters": parameters, **_options(random, operator)}
+    wider, tied = seed >= WIDER, parameters.pop("alpha", None)
+    operator = str(random.choice(OPERATORS + FURTHER[2 * bool(tied) :] * wider))
+    options = (_further_options(random, operator, end) if wider else None) or _options(
+        random, operator
+    )
+    keywords = {"t_end": end, "parameters": parameters, **options}
     return Case(seed, model, operator, keywords, features)
 
 
@@ -67,6 +75,8 @@ def _numbers(random, end):
         "share": lambda: random.uniform(0.05, 0.9),
         "level": lambda: people * _log_uniform(random, 1e-3, 3e-2),
         "supply": lambda: people * _log_uniform(random, 1e-4, 1e-2),
+        "alpha": lambda: 1,
+        "lag": between(0.01, 20),
         "day": lambda: end * random.uniform(0.05, 0.5),
     }
 
@@ -89,6 +99,24 @@ def _options(random, operator):
     return options
 
 
+def _further_options(random, operator, end):
+    orders = sorted(random.uniform(0.1, 1.1, 3).clip(max=1).round(3).tolist())
+    if operator == "multi-term":
+        return {"orders": orders, "coefficients": random.uniform(0.1, 2, 3).tolist()}
+    if operator == "distributed-order":
+        density = str(random.choice(["1", "2*q", "q^3*(1 - q)", "exp(-5*q)"]))
+        return {"orders": [orders[0] / 2, orders[2]], "density": density}
+    if operator == "piecewise":
+        names = [str(name) for name in random.choice(OPERATORS[:7], 3)]
+        ends = [*np.sort(random.uniform(0, end, 2)).tolist(), end]
+        stages = zip(names, ends, strict=True)
+        return {"stages": [{"operator": o, "until": t, **_options(random, o)} for o, t in stages]}
+    if operator == "fractal-fractional":
+        kernel = str(random.choice(["exponential", "mittag-leffler"]))
+        return _options(random, operator) | {"kernel": kernel}
+    return None
+
+
 @lru_cache(maxsize=2)
 def _shape(seed):
     """The equations: 3 to 15 states, with one infective."""
@@ -97,7 +125,9 @@ def _shape(seed):
     chances |= {"vaccine": 0.25, "vectors": 0.2, "water": 0.15, "deaths": 0.3}
     features = [name for name, chance in chances.items() if random.random() < chance]
     if random.random() < 0.4:
-        features += random.choice(SWITCHES, random.integers(1, 3), replace=False).tolist()
+        features += random.choice(SWITCHES[:-1], random.integers(1, 3), replace=False).tolist()
+    if seed * RUNS_A_SHAPE >= WIDER:
+        features += [name for name in (*DELAYS, "powers") if random.random() < 0.35]
     exposed = [f"E{k}" for k in range(random.choice([0, 0, 1, 1, 2, 4]))]
     infectious = [f"I{k}" for k in range(random.choice([1, 1, 2, 4]))]
     chain = [*exposed, *infectious]
@@ -112,6 +142,14 @@ def _shape(seed):
         rate = f"sigma{k}" if state in exposed else f"{len(infectious)}*gamma{k}"
         add(f"{state} -> {following}", f"{rate}*{state}")
     contact, force = "beta0", "J/P"
+    if "powers" in features:
+        contact += "^alpha"
+    if "incubation" in features:
+        force = "J(t - lag0)/P"
+    if "reaction" in features:
+        contact += "*where(J(t - lag1) > level3, share6, 1)"
+    if "immunity" in features:  # those who were recovered a lag ago, and still are
+        add("R -> S", "omega1*R*R(t - lag2)/N0")
     if "seasons" in features:
         contact += "*(1 + amplitude0*cos(2*pi*t/365))"
     if "dates" in features:
@@ -167,7 +205,9 @@ def _shape(seed):
     model = ff.Model(
         name=f"generated-{seed}",
         states=states,
-        parameters=dict.fromkeys(names, 2),
+        parameters=dict.fromkeys(names + ["alpha"] * ("powers" in features), 2),
+        order="alpha" if "powers" in features else None,
+        history={"I0": "exp(t/10)*where(t < -3, 0.5, 2)"} if "history" in features else None,
         definitions=definitions,
         flows=flows,
         transfers=transfers or None,

@@ -24,7 +24,7 @@ FAR_ABOVE = 10
 _SMALLEST = 1e-285  # the atol of infected states, which are held to rtol alone
 SHARES = np.linspace(0, 1, 41)[1:] - 0.00377  # of the run; off any round time
 # Warnings that the numbers are not to be trusted, rather than that they may not be what was meant.
-DOUBTS = ("times the tolerance", "double precision", "flips too fast", "in doubt")
+DOUBTS = ("times the tolerance", "double precision", "flips too fast", "in doubt", "good only")
 ILL_POSED = ("turns singular", "jump at the start has no end", "no root that continues")
 
 
@@ -61,7 +61,7 @@ def trial(seed):
     if not smooth:  # a state that meets 0 at a switch has no relative error to speak of there
         atol = atol + RTOL * _size_near_zero(tight, t)
     error, outside = in_tolerances(solution.y, tight.y, atol), np.nan
-    if case.operator == "classical" and smooth:
+    if case.operator == "classical" and smooth and not {*case.features} & {*epidemics.DELAYS}:
         right = in_logarithms(case, t, 1e-13)
         outside = in_tolerances(solution.y, right, atol)
         if outside > FAR_ABOVE and in_tolerances(in_logarithms(case, t, 3e-13), right, atol) > 1:
@@ -125,9 +125,11 @@ def _doubts(solution):
 def _is_ill_posed(case, error):
     """Only an instantaneous term can make these models so, and a tight run must agree on when."""
     options = {k: v for k, v in case.keywords.items() if k not in _of_model(case)}
-    form = ff.get_operator(case.operator, **options).form()
+    operator = ff.get_operator(case.operator, **options)
+    forms = [one.form() for one, _ in operator.succession() or [(operator, None)]]
     went_negative = any("went negative" in text for text in error.partial.warnings)
-    singular = form.instantaneous and any(reason in str(error) for reason in ILL_POSED)
+    singular = any(form.instantaneous for form in forms)
+    singular &= any(reason in str(error) for reason in ILL_POSED)
     if not (singular or (went_negative and "blows up" in str(error))):
         return False
     try:
@@ -168,7 +170,7 @@ def report(trials):
     return not faults
 
 
-def main(runs=10_000, first=0, workers=None):
+def main(runs=12_000, first=0, workers=None):
     with ProcessPoolExecutor(workers) as pool:
         seeds = range(first, first + runs)
         return report(list(pool.map(trial, seeds, chunksize=epidemics.RUNS_A_SHAPE)))

@@ -18,6 +18,7 @@ DATA = Path(__file__).with_name("samples")
 CASES = json.loads((DATA / "trajectories.json").read_text())
 TIGHT = {"rtol": 1e-11, "atol": 1e-14}
 DECAY = ff.Model(states={"y": 1}, parameters={"rate": -1}, equations={"y": "rate*y"}, t_end=5)
+FRACTIONAL = sorted(set(ff.list_operators()) - {"classical", "piecewise"})
 
 may_warn = pytest.mark.filterwarnings("ignore::fracframe.FracframeWarning")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals")
@@ -26,6 +27,12 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signa
 def mittag(z, order, second=1.0):
     values = np.real(mittag_leffler(np.asarray(z, dtype=complex), order, second))
     return np.where(np.equal(z, 0), 1 / math.gamma(second), values)
+
+
+def at_order(operator, order):
+    """The options of any operator of one equation, with about this order."""
+    mixtures = {"multi-term": [order, order / 2], "distributed-order": [order / 2, order]}
+    return {"orders": mixtures[operator]} if operator in mixtures else {"order": order}
 
 
 def relative_error(values, exact):

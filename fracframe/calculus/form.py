@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from fracframe.calculus.kernels import Kernel
+from fracframe.calculus.kernels import Kernel, PowerKernel
+from fracframe.calculus.mixture import Mixture, terms_of, terms_of_density
 from fracframe.formulas.nodes import SWITCHING, TIME, Call, Node, names_in, walk
 from fracframe.formulas.parser import parse
 from fracframe.support.errors import InputError, shorten, unknown
@@ -63,6 +65,22 @@ class VolterraForm:
         else:
             size = positive(normalization, "normalization")
         return cls(kernel, instantaneous=(1 - order) / size, scale=order / size, start=start)
+
+    @classmethod
+    def mixture(cls, orders: Sequence[float], weights: Sequence[float] | str) -> VolterraForm:
+        """A weighted sum of Caputo derivatives, of orders from 0 to 1.
+
+        If `weights` is a formula in q, it is their density from `orders[0]` to `orders[1]`.
+        """
+        terms = (
+            terms_of_density(orders, weights)
+            if isinstance(weights, str)
+            else terms_of(orders, weights)
+        )
+        if len(terms) > 1:
+            return cls(Mixture(tuple(terms), tuple(terms.values())))
+        ((order, weight),) = terms.items()
+        return cls(PowerKernel(order), scale=1 / weight)
 
 
 @lru_cache(maxsize=256)

@@ -22,6 +22,11 @@ class Group(NamedTuple):
     form: VolterraForm
     timing: Timing
 
+    @property
+    def has_layer(self) -> bool:
+        """Whether the factor of f in a*F is infinite at the start, which y then takes to leave."""
+        return self.form.instantaneous > 0 and self.timing.weight_power < 1
+
 
 def make_groups(
     operator: Operator, states: Sequence[str], start: float, span: float, unit: float
@@ -43,7 +48,12 @@ def _group(
 ) -> Group:
     timing = make_timing(form.clock, form.weight, start, span, unit)
     power = timing.weight_power
-    if power < 1 and (form.instantaneous or form.kernel.order + power <= 1 + 1e-9):
+    if power < 1 and form.instantaneous and form.start == "continuous":
+        raise InputError(
+            f"The weight {form.weight!r} is infinite at t = {start:g}, where a continuous start "
+            'needs its value. Use start="jump", start later, or choose a finite weight.'
+        )
+    if power < 1 and not form.instantaneous and form.kernel.order + power <= 1 + 1e-9:
         raise InputError(
             f"The weight {form.weight!r} is infinite at t = {start:g}, so much so for this "
             "operator that y would be too. Start later, or choose a finite weight."

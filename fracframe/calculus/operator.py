@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fracframe.calculus.form import VolterraForm
-from fracframe.calculus.kernels import HIGHEST_ORDER
+from fracframe.calculus.kernels import HIGHEST_ORDER, PowerKernel
 from fracframe.support.errors import InputError, blaming, listing, unknown
 from fracframe.support.options import build, options_of
 from fracframe.support.validation import by_name, finite
@@ -20,10 +20,12 @@ class Operator(ABC):
     """A derivative. Subclass it as a frozen dataclass whose fields are its options.
 
     Set `name`, and state the equivalent integral equation in `form`. A field called `order` is
-    checked to lie above 0 and not above `max_order`.
+    checked to lie above 0 and not above `max_order`. `aliases` are what papers call it; a user who
+    asks for one of those is pointed to `name`.
     """
 
     name: ClassVar[str]
+    aliases: ClassVar[tuple[str, ...]] = ()
     max_order: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
@@ -38,12 +40,19 @@ class Operator(ABC):
                     f"The order of {self.name} must be above 0 and {limit}, not {order:g}."
                 )
         with blaming(f"The operator {self.name}"):
-            if not isinstance(self.form(), VolterraForm):
+            if not self.succession() and not isinstance(self.form(), VolterraForm):
                 raise TypeError("form must return a VolterraForm")
 
     @abstractmethod
     def form(self) -> VolterraForm:
         """The integral equation that "this operator applied to y equals f" stands for."""
+
+    def succession(self) -> Sequence[tuple[Operator, float]]:
+        """For an operator that is others in turn: each, with the time until which it holds.
+
+        Each stage is a run of its own, from the last one's final state. Most operators have none.
+        """
+        return ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,6 +76,16 @@ def operator_options(operator: Operator) -> dict[str, Any]:
     orders = [options_of(member)["order"] for member in operator.members]
     order = orders if operator.states is None else dict(zip(operator.states, orders, strict=True))
     return {**options_of(operator.members[0]), "order": order}
+
+
+def orders_of(operator: Operator) -> tuple[float, ...]:
+    """Its order, or that of each state. The ordinary derivative has 1, and a mixture none."""
+    if isinstance(operator, OrderPerState):
+        return tuple(order for member in operator.members for order in orders_of(member))
+    if hasattr(operator, "order"):
+        return (operator.order,)
+    form = operator.form()
+    return (1.0,) if form.kernel == PowerKernel(1.0) and not form.instantaneous else ()
 
 
 def operator_class(operator: Operator) -> type[Operator]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,9 @@ from numpy.typing import ArrayLike
 from fracframe.calculus.kernels import ExponentialSum, Kernel, checked_exponentials
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
+
+_MOST_ITERATIONS = 100
+_NEARLY = 1e-9  # a correction this small leaves its square
 
 
 @dataclass(frozen=True)
@@ -38,32 +40,50 @@ class Resolvent(Kernel):
             raise InputError(
                 "A derivative needs a kernel whose exponentials have positive weights."
             )
-        rates, place = np.unique(rates[weights > 0], return_inverse=True)
-        weights = np.bincount(place, self.scale * weights[weights > 0]).astype(float)
         direct = self.instantaneous + self.scale * spike
-        gaps = np.append(np.diff(rates), [2 * weights.sum() / direct] if direct else [])
-        zeros, distances = _zeros(weights, rates, direct, gaps)
-        residues = 1 / (zeros * ((weights / distances) / distances).sum(axis=1))
-        steady = 1 / (direct + (weights / rates).sum()) if rates[0] else 0.0
-        return ExponentialSum(
-            np.append(steady, residues), np.append(0.0, zeros), 0.0 if direct else 1 / weights.sum()
-        )
+        return resolved(ExponentialSum(self.scale * weights, rates, direct))
+
+
+def resolved(terms: ExponentialSum) -> ExponentialSum:
+    """The sum whose transform is 1/(p G), for the transform G of this one."""
+    alive, direct = terms.weights > 0, terms.instantaneous
+    rates, place = np.unique(terms.rates[alive], return_inverse=True)
+    weights = np.bincount(place, terms.weights[alive]).astype(float)
+    gaps = np.append(np.diff(rates), [2 * weights.sum() / direct] if direct else [])
+    zeros, distances = _zeros(weights, rates, direct, gaps)
+    residues = 1 / ((weights / distances) * (zeros[:, None] / distances)).sum(axis=1)
+    if rates[0]:
+        steady = 1 / (direct + (weights / rates).sum())
+        residues, zeros = np.append(steady, residues), np.append(0.0, zeros)
+    elif not len(zeros):
+        residues = zeros = np.zeros(1)
+    return ExponentialSum(residues, zeros, 0.0 if direct else 1 / weights.sum())
 
 
 def _zeros(weights: Floats, rates: Floats, direct: float, gaps: Floats) -> tuple[Floats, Floats]:
-    """The x with G(-x) = 0, and rates - x. Each is sought from its nearer pole, to keep digits."""
+    """The x with G(-x) = 0, and rates - x. Each is sought from its nearer pole, to keep digits.
+
+    G times the distance from that pole is smooth, so Newton's method within a bracket is quick.
+    """
     index = np.arange(len(gaps))
-
-    def value(anchors: Floats, offsets: Floats) -> Floats:
-        return np.asarray(direct + (weights / (anchors - offsets[:, None])).sum(axis=1))
-
-    upper = value(rates - rates[index, None], gaps / 2) < 0
-    upper &= index + 1 < len(rates)
+    inner = index + 1 < len(rates)
+    middles = direct + (weights / (rates - rates[index, None] - gaps[:, None] / 2)).sum(axis=1)
+    upper = inner & (middles < 0)
     anchors, sides = rates - rates[index + upper, None], np.where(upper, -1.0, 1.0)
-    low, high = np.log(gaps) - 250, np.log(gaps) - math.log(2) * (index + 1 < len(rates))
-    for _ in range(62):
-        middle = (low + high) / 2
-        beyond = sides * value(anchors, sides * np.exp(middle)) > 0
-        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    offsets = sides * np.exp(low)
-    return rates[index + upper] + offsets, anchors - offsets[:, None]
+    own, others = weights[index + upper], np.where(anchors == 0, 0.0, weights)
+    low, high = np.zeros(len(gaps)), np.where(inner, gaps / 2, gaps)
+    x = high / 2
+    for _ in range(_MOST_ITERATIONS):
+        inverses = 1 / (anchors - (sides * x)[:, None])
+        terms = others * inverses
+        rest = sides * (direct + terms.sum(axis=1))
+        bend = (terms * (x[:, None] * inverses)).sum(axis=1)
+        beyond = x * rest > own
+        low, high = np.where(beyond, low, x), np.where(beyond, x, high)
+        with np.errstate(all="ignore"):
+            better = (own + x * bend) / (rest + bend)
+        settled = np.abs(better - x) <= _NEARLY * x
+        x = np.where(settled | ((low <= better) & (better <= high)), better, (low + high) / 2)
+        if settled.all():
+            break
+    return rates[index + upper] + sides * x, anchors - (sides * x)[:, None]

@@ -18,6 +18,7 @@ from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.parser import parse, resolve_name
 from fracframe.modeling.model import Model
 from fracframe.running import registry
+from fracframe.running.composing import assumed_end
 from fracframe.support.csv_files import require_csv_path
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike, require_writable, rescuing, same_file
@@ -77,7 +78,11 @@ METHOD = together(
 
 def get_model(name: str) -> Model:
     """The model of a command that is decorated with MODEL."""
-    model, infected = registry.get_model(name), click.get_current_context().meta.get(_INFECTED)
+    model, context = registry.get_model(name), click.get_current_context()
+    flags, infected = context.params, context.meta.get(_INFECTED)
+    endless = "t_end" in flags and flags["t_end"] is None and flags.get("t_eval") is None
+    if endless and model.t_end is None and registry.is_sbml(name):
+        model = model.replace(t_end=assumed_end(name, model))
     return model if infected is None else model.replace(infected=split(infected))
 
 

@@ -114,7 +114,8 @@ def _past_a_row(
 def _at_order_one(objective: Objective, near: Point, search: Search) -> Point | None:
     """By a search of its own, since the peak with memory may lie far from it."""
     predictor, is_order = objective.predictor, objective.predictor.is_order
-    if not (is_order & (predictor.ranges.low <= 1) & (predictor.ranges.high >= 1)).any():
+    can_be_one = (predictor.ranges.low <= 1) & (predictor.ranges.high >= 1)
+    if not (is_order.any() and can_be_one[is_order].all()):
         return None
     one = predictor.ranges.shares(np.ones(len(is_order)))
     points = _starting_points(

@@ -13,7 +13,7 @@ from fracframe.formulas.nodes import Node
 from fracframe.formulas.parser import parse
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.spec import RunSpec
-from fracframe.studies.counters import with_counter
+from fracframe.studies.counters import Counted, with_counter
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.spelling import plain
 
@@ -44,9 +44,9 @@ def kind_of(text: str) -> Kind:
 
 def observed(
     model: Model, observe: Mapping[str, str], spec: RunSpec
-) -> tuple[Model, list[Observable]]:
+) -> tuple[Counted, list[Observable]]:
     """The model with a counter for each accumulation, and the formulas in its terms."""
-    found = []
+    found, counted = [], Counted(model)
     for name, given in observe.items():
         text, kind = str(given), kind_of(given)
         if kind is Kind.COUNT and not _ACCUMULATION.search(text):  # a bare flow
@@ -56,7 +56,7 @@ def observed(
             if not (depths < 0).any():
                 raise InputError(f"A bracket is never closed in {shorten(text)}.")
             end = match.end() + int(np.argmax(depths < 0))
-            model, counter, _ = with_counter(model, text[match.end() : end], spec.keywords())
-            text = text[: match.start()] + counter + text[end + 1 :]
-        found.append(Observable(name, kind, parse(text, structure_of(model).names)))
-    return model, found
+            counted = with_counter(counted, text[match.end() : end], spec)
+            text = text[: match.start()] + counted.latest + text[end + 1 :]
+        found.append(Observable(name, kind, parse(text, structure_of(counted.model).names)))
+    return counted, found

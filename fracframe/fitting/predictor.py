@@ -20,14 +20,14 @@ from fracframe.fitting.ranges import Ranges
 from fracframe.fitting.targets import Windows
 from fracframe.formulas.nodes import TIME, is_condition, names_in, walk
 from fracframe.methods.base import Begun
-from fracframe.methods.setup import Mesh, Wishes
+from fracframe.methods.setup import Mesh
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running import registry
 from fracframe.running.job import Job
 from fracframe.running.runner import prepare
 from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import RunSpec
-from fracframe.studies.counters import padded_for_counters
+from fracframe.studies.counters import Counted, padded_for_counters
 from fracframe.studies.inputs import Input, spec_with
 from fracframe.studies.parallel import in_order, thread_count
 from fracframe.support.errors import FracframeError, SolverError
@@ -53,10 +53,10 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class Predictor:
-    """`model` is `plain` with a counter for each accumulation. Arguments are shares of `ranges`."""
+    """`counted` is `plain` with a counter for each accumulation. Arguments are shares of ranges."""
 
     plain: Model
-    model: Model
+    counted: Counted
     spec: RunSpec
     inputs: Sequence[Input]
     ranges: Ranges
@@ -66,10 +66,8 @@ class Predictor:
     @classmethod
     def of(cls, question: Question, start: float = 0.0) -> Predictor:
         plain, spec, inputs, ranges, warnings = freed(question)
-        model, observables = observed(plain, question.observe, spec)
-        spec = spec.varied(
-            **padded_for_counters(spec.keywords(), plain, model) | {"t_start": start}
-        )
+        counted, observables = observed(plain, question.observe, spec)
+        spec = padded_for_counters(spec, counted).varied(t_start=start)
         method: type = registry.find_method(spec.method)
         options = dict(spec.options)
         if "rtol" in option_defaults(method):
@@ -77,8 +75,12 @@ class Predictor:
         if "estimate_error" in option_defaults(method):  # only the final run pays for it
             options["estimate_error"] = False
         return cls(
-            plain, model, replace(spec, options=options), inputs, ranges, observables, warnings
+            plain, counted, replace(spec, options=options), inputs, ranges, observables, warnings
         )
+
+    @property
+    def model(self) -> Model:
+        return self.counted.model
 
     @property
     def names(self) -> list[str]:
@@ -90,7 +92,7 @@ class Predictor:
 
     @property
     def is_order(self) -> Mask:
-        return np.array([one[1:] == ("option", "order") for one in self.inputs], dtype=bool)
+        return np.array([one.is_an_order for one in self.inputs], dtype=bool)
 
     @property
     def is_switch(self) -> Mask:
@@ -123,14 +125,14 @@ class Predictor:
 
     def job(self, shares: Floats, windows: Windows, mesh: Mesh | None = None) -> Job:
         spec = replace(self.spec_at(shares), t_end=windows.times[-1], t_eval=windows.times)
-        return prepare(self.model, spec, Wishes(mesh=mesh))
+        return prepare(self.model, spec, self.counted.wishes._replace(mesh=mesh))
 
     def solution(self, shares: Floats, end: float) -> Solution:
         """With an estimate of its error, if the method can give one."""
         spec = self.spec_at(shares).varied(t_end=end)
         if "estimate_error" in spec.options:
             spec = spec.varied(estimate_error=True)
-        return prepare(self.model, spec).execute()
+        return prepare(self.model, spec, self.counted.wishes).execute()
 
     def predict(self, shares: Floats, windows: Windows, mesh: Mesh | None = None) -> Prediction:
         _core.stop_if_abandoned()
@@ -157,21 +159,14 @@ class Predictor:
 
     def _read(self, solution: Solution, windows: Windows) -> Prediction:
         path, counters = trajectory_of(solution), len(structure_of(self.plain).states)
-        assert solution.model is not None
-        evaluate = structure_of(solution.model).evaluate
-
-        def value(one: Observable, t: Floats, y: Floats) -> Floats:
-            known = {**path.constants, **dict(zip(solution.states, y, strict=True)), TIME: t}
-            return np.asarray(evaluate(one.formula, known))
-
         means, t = np.empty(windows.closes.shape), windows.times
         for row, one, opens, closes in zip(means, self.observables, *windows[1:], strict=True):
             y = solution.y[:, closes]
             if one.kind is Kind.COUNT:
                 y[counters:] -= solution.y[counters:, opens]
-            row[:] = value(one, t[closes], y)
+            row[:] = path.evaluate(one.formula, t[closes], y)
             if one.kind is Kind.TOTAL:
-                row -= value(one, t[opens], solution.y[:, opens])
+                row -= path.evaluate(one.formula, t[opens], solution.y[:, opens])
         if not np.abs(means).max() < 1e100:
             raise SolverError("An observed formula is not finite along the solution.")
         return Prediction(means, path.mesh)
@@ -190,7 +185,8 @@ class Predictor:
         """
         moving = np.ones(len(shares), dtype=bool) if moving is None else moving
         values, order = self.ranges.values(shares), self.is_order & moving
-        if mesh is not None and order.any() and _ROUGH_ORDER < values[order][0] <= 1:
+        order &= (values > _ROUGH_ORDER) & (values <= 1)
+        if mesh is not None and order.any():
             below = self.ranges.shares(np.where(order, _ROUGH_ORDER, values))
             with suppress(FracframeError):
                 mesh = self.predict(below, windows).mesh

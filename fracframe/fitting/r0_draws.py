@@ -14,6 +14,7 @@ from fracframe.formulas.nodes import TIME, Call, Name, Node, Number
 from fracframe.formulas.parser import parse
 from fracframe.formulas.printing import as_text
 from fracframe.modeling.model import Model, structure_of
+from fracframe.running.orders import tied
 from fracframe.studies.inputs import spec_with
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
@@ -27,7 +28,7 @@ def r0_draws(predictor: Predictor, values: Floats) -> Floats:
     rows, which = np.unique(values.reshape(-1, values.shape[-1]), axis=0, return_inverse=True)
 
     def exact(row: Floats) -> NextGeneration:
-        spec = spec_with(predictor.spec, predictor.inputs, row.tolist())
+        spec = tied(model, spec_with(predictor.spec, predictor.inputs, row.tolist()))
         return next_generation(model, spec.parameters, initial=spec.initial)
 
     # A formula takes all draws at once. It is believed if it holds at the ends of each range.

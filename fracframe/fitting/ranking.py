@@ -23,7 +23,7 @@ from fracframe.fitting.result import Fit, diagnoses_of
 from fracframe.fitting.targets import Targets, targets_of
 from fracframe.running import registry
 from fracframe.running.spec import ModelLike, OperatorLike
-from fracframe.studies.inputs import for_operator, spec_for_operator
+from fracframe.studies.inputs import for_operator, is_the_order, spec_for_operator
 from fracframe.support.errors import InputError, SolverError, warn
 from fracframe.support.options import option_defaults
 from fracframe.support.validation import finite
@@ -86,9 +86,7 @@ def rank_operators(
             continue
         fits.append((name, whole))
         scores = {"aic": whole.aic, "bic": whole.bic, "holdout_rmse": _tail_error(early, targets)}
-        rows.append(
-            {"operator": name, "order": whole.estimates.get("order"), **scores, "fit": whole}
-        )
+        rows.append({"operator": name, "order": _order_of(whole), **scores, "fit": whole})
     for name, whole in fits:
         # That a beaten operator leaves a pattern in its residuals is no news.
         beaten = whole.aic > min(other.aic for _, other in fits)
@@ -108,9 +106,19 @@ def _under(question: Question, operator: OperatorLike, kinds: Sequence[type]) ->
     kind: type = registry.find_operator(operator)
     spec = spec_for_operator(question.spec, kind, kinds).varied(operator=operator)
     free = for_operator(question.free, kind, kinds)
-    unset = isinstance(operator, str | type) and "order" not in {*free, *spec.options}
-    free |= {"order": _ORDERS} if unset and "order" in option_defaults(kind) else {}
+    orders = [key for key in free if is_the_order(question.model, key)]
+    if "order" not in option_defaults(kind):
+        free = {key: ends for key, ends in free.items() if key not in orders}
+    elif isinstance(operator, str | type) and not orders and "order" not in spec.options:
+        free["order"] = _ORDERS
     return replace(question, spec=spec, free=free)
+
+
+def _order_of(fit: Fit) -> float | None:
+    """The fitted order, under whatever name; None if there are several, or none."""
+    model = fit.solution.model
+    found = [value for key, value in fit.estimates.items() if model and is_the_order(model, key)]
+    return found[0] if len(found) == 1 else None
 
 
 def _tail_error(early: Estimate, targets: Targets) -> float:

@@ -6,6 +6,7 @@ switches that flip to and fro.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -50,6 +51,13 @@ def vouched_for(attempt: Attempt, estimate_error: bool) -> Integration:
     if estimate_error:
         result.estimate = partial(_estimate, setup, asked, used, result, None)
     return result
+
+
+def against(
+    setup: Setup, asked: Limits, result: Integration, run: Callable[[Limits], Integration]
+) -> Callable[[Floats], Estimate]:
+    """The estimate of a result's error, from another way of running the whole."""
+    return lambda t: _estimate(setup, asked, asked, result, run(_checking(asked)), t)
 
 
 def _loosened(setup: Setup, asked: Limits, failed: Integration) -> tuple[Integration, Limits]:

@@ -13,7 +13,7 @@ from fracframe.methods import plan
 from fracframe.methods.base import Integration
 from fracframe.methods.dense import Polynomials, only_start
 from fracframe.methods.failures import explain
-from fracframe.methods.setup import NO_TIMES, Mesh, Setup
+from fracframe.methods.setup import CLOSE_MARGINS, NO_TIMES, Mesh, Setup
 from fracframe.methods.tableau import tableau
 from fracframe.support.validation import Floats
 
@@ -59,13 +59,24 @@ class Attempt:
         memories = [plan.memory_of(g, self.share * setup.timing.total, tolerance) for g in groups]
         if powers is not None:
             bounds[3, 0] = max(bounds[3, 0], setup.t_start + max(one.offset for one in memories))
+        self.memories = tuple(memories)
         self.solver = self._solver(memories)
 
     def _solver(self, memories: list[plan.Memory]) -> _core.Radau:
         setup, equations = self.setup, self.setup.equations
         y0, atol, states = setup.y0, self.limits.atol, len(setup.y0)
         switched = equations.make_switched
-        self.system, guards, edges = (setup.system, None, 0) if switched is None else switched()
+        if switched is not None:
+            self.system, guards, edges = switched()
+        else:  # the setup's own has no past, and keeps any error of f for the message
+            self.system = equations.make_system(True) if equations.delays else setup.system
+            guards, edges = None, 0
+        resets = None if equations.make_resets is None else equations.make_resets()
+        self.past = None
+        if equations.delays is not None:
+            close = CLOSE_MARGINS * setup.margin
+            self.past = _core.Recall(equations.delays.slots(4 * close), y0, setup.t_start, close)
+            self.past.serve(self.system, resets, guards)
         if extra := self.system.size - states:
             memories.append(plan.positions(states, extra, setup.timing.native))
             y0, atol = np.append(y0, np.zeros(extra)), np.append(atol, np.zeros(extra))
@@ -74,20 +85,21 @@ class Attempt:
         step = _core.Collocation(
             self.system, tableau(), memories, y0, slopes, self.tolerance, states
         )
-        resets = None if equations.make_resets is None else equations.make_resets()
         return _core.Radau(step, self._plan(), guards, edges, resets)
 
     def _plan(self) -> plan.Plan:
         setup, limits, (times, clock, before, after) = self.setup, self.limits, self.bounds
         steady = setup.equations.autonomous and all(g.timing.plain_weight for g in setup.groups)
-        transfer = setup.schedule.transfer
+        transfer, delays = setup.schedule.transfer, setup.equations.delays
+        steady = steady and (delays is None or delays.steady)
         return plan.Plan(
             clock,
             before,
             after,
             None if transfer is None else lambda index, y: transfer(times[index], y),
             setup.t_start,
-            not steady,
+            setup.margin,
+            not steady or delays is not None,
             self.share * setup.timing.total,
             limits.max_step or (math.inf if steady else setup.timing.span / _FORCED_STEPS),
             min(limits.max_steps, _STORED_NUMBERS // (9 * len(setup.y0) + 3)),
@@ -110,13 +122,15 @@ class Attempt:
             failure = explain(outcome, setup, end, y)
         if not len(table):
             return Integration(only_start(setup.t_start, setup.y0), stats, failure)
+        dense = Polynomials(table, setup.timing, end, *self._marks(marks), setup.unseen)
+        warnings = list(self._about_switches()) if solver.switched else []
         return Integration(
-            Polynomials(table, setup.timing, end, *self._marks(marks)),
+            dense,
             stats,
             failure,
             self.tolerance.went_negative,
-            list(self._about_switches()) if solver.switched else [],
-            None if solver.switched else Mesh(table[:, 2].copy(), self.share, self.bounds.shape[1]),
+            warnings + list(self._about_layer(dense)) if dense.unseen else warnings,
+            None if solver.switched or self.past else self._mesh(table),
             switch_times=self._switch_times(marks),
             averaged=solver.ripple > FAR_ABOVE,
             flips=solver.flips(),
@@ -124,14 +138,18 @@ class Attempt:
             traced=setup.equations.traced,
             rebound=self.tolerance.rebound,
             underflowed=self.tolerance.underflowed,
+            past=self.past,
         )
+
+    def _mesh(self, table: Floats) -> Mesh:
+        return Mesh(table[:, 2].copy(), self.share, self.bounds.shape[1])
 
     def _times(self, clock: Floats | float) -> Floats:
         return self.setup.t_start + self.setup.timing.native.elapsed(clock)
 
     def _switch_times(self, marks: Floats) -> Floats:
         breaks = self.setup.schedule.breaks
-        if not self.solver.switched:
+        if not (self.solver.switched or self.past):
             return breaks
         return np.union1d(breaks, self._times(marks[marks[:, 0] < 0, 1]))
 
@@ -146,6 +164,25 @@ class Attempt:
         times, later = np.maximum.accumulate(times[hard]), rows[1:][hard]
         last = np.diff(times, append=np.inf) > 0  # of those that the time cannot tell apart
         return times[last], np.concatenate([setup.y0[None], rows[:1], later[last]])
+
+    def _about_layer(self, dense: Polynomials) -> Iterator[str]:
+        """A state that is infinite at the start loses digits, and what came before the offset."""
+        setup = self.setup
+        missed = [
+            group.form.scale * one.offset / (one.direct * group.timing.weight_power)
+            if group.has_layer
+            else 0.0
+            for group, one in zip(setup.groups, self.memories, strict=True)
+        ]
+        errors = np.abs(dense.after_start() - setup.y0) * (setup.by_state(missed) + math.ulp(1))
+        sizes = np.abs(dense.sampled()[1]).max(axis=0)
+        excess = errors / (self.limits.atol + self.rtol * sizes + math.ulp(0))
+        if excess.max() > FAR_ABOVE:
+            yield (
+                f"{setup.states[excess.argmax()]} is infinite at the start, as the weight of f is, "
+                f"and is good only to about {errors[excess.argmax()]:.0e} after that. A dimension "
+                "nearer to 1 avoids it."
+            )
 
     def _about_switches(self) -> Iterator[str]:
         if self.solver.ripple > FAR_ABOVE:

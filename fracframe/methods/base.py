@@ -45,6 +45,7 @@ class Integration:
     averaged: bool = False  # a switch's flips were, at more than the tolerance
     rebound: float = 1.0  # the most that a traced state has regrown by, in all its waves
     underflowed: bool = False  # a traced state
+    past: _core.Past | None = None  # that its delays were read from
 
 
 class Begun(NamedTuple):
@@ -58,9 +59,11 @@ class Method(ABC):
     """A way to step. Subclass it as a frozen dataclass whose fields are its options.
 
     Set `name` and define `solve`. Override `accepts` if it does not serve every operator.
+    `aliases` are what papers call it; a user who asks for one of those is pointed to `name`.
     """
 
     name: ClassVar[str]
+    aliases: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def accepts(cls, form: VolterraForm) -> bool:
@@ -88,6 +91,10 @@ class Integrator(ABC):
     @abstractmethod
     def integrate(self, setup: Setup) -> Integration: ...
 
+    def as_a_whole(self, setup: Setup, run: Callable[[Integrator], Integration]) -> Integration:
+        """`run` solves several setups in turn. Any estimate of the error is to span them all."""
+        return run(self)
+
 
 class BundledMethod(Method, Integrator):
     """A method on the compiled core, which has a dense output of its own."""
@@ -113,9 +120,9 @@ class _PluginMethod(Integrator):
     method: Method
 
     def check(self, setup: Setup) -> None:
-        if setup.has_transfers or len(setup.groups) > 1:
+        if setup.has_transfers or setup.equations.delays or len(setup.groups) > 1:
             raise InputError(
-                f"{self.method.name} takes no transfers, and only one order. Use radau."
+                f"{self.method.name} takes no transfers or delays, and only one order. Use radau."
             )
 
     def integrate(self, setup: Setup) -> Integration:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class Dense(ABC):
     end: float
     curved = False  # between samples
     whole = True  # no step was dropped
+    unseen = 0.0
 
     @abstractmethod
     def __call__(self, t: Floats) -> Floats:
@@ -63,6 +65,7 @@ class Polynomials(Dense):
     end: float
     mark_times: Floats
     marks: Floats  # y0, and y just after the start; then y after each break
+    unseen: float = 0.0  # the time after the start in which there are no samples
 
     def __post_init__(self) -> None:
         self.start = self.timing.start
@@ -90,7 +93,8 @@ class Polynomials(Dense):
         t = self.start + self.timing.native.elapsed(clock.ravel())
         before_breaks = self.mark_times - 64 * math.ulp(max(abs(self.start), abs(self.end)))
         t = np.concatenate([t, self.mark_times, before_breaks, [self.end]])
-        return np.unique(t.clip(self.start, self.end))
+        t = np.unique(t.clip(min(self.start + self.unseen, self.end), self.end))
+        return np.append(self.start, t) if self.unseen else t
 
     def after_start(self) -> Floats:
         return np.asarray(self.marks[1])
@@ -166,6 +170,39 @@ class Lines(Dense):
 
     def after_start(self) -> Floats:
         return np.asarray(self.limits[0])
+
+
+class Stages(Dense):
+    """Runs that follow each other."""
+
+    def __init__(self, parts: Sequence[Dense]) -> None:
+        self.parts, self.start, self.end = parts, parts[0].start, parts[-1].end
+        self.curved = any(part.curved for part in parts)
+
+    def stage_at(self, t: Floats) -> Indices:
+        return np.searchsorted([part.start for part in self.parts[1:]], t, "right")
+
+    def __call__(self, t: Floats) -> Floats:
+        stages, rows = self.stage_at(t), np.empty((len(t), len(self.after_start())))
+        for stage in np.unique(stages).tolist():
+            rows[stages == stage] = self.parts[stage](t[stages == stage])
+        return rows
+
+    def default_output(self) -> tuple[Floats, Floats]:
+        t = self._up_to_end([part.default_output()[0] for part in self.parts])
+        return t, self(t)
+
+    def samples(self) -> Floats:
+        rounding = 64 * math.ulp(max(abs(self.start), abs(self.end)))
+        jumped = np.array([part.start + rounding for part in self.parts if not part.unseen])
+        return self._up_to_end([jumped, *(part.samples() for part in self.parts)])
+
+    def _up_to_end(self, times: Sequence[Floats]) -> Floats:
+        t = np.unique(np.concatenate(times))
+        return np.append(t[t < self.end], self.end)
+
+    def after_start(self) -> Floats:
+        return self.parts[0].after_start()
 
 
 def only_start(start: float, y0: Floats) -> Lines:

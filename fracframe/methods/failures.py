@@ -10,7 +10,7 @@ from fracframe.support.errors import listing
 from fracframe.support.validation import Floats
 
 _NEARLY_SINGULAR = 0.05
-_LARGEST_EIGENproblemLEM = 1000
+_LARGEST_EIGENPROBLEM = 1000
 
 
 def feedback_eigenvalues(setup: Setup, t: float, y: Floats, least: float) -> Floats:
@@ -21,7 +21,7 @@ def feedback_eigenvalues(setup: Setup, t: float, y: Floats, least: float) -> Flo
         else 0.0
         for group in setup.groups
     ]
-    if not any(gains) or len(y) > _LARGEST_EIGENproblemLEM:
+    if not any(gains) or len(y) > _LARGEST_EIGENPROBLEM:
         return np.empty(0)
     matrix = setup.by_state(gains)[:, None] * setup.jacobian(t, y)
     diagonal = matrix.diagonal()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -11,14 +12,23 @@ import numpy as np
 
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import PowerKernel
-from fracframe.methods.base import BundledMethod, Estimate, Integration
+from fracframe.methods.base import BundledMethod, Estimate, Integration, Integrator
 from fracframe.methods.dense import Dense
+from fracframe.methods.differences import grunwald_letnikov, l1
 from fracframe.methods.grid import Grid
 from fracframe.methods.noise import Noise
 from fracframe.methods.radau import require_flag
 from fracframe.methods.setup import Setup
 from fracframe.methods.stepping import Run, Scheme
-from fracframe.methods.weights import RECTANGLE, THREE_STEP, TRAPEZOID, TWO_STEP, memoryless_height
+from fracframe.methods.weights import (
+    BACKWARD,
+    RECTANGLE,
+    THREE_STEP,
+    TRAPEZOID,
+    TWO_STEP,
+    Rule,
+    memoryless_height,
+)
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats, count, positive, require_memory
 
@@ -46,14 +56,22 @@ class FixedStep(BundledMethod):
 
     def integrate(self, setup: Setup) -> Integration:
         grid = Grid(setup, self.step)
-        result = self.run(grid)
+        dividing = replace(self, step=grid.step) if self.estimate_error else self
+        return dividing._estimated(self.run(grid), lambda finer: finer.integrate(setup))
+
+    def as_a_whole(self, setup: Setup, run: Callable[[Integrator], Integration]) -> Integration:
+        return self._estimated(run(replace(self, estimate_error=False)), run)
+
+    def _estimated(
+        self, result: Integration, run: Callable[[Integrator], Integration]
+    ) -> Integration:
         if self.estimate_error and not result.failure:
-            method, finer = replace(self, step=grid.step), []
+            method, finer = replace(self, estimate_error=False), []
             for _ in range(2):
                 method = method.halved()
-                if (run := method.run(Grid(setup, method.step))).failure:
-                    return run
-                finer.append(run.dense)
+                if (again := run(method)).failure:
+                    return again
+                finer.append(again.dense)
             result.estimate = partial(_extrapolated_error, result.dense, finer[0], finer[1])
         return result
 
@@ -82,6 +100,7 @@ class Pece(FixedStep):
     """The Diethelm-Ford-Freed predictor-corrector: a rectangle rule, then a trapezoid rule."""
 
     name = "pece"
+    aliases = ("fde12", "ABM", "adams-bashforth-moulton", "predictor-corrector", "diethelm")
     corrections: int = 1
 
     def __post_init__(self) -> None:
@@ -158,6 +177,59 @@ class AtanganaSeda(_Memoryless):
         return AdamsBashforth(self.step, steps=3).scheme()
 
 
+class RungeKutta(FixedStep):
+    """The classical Runge-Kutta rule of order 4, for d/dt."""
+
+    name = "rk4"
+    aliases = ("runge-kutta", "runge-kutta-4")
+
+    @classmethod
+    def accepts(cls, form: VolterraForm) -> bool:
+        plain = (form.clock, form.weight, form.instantaneous) == ("t", "1", 0)
+        return plain and memoryless_height(form.kernel) is not None
+
+    def scheme(self) -> Scheme:
+        return Scheme(RECTANGLE, staged=True)
+
+
+@dataclass(frozen=True)
+class _Differences(FixedStep):
+    implicit: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_flag(self.implicit, "implicit")
+
+    @classmethod
+    def accepts(cls, form: VolterraForm) -> bool:
+        return form.kernel.order <= 1 and not form.instantaneous
+
+    @property
+    def rule(self) -> Rule:
+        return BACKWARD if self.implicit else RECTANGLE
+
+
+class GrunwaldLetnikov(_Differences):
+    """Grunwald and Letnikov's differences of y - y0, with f from the step before."""
+
+    name = "grunwald-letnikov"
+    aliases = ("GL", "grunwald")
+
+    def scheme(self) -> Scheme:
+        return Scheme(self.rule, differences=grunwald_letnikov)
+
+
+@dataclass(frozen=True)
+class L1(_Differences):
+    """The derivative of the straight lines through y, with f at the new node."""
+
+    name = "l1"
+    implicit: bool = True
+
+    def scheme(self) -> Scheme:
+        return Scheme(self.rule, differences=l1)
+
+
 @dataclass(frozen=True)
 class Picard(FixedStep):
     """Sweeps of the integral equation from y = y0: the partial sums of a Laplace series."""
@@ -214,8 +286,9 @@ class EulerMaruyama(BundledMethod):
         count(self.path, "path", least=0)
         object.__setattr__(self, "seed", chosen_seed(self.seed))
 
-    def _generator(self) -> np.random.Generator:
-        entropy = np.random.SeedSequence(self.seed, spawn_key=(int(self.path),))
+    def _generator(self, stage: int = 0) -> np.random.Generator:
+        key = (int(self.path), stage) if stage else (int(self.path),)
+        entropy = np.random.SeedSequence(self.seed, spawn_key=key)
         return np.random.Generator(np.random.SFC64(entropy))
 
     def check(self, setup: Setup) -> None:
@@ -223,7 +296,8 @@ class EulerMaruyama(BundledMethod):
 
     def integrate(self, setup: Setup) -> Integration:
         grid = Grid(setup, self.step)
-        return Run(self.name, grid, Scheme(RECTANGLE), Noise(grid, self._generator())).execute()
+        noise = Noise(grid, self._generator(setup.stage))
+        return Run(self.name, grid, Scheme(RECTANGLE), noise).execute()
 
 
 def chosen_seed(seed: int | None) -> int:

@@ -7,14 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fracframe.calculus.groups import Group
 from fracframe.methods.setup import Setup
 from fracframe.methods.weights import (
     RECTANGLE,
     Rule,
-    Weights,
     cell_moments,
-    convolution_weights,
     local_weights,
     memoryless_height,
 )
@@ -22,11 +19,12 @@ from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats, Indices
 
 MAX_STEPS = 2_000_000_000
-_ON_NODE = 1e-6  # of a step
+ON_NODE = 1e-6  # of a step
+_MOST_ECHOES = 200  # a later one has faded, or is passed as a switch between steps is
 
 
 def step_count(span: float, step: float) -> int:
-    return max(math.ceil(span / step - _ON_NODE), 1)
+    return max(math.ceil(span / step - ON_NODE), 1)
 
 
 class Grid:
@@ -77,10 +75,10 @@ class Grid:
         setup = self.setup
         times = np.union1d(setup.schedule.breaks, setup.schedule.transfer_times)
         if not len(times):
-            return {}, []
+            return self._with_echoes({}), []
         positions = self.positions(times)
         nodes = np.rint(positions).astype(int)
-        missed = np.abs(positions - nodes) > _ON_NODE
+        missed = np.abs(positions - nodes) > ON_NODE
         remedy = "Use radau" + ("." if self.in_clock else ", or a step that divides that time.")
         if not self.in_clock and self.step < self.asked * (1 - 1e-9):
             remedy += f" It must divide the run too, for which it has shrunk to {self.step:.6g}."
@@ -91,7 +89,26 @@ class Grid:
             f"miss a short switch altogether. {remedy}"
             for time in times[missed][:1]
         ]
-        return dict(zip(nodes[~missed].tolist(), times[~missed].tolist(), strict=True)), warnings
+        met = dict(zip(nodes[~missed].tolist(), times[~missed].tolist(), strict=True))
+        return self._with_echoes(met), warnings
+
+    def _with_echoes(self, breaks: dict[int, float]) -> dict[int, float]:
+        """A jump of y comes back in f a lag later and, through a term a*F, again and again."""
+        setup, delays = self.setup, self.setup.equations.delays
+        if delays is None:
+            return breaks
+        found, latest = dict(breaks), np.array([setup.t_start, *breaks.values()])
+        while len(latest) and len(found) < len(breaks) + _MOST_ECHOES:
+            times = delays.echoes(latest)
+            positions = self.positions(times := times[times < setup.t_end])
+            nodes = np.rint(positions).astype(int)
+            met = (np.abs(positions - nodes) <= ON_NODE / 2) & (nodes > 0) & (nodes < self.steps)
+            new = dict(zip(nodes[met].tolist(), times[met].tolist(), strict=True))
+            latest = np.array([time for node, time in new.items() if node not in found])
+            found = new | found
+            if not any(group.form.instantaneous for group in setup.groups):
+                break
+        return found
 
     def about_clock(self) -> list[str]:
         """A warning if equal steps of the clock are, somewhere, long ones in time."""
@@ -108,16 +125,9 @@ class Grid:
             f"{self.step:.3g}. Values there are rough; radau has no such limit."
         ]
 
-    def weights(self, group: Group, rules: tuple[Rule, Rule]) -> Weights:
-        form = group.form
-        return convolution_weights(form.kernel, form.scale, rules, self.clock_step, self.steps)
-
     def near(self, rules: tuple[Rule, Rule], first: int, stop: int) -> Floats:
-        """By step (or once for all), group and rule."""
-        groups = self.setup.groups
-        if self.even:
-            return np.array([[self.weights(group, rules).near for group in groups]])
-        native = self.timing.native
+        """The weights of memoryless rules, by step, group and rule."""
+        groups, native = self.setup.groups, self.timing.native
         moments = cell_moments(native.slope, self.step, first, stop)
         moments[:, 0] = np.diff(native.clock(np.arange(first, stop + 1) * self.step))
         scales = [g.form.scale * (k or 0) for g, k in zip(groups, self.heights, strict=True)]
@@ -131,14 +141,17 @@ class Grid:
         elapsed = self.elapsed(np.arange(first, stop))
         return np.stack([group.timing.native.weight(elapsed) for group in groups], axis=1)
 
-    def first_gains(self, rule: Rule) -> Floats:
+    def first_gains(self, rule: Rule, published: bool) -> Floats:
         """The weight at the start. For an infinite one, the value that gives the right integral.
 
         That value is the leading term of the Euler-Maclaurin formula for a power singularity.
+        Where there is a term a*F, the `published` schemes leave it out instead.
         """
         gains = self.gains(0, 1)[0]
         for index, group in enumerate(self.setup.groups):
-            if (power := group.timing.weight_power) < 1:
+            if published and group.has_layer:
+                gains[index] = 0.0
+            elif (power := group.timing.weight_power) < 1:
                 from scipy.special import zeta
 
                 factor = 1 / 2 - zeta(1 - power) if rule == RECTANGLE else -2 * zeta(1 - power)

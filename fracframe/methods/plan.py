@@ -20,6 +20,7 @@ _FIRST_LOOK = 1e-3  # of the run: the earliest time after a break that is read, 
 _FASTEST_RATE = 1e4  # times the run's own, that is allowed for
 _SPARE_DIGITS = 10  # beyond which a shorter lag is not worth its exponentials
 _MOST_DIGITS = 250
+_LAYER_DIGITS = 6  # that the factor of f in a*F may cost y
 _PULSE_GAP = 1e-6  # of the run; a pulse's top nearer than this to a break is left out
 
 
@@ -46,6 +47,7 @@ class Plan(NamedTuple):
     after: Floats
     transfer: Callable[[int, Floats], Floats | None] | None
     start: float
+    margin: float  # from a break, at which f is taken
     needs_time: bool
     shortest: float
     max_step: float
@@ -109,8 +111,12 @@ def shortest_share(
     digits = 0.0
     for group in groups:
         order, power = group.form.kernel.order, group.timing.weight_power
-        negligible = -math.log10(tolerance / _FASTEST_RATE) / (min(order, 1) + power - 1)
         brief = -math.log10(tolerance) / power
+        if group.has_layer:  # in which F is bounded, but for a state that nothing holds back
+            brief = max(-math.log10(tolerance), min(brief, _LAYER_DIGITS / (1 - power)))
+            digits = max(digits, brief - math.log10(first))
+            continue
+        negligible = -math.log10(tolerance / _FASTEST_RATE) / (min(order, 1) + power - 1)
         digits = max(digits, min(negligible, brief + _SPARE_DIGITS), brief - math.log10(first))
     if digits > _MOST_DIGITS:
         raise InputError(

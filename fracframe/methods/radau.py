@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from fracframe.methods import accuracy
 from fracframe.methods.attempt import Attempt, Limits
-from fracframe.methods.base import Begun, BundledMethod, Integration
+from fracframe.methods.base import Begun, BundledMethod, Integration, Integrator
 from fracframe.methods.setup import Setup
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.validation import Floats, count, finite, finite_vector, positive
@@ -24,6 +24,7 @@ class Radau(BundledMethod):
     """Adaptive Radau IIA with error control and dense output; it suits stiff models."""
 
     name = "radau"
+    aliases = ("ode45", "ode15s", "dde23", "RK45", "LSODA")
     rtol: float = 1e-6
     atol: float | Sequence[float] = 1e-9
     max_step: float | None = None
@@ -45,10 +46,25 @@ class Radau(BundledMethod):
         return self.begin(setup).finish()
 
     def begin(self, setup: Setup) -> Begun:
-        atol = self._absolute_tolerances(len(setup.y0))
-        attempt = Attempt(setup, Limits(self.rtol, atol, self.max_step, int(self.max_steps)))
+        attempt = Attempt(setup, self.limits(len(setup.y0)))
         solvers = [] if setup.schedule.transfer else [attempt.solver]
         return Begun(solvers, partial(self._finished, attempt))
+
+    def as_a_whole(self, setup: Setup, run: Callable[[Integrator], Integration]) -> Integration:
+        result = run(replace(self, estimate_error=False))
+        if self.estimate_error:
+            limits = self.limits(len(setup.y0))
+            result.estimate = accuracy.against(
+                setup,
+                limits,
+                result,
+                lambda tighter: run(Radau(tighter.rtol, tighter.atol.tolist(), *tighter[2:4])),
+            )
+        return result
+
+    def limits(self, states: int) -> Limits:
+        atol = self._absolute_tolerances(states)
+        return Limits(self.rtol, atol, self.max_step, int(self.max_steps))
 
     def _finished(self, attempt: Attempt) -> Integration:
         result = accuracy.vouched_for(attempt, self.estimate_error)
@@ -68,6 +84,6 @@ class Radau(BundledMethod):
         return np.full(n, values)
 
 
-def require_flag(estimate_error: object) -> None:
-    if not isinstance(estimate_error, bool | np.bool_):
-        raise InputError(f"estimate_error must be True or False, not {shorten(estimate_error)}.")
+def require_flag(value: object, what: str = "estimate_error") -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {shorten(value)}.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,10 +14,13 @@ from numpy.typing import ArrayLike
 from fracframe import _core
 from fracframe.calculus.groups import Group
 from fracframe.calculus.timing import Timing
+from fracframe.methods.delays import Delays
 from fracframe.modeling.sparsity import dense_jacobian
 from fracframe.support.validation import Floats, Indices
 
 NO_TIMES = np.empty(0)
+CLOSE_MARGINS = 8  # times that are nearer than so many rounding margins are one
+_FIRST_OUTPUT = 1 / 500  # of a run that has no t_eval
 
 
 class Mesh(NamedTuple):
@@ -34,6 +37,7 @@ class Wishes(NamedTuple):
     dense: bool | None = None  # output between the times of t_eval; None: if it costs little
     mesh: Mesh | None = None
     repeated_noises: Sequence[int] = ()  # the last noises take the numbers of these
+    counted: Mapping[str, Sequence[str]] = {}  # the states whose order each counter takes
 
 
 class Schedule(NamedTuple):
@@ -56,6 +60,7 @@ class Equations(NamedTuple):
     make_noise: Callable[[], tuple[_core.Function, Indices, Indices]] | None = None
     make_switched: Callable[[], tuple[_core.System, _core.Function, int]] | None = None
     make_resets: Callable[[], _core.Resets] | None = None
+    delays: Delays | None = None  # what is made has its lags dropped, until it is given a past
 
 
 def rounding_margin(start: float, end: float) -> float:
@@ -72,10 +77,12 @@ class Setup:
     t_end: float
     groups: tuple[Group, ...]
     operator_name: str = ""
+    orders: Sequence[float] = ()  # the operator's own
     t_eval: Floats | None = None
     slopes: Floats | None = None
     schedule: Schedule = Schedule()  # noqa: RUF009 (a tuple)
     wishes: Wishes = Wishes()  # noqa: RUF009
+    stage: int = 0  # its place among the stages of a run, each of which has noise of its own
 
     @property
     def y0(self) -> Floats:
@@ -101,6 +108,14 @@ class Setup:
     @property
     def margin(self) -> float:
         return rounding_margin(self.t_start, self.t_end)
+
+    @property
+    def unseen(self) -> float:
+        """How long a layer at the start is kept out of peaks, events and plots."""
+        if not any(group.has_layer for group in self.groups):
+            return 0.0
+        asked = NO_TIMES if self.t_eval is None else self.t_eval[self.t_eval > self.t_start]
+        return min([_FIRST_OUTPUT * self.timing.span, *(asked[:1] - self.t_start)])
 
     @property
     def first_time(self) -> float:

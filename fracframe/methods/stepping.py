@@ -8,13 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fracframe import _core
+from fracframe.calculus.groups import Group
 from fracframe.methods.base import Integration
 from fracframe.methods.dense import Lines, only_start
+from fracframe.methods.differences import Differences, difference_weights
 from fracframe.methods.failures import explain, feedback_eigenvalues, undefined_because
-from fracframe.methods.grid import Grid
+from fracframe.methods.grid import ON_NODE, Grid
 from fracframe.methods.noise import Noise
 from fracframe.methods.radau import Radau
-from fracframe.methods.weights import RECTANGLE, TRAPEZOID, Rule, Weights
+from fracframe.methods.weights import (
+    BACKWARD,
+    RECTANGLE,
+    TRAPEZOID,
+    Rule,
+    Weights,
+    convolution_weights,
+    memoryless_height,
+)
 from fracframe.support.validation import Floats, Indices, require_memory
 
 _BLOCK_NUMBERS = 2**17
@@ -31,6 +41,8 @@ class Scheme(NamedTuple):
     lagged: bool = False  # the term a*F is taken from the step before, as papers do
     restarts: bool = False  # both rules add one step to y, and do not sum the whole past
     heun_steps: int = 0  # at the start, until the rule has the nodes that it needs
+    differences: Differences | None = None  # in the place of the rule's own weights
+    staged: bool = False  # each step is Runge and Kutta's
 
 
 class _History(NamedTuple):
@@ -49,6 +61,7 @@ class _Rules(NamedTuple):
 
     lagged: bool
     restarts: bool
+    staged: bool
     watched: bool  # for divergence
     tolerance: float  # of Newton's method
     break_share: float  # of the way to its new value, that F moves at a break
@@ -68,7 +81,7 @@ class Run:
         self.name, self.grid, self.scheme, self.noise, self.guide = name, grid, scheme, noise, guide
         self.setup = setup = grid.setup
         self.breaks, self.warnings = grid.breaks()
-        self.implicit_rule = scheme.corrector == TRAPEZOID and not scheme.corrections
+        self.implicit_rule = scheme.corrector in (TRAPEZOID, BACKWARD) and not scheme.corrections
         direct = any(group.form.instantaneous for group in setup.groups)
         solves = guide is None and (self.implicit_rule or (direct and not scheme.lagged))
         self.system = setup.equations.make_system(solves)
@@ -82,13 +95,16 @@ class Run:
         self.values = np.empty((rows, len(setup.y0)))
         self.values[0] = setup.y0
         self.limits: dict[int, Floats] = {}
+        self.weights = [self._weights(group) for group in setup.groups]
+        self.past = self._past()
         self.stepper = self._stepper()
 
     def pass_over(self) -> str:
         """Fill `values`, and return the core's outcome."""
         setup, stepper, grid = self.setup, self.stepper, self.grid
         first = None if self.guide is None else self.guide[0]
-        outcome = stepper.begin(setup.first_time, grid.first_gains(self.scheme.corrector), first)
+        gains = grid.first_gains(self.scheme.corrector, self.scheme.lagged)
+        outcome = stepper.begin(setup.first_time, gains, first)
         if outcome == "done" and 0 in self.breaks:
             outcome = self._cross(0)
         self.limits[0] = stepper.state()
@@ -114,7 +130,7 @@ class Run:
         if failure is None and stepper.swells():
             failure = self._outgrown(dense)
         warnings = self.warnings + self.grid.about_clock()
-        return Integration(dense, stats, failure, stepper.went_negative, warnings)
+        return Integration(dense, stats, failure, stepper.went_negative, warnings, past=self.past)
 
     def _kept_nodes(self) -> Indices | None:
         setup, steps = self.setup, self.grid.steps
@@ -129,11 +145,39 @@ class Run:
         wanted = np.sort(np.minimum(nodes, steps).astype(np.intp))
         return wanted[np.diff(wanted, prepend=-1) > 0]
 
+    def _weights(self, group: Group) -> Weights:
+        grid, scheme, form = self.grid, self.scheme, group.form
+        h, steps, rules = grid.clock_step, grid.steps, (scheme.predictor, scheme.corrector)
+        if scheme.differences is None or memoryless_height(form.kernel) is not None:
+            return convolution_weights(form.kernel, form.scale, rules, h, steps)
+        implicit = self.implicit_rule
+        return difference_weights(scheme.differences, form.kernel, form.scale, implicit, h, steps)
+
+    def _near(self, scheme: Scheme, first: int, stop: int) -> Floats:
+        """By step (or once for all), group and rule."""
+        if self.grid.even and scheme is self.scheme:
+            return np.array([[weights.near for weights in self.weights]])
+        return self.grid.near((scheme.predictor, scheme.corrector), first, stop)
+
+    def _past(self) -> _core.Nodes | None:
+        setup, grid, delays = self.setup, self.grid, self.setup.equations.delays
+        if delays is None:
+            return None
+        room = grid.steps
+        if not (grid.in_clock or setup.wishes.dense):
+            room = int(min(delays.lags.max() / grid.step, room))
+        require_memory(
+            32.0 * room * len(setup.y0), f"Keeping {room:,} steps for the delays", "Raise step."
+        )
+        close = max(ON_NODE * grid.step, 4 * setup.margin)
+        return _core.Nodes(
+            delays.slots(2 * close), setup.y0, setup.t_start, close, room + 4, self.scheme.staged
+        )
+
     def _stepper(self) -> _core.Stepper:
         setup, grid, scheme = self.setup, self.grid, self.scheme
         groups = []
-        for group in setup.groups:
-            weights = grid.weights(group, (scheme.predictor, scheme.corrector))
+        for group, weights in zip(setup.groups, self.weights, strict=True):
             form = group.form
             groups.append(
                 _History(
@@ -149,13 +193,17 @@ class Run:
         rules = _Rules(
             scheme.lagged,
             scheme.restarts,
+            scheme.staged,
             self.guide is None and self.noise is None and not self.implicit_rule,
             # Newton's method need be no closer than the noise leaves the scheme itself.
             min(1 / grid.steps, 1e-4) if self.noise else 1e-12,
-            # The mean of F's two sides keeps a rule's second order; the rectangle looks only ahead.
-            1.0 if scheme.corrector == RECTANGLE else 0.5,
+            # The mean of F's two sides keeps a rule's second order; a rectangle looks only one way.
+            {RECTANGLE: 1.0, BACKWARD: 0.0}.get(scheme.corrector, 0.5),
         )
         make_resets = setup.equations.make_resets
+        resets = make_resets() if make_resets else None
+        if self.past is not None:
+            self.past.serve(self.system, resets, self.noise.channels[0] if self.noise else None)
         return _core.Stepper(
             self.system,
             groups,
@@ -163,7 +211,7 @@ class Run:
             slopes * (grid.timing.unit * grid.clock_step),
             rules,
             self.noise.channels if self.noise else None,
-            make_resets() if make_resets else None,
+            resets,
         )
 
     def _advance(self, first: int, stop: int) -> str:
@@ -179,7 +227,7 @@ class Run:
         outcome = self.stepper.advance(
             times,
             grid.gains(first + 1, stop + 1),
-            np.ascontiguousarray(grid.near((scheme.predictor, scheme.corrector), first, stop)),
+            np.ascontiguousarray(self._near(scheme, first, stop)),
             scheme.corrections,
             out,
             None if self.guide is None else self.guide[rows],

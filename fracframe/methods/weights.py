@@ -21,11 +21,12 @@ from fracframe.support.validation import Floats
 Rule: TypeAlias = tuple[tuple[float, float, float], ...]
 _NONE = (0.0, 0.0, 0.0)
 RECTANGLE: Rule = (_NONE, (1, 0, 0), _NONE, _NONE)
+BACKWARD: Rule = ((1, 0, 0), _NONE, _NONE, _NONE)
 TRAPEZOID: Rule = ((0, 1, 0), (1, -1, 0), _NONE, _NONE)
 TWO_STEP: Rule = (_NONE, (1, 1, 0), (0, -1, 0), _NONE)
 THREE_STEP: Rule = (_NONE, (1, 1.5, 0.5), (0, -2, -1), (0, 0.5, 0.5))
 
-_TOLERANCE = 2e-11  # at single lags; it oscillates, and leaves sums some 20 times closer
+TOLERANCE = 2e-11  # at single lags; it oscillates, and leaves sums some 20 times closer
 _SERIES_TERMS = 18
 _GRADED_CELLS = 64
 _SPELL = 128
@@ -58,7 +59,7 @@ def memoryless_height(kernel: Kernel) -> float | None:
     """The value of a constant kernel; None for any other."""
     if kernel.order != 1:
         return None
-    weights, rates, instantaneous = checked_exponentials(kernel, 1e-6, 1.0, _TOLERANCE)
+    weights, rates, instantaneous = checked_exponentials(kernel, 1e-6, 1.0, TOLERANCE)
     return None if rates.any() or instantaneous else float(weights.sum())
 
 
@@ -75,9 +76,9 @@ def convolution_weights(
     if (height := memoryless_height(kernel)) is not None:
         near = local_weights(rules, scale * height * h * np.array([[1, 1 / 2, 1 / 3]]))[0]
         return Weights(near, np.empty(0), np.empty((2, 0)), np.empty((2, 0)), True)
-    weights, rates, spike = checked_exponentials(kernel, 1e-13 * h, h * steps, _TOLERANCE)
+    weights, rates, spike = checked_exponentials(kernel, 1e-13 * h, h * steps, TOLERANCE)
     order, spike = np.argsort(rates), scale * spike
-    weights, z, slow = _with_proxies(scale * h * weights[order], h * rates[order])
+    weights, z, slow = with_proxies(scale * h * weights[order], h * rates[order])
     phi, kept = _phi_functions(z), np.exp(-z)
     cumulative = kernel.order > 1
     if cumulative:  # k is the exponentials' integral, so k(u) - k(u - h) is a sum of them
@@ -93,6 +94,12 @@ def convolution_weights(
     near[:, 2] += (a * kept + b).sum(axis=1)
     # F before the start is taken as F there, so the cells before the start must be taken off.
     far, start = (a * kept + b) * kept + c, -(a + b + a * kept)
+    return packed(Weights(near, kept, far, start, cumulative, slow), z)
+
+
+def packed(weights: Weights, z: Floats) -> Weights:
+    """As the core takes them, four at a time. Each term keeps exp(-z) of itself over a step."""
+    near, kept, far, start, cumulative, slow = weights
     alive = int(np.count_nonzero(z < (30 if cumulative else 15)))
     room = (alive + 4) // 4 * 4
 
@@ -106,7 +113,7 @@ def convolution_weights(
     return Weights(near, kept, merged(far), merged(start), cumulative, slow)
 
 
-def _with_proxies(weights: Floats, z: Floats) -> tuple[Floats, Floats, Slow | None]:
+def with_proxies(weights: Floats, z: Floats) -> tuple[Floats, Floats, Slow | None]:
     """The terms with Gauss's nodes in place of those that lose little in a spell, if that pays.
 
     Over a spell, exp(-z n) is nearly a polynomial in z, and so is known from those nodes.
@@ -121,7 +128,7 @@ def _with_proxies(weights: Floats, z: Floats) -> tuple[Floats, Floats, Slow | No
         lagrange = np.where(same, 1, (x[:, None, None] - nodes) / (nodes[:, None] - nodes)).prod(2)
         shares = mass @ lagrange
         misses = np.abs(lagrange @ np.exp(-nodes) - np.exp(-x)) + 1e-16 * np.abs(lagrange).sum(1)
-    if not (shares.min() > 0 and mass @ misses < 0.01 * _TOLERANCE * mass.sum()):
+    if not (shares.min() > 0 and mass @ misses < 0.01 * TOLERANCE * mass.sum()):
         return weights, z, None
     rows = (0, -count % 4)  # the core takes four at a time
     slow = Slow(

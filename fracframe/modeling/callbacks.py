@@ -35,8 +35,22 @@ class Callbacks:
     """f and its Jacobian as `solve` was given them."""
 
     def __init__(
-        self, f: object, jac: Any, sparsity: object, args: tuple[object, ...], start: Start
+        self,
+        f: object,
+        jac: Any,
+        sparsity: object,
+        args: tuple[object, ...],
+        start: Start,
+        delays: int = 0,
     ) -> None:
+        if delays and jac is not None:
+            raise InputError("With delays, leave jac out. For a large system, give jac_sparsity.")
+        if delays and _pointer(f) is not None:
+            raise InputError(
+                "With delays, f must be a Python function f(t, y, past). For compiled code, write "
+                "it as a model."
+            )
+        self._delays = delays
         self._f, self._jac, self._sparsity, self._args = f, jac, sparsity, args
         self._start, self._size = start, len(start[1])
         self._natives: list[_core.NativeFunction] = []
@@ -44,7 +58,7 @@ class Callbacks:
     def system(self, jacobian: bool) -> _core.System:
         size, args = self._size, self._args
         function = self._native(self._f, size) or _core.PythonFunction(
-            _callable(self._f, "f"), args, size, size, partial(_shaped, (size,), "f")
+            _callable(self._f, "f"), args, size, size, partial(_shaped, (size,), "f"), self._delays
         )
         if not jacobian:
             return _core.System(function)
@@ -106,6 +120,17 @@ class Callbacks:
 
         fixed = None if callable(jac) else entries(jac)
         return _core.PythonFunction(at, (), size, len(pattern.rows), np.asarray)
+
+
+def python_history(history: object, size: int) -> Callable[[], _core.Function]:
+    """From a function of t, or from constant values."""
+    convert = partial(_shaped, (size,), "history")
+    if callable(history):
+        return partial(_core.PythonFunction, lambda t, _: history(t), (), size, size, convert)
+    values = finite_vector(history, "history")
+    if len(values) not in (1, size):
+        raise InputError(f"history has {len(values)} values for {size} states. Give 1, or {size}.")
+    return partial(_core.Constant, np.full(size, values))
 
 
 def _callable(f: Any, what: str) -> Callable[..., Any]:

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracframe.methods.dense import Dense, Lines, Polynomials
+from fracframe.methods.dense import Dense, Lines, Polynomials, Stages
 from fracframe.support.validation import Floats
 
 Arrays: TypeAlias = Mapping[str, NDArray[np.generic]]
@@ -55,6 +56,13 @@ def _clock(value: object) -> bool:
     return False
 
 
+_UNSEEN = _or_none(lambda value: isinstance(value, int | float) and _number(value) and value >= 0)
+_DENSE: dict[str, _Test] = {
+    "end": _number,
+    "clock": _or_none(_clock),
+    "widest": _or_none(_number),
+    "rough": lambda value: isinstance(value, bool),
+}
 _HEADER: dict[str, _Test] = {
     "states": _list_of(_text),
     "model": _or_none(_table_of(_anything)),
@@ -72,10 +80,12 @@ _HEADER: dict[str, _Test] = {
     "stats": _table_of(_anything, steps=_number),
     "events": _table_of(_list_of(_number)),
     "warnings": _list_of(_text),
-    "end": _number,
-    "clock": _or_none(_clock),
-    "widest": _or_none(_number),
-    "rough": lambda value: isinstance(value, bool),
+    **_DENSE,
+}
+_OPTIONAL: dict[str, _Test] = {
+    "unseen": _UNSEEN,
+    "stages": _or_none(_list_of(_table_of(_anything, unseen=_UNSEEN, **_DENSE))),
+    "later_constants": _or_none(_list_of(_table_of(_number))),
 }
 
 
@@ -88,8 +98,10 @@ def check_parts(header: Mapping[str, object], arrays: Arrays) -> None:
     """Each part on its own."""
     for key, fits in _HEADER.items():
         require(key in header and fits(header[key]), f"its entry {key}")
+    for key, fits in _OPTIONAL.items():
+        require(fits(header.get(key)), f"its entry {key}")
     for name, array in arrays.items():
-        kinds = "iu" if name == "limits_at" else "f"
+        kinds = "iu" if name.endswith("limits_at") else "f"
         require(array.dtype.kind in kinds and np.isfinite(array).all(), f"its array {name}")
 
 
@@ -119,6 +131,13 @@ def check_dense(dense: Lines | Polynomials, size: int) -> None:
     with np.errstate(all="ignore"):
         ends = dense(np.array([dense.start, dense.end]))
     require(ends.shape == (2, size) and np.isfinite(ends).all(), "its values between the steps")
+
+
+def check_stages(dense: Stages, end: float, later_constants: int) -> None:
+    """A run that ends early has constants for stages that it never reached."""
+    joined = all(one.end == other.start for one, other in pairwise(dense.parts))
+    require(joined and dense.start <= end <= dense.end, "its entry stages")
+    require(not 0 < later_constants < len(dense.parts) - 1, "its entry later_constants")
 
 
 def _ascends(values: NDArray[np.number]) -> bool:

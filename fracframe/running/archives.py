@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracframe.calculus.timing import Timing, make_timing
-from fracframe.methods.dense import Lines, Polynomials
+from fracframe.methods.dense import Dense, Lines, Polynomials, Stages
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running import archive_checks as checks
 from fracframe.running.trajectory import Trajectory
@@ -25,6 +25,7 @@ from fracframe.support.validation import Floats, require_memory
 from fracframe.version import __version__
 
 FORMAT = 1
+_STAGED_FORMAT = 2  # only for a run with stages, each of which has the arrays of format 1
 _KIND = "fracframe solution"
 _SIGNS_OF_DAMAGE = (ValueError, LookupError, TypeError, ArithmeticError, RecursionError)
 
@@ -60,16 +61,9 @@ def write_archive(path: PathLike, solution: Contents) -> None:
     arrays: dict[str, Any] = {"t": solution.t, "y": solution.y}
     if solution.error is not None:
         arrays["error"] = solution.error
-    if isinstance(dense, Polynomials):
-        arrays |= {"pieces": dense.table, "mark_times": dense.mark_times, "marks": dense.marks}
-    elif isinstance(dense, Lines):
-        arrays |= {"limits_at": dense.limits_at, "limits": dense.limits}
-        if dense.times is not solution.t:
-            arrays |= {"node_times": dense.times, "nodes": dense.values}
-    timing, widest = getattr(dense, "timing", None), getattr(dense, "widest", math.inf)
     header = {
         "kind": _KIND,
-        "format": FORMAT,
+        "format": _STAGED_FORMAT if isinstance(dense, Stages) else FORMAT,
         "fracframe": __version__,
         "states": solution.states,
         "model": solution.model.to_dict() if solution.model else None,
@@ -78,15 +72,40 @@ def write_archive(path: PathLike, solution: Contents) -> None:
         "stats": solution.stats,
         "events": solution.events,
         "warnings": solution.warnings,
-        "end": dense.end,
-        "clock": timing and [timing.clock, timing.start, timing.span, timing.unit],
-        "widest": None if widest == math.inf else widest,
-        "rough": getattr(dense, "rough", False),
+        **_described(dense),
     }
+    if isinstance(dense, Stages):
+        header["stages"] = [_described(part) for part in dense.parts]
+        header["later_constants"] = solution.trajectory.later_constants
+        for index, part in enumerate(dense.parts):
+            arrays |= {f"{index}.{name}": array for name, array in _arrays(part, None).items()}
+    else:
+        arrays |= _arrays(dense, solution.t)
     header = json.loads(json.dumps(header, default=plain_data))
     encoded = json.dumps(header | {"checksum": _checksum(header, arrays)}).encode()
     with whole_file(path) as stream:
         np.savez(stream, header=np.frombuffer(encoded, dtype=np.uint8), **arrays)
+
+
+def _described(dense: Dense) -> dict[str, object]:
+    timing, widest = getattr(dense, "timing", None), getattr(dense, "widest", math.inf)
+    return {
+        "end": dense.end,
+        "clock": timing and [timing.clock, timing.start, timing.span, timing.unit],
+        "widest": None if widest == math.inf else widest,
+        "rough": getattr(dense, "rough", False),
+        "unseen": dense.unseen,
+    }
+
+
+def _arrays(dense: Dense, output_times: Floats | None) -> dict[str, NDArray[Any]]:
+    if isinstance(dense, Polynomials):
+        return {"pieces": dense.table, "mark_times": dense.mark_times, "marks": dense.marks}
+    assert isinstance(dense, Lines)
+    nodes = (
+        {} if dense.times is output_times else {"node_times": dense.times, "nodes": dense.values}
+    )
+    return {"limits_at": dense.limits_at, "limits": dense.limits, **nodes}
 
 
 def _checksum(header: Mapping[str, object], arrays: checks.Arrays) -> str:
@@ -103,10 +122,10 @@ def read_archive(path: PathLike) -> Contents:
         arrays = read_arrays(path)
         header = json.loads(arrays.pop("header").tobytes())
         checks.require(header["kind"] == _KIND, "its kind")
-    if header.get("format") != FORMAT:
+    if header.get("format") not in (FORMAT, _STAGED_FORMAT):
         raise InputError(
-            f"{path} is in format {shorten(header.get('format'))}, and this release reads format "
-            f"{FORMAT}. Upgrade fracframe."
+            f"{path} is in format {shorten(header.get('format'))}, and this release reads formats "
+            f"{FORMAT} and {_STAGED_FORMAT}. Upgrade fracframe."
         )
     with _refusing(path, keep_ours=False):
         # Files of the first release have no checksum.
@@ -153,12 +172,12 @@ def read_arrays(path: PathLike) -> dict[str, NDArray[Any]]:
 
 def _contents(header: Mapping[str, Any], stored: Mapping[str, NDArray[Any]]) -> Contents:
     arrays = {
-        name: array.astype(np.intp if name == "limits_at" else float, copy=False)
+        name: array.astype(np.intp if name.endswith("limits_at") else float, copy=False)
         for name, array in stored.items()
     }
-    states, dense = tuple(header["states"]), _dense(header, arrays)
+    states = tuple(header["states"])
     checks.require(len(set(states)) == len(states), "its entry states")
-    checks.check_dense(dense, len(states))
+    dense = (_stages if header["format"] == _STAGED_FORMAT else _dense)(header, arrays, len(states))
     checks.check_output(arrays["t"], arrays["y"], arrays.get("error"), dense, len(states))
     settings = dict(header["settings"])
     for name in ("t_eval", "initial_slope", "breaks"):
@@ -166,6 +185,8 @@ def _contents(header: Mapping[str, Any], stored: Mapping[str, NDArray[Any]]) -> 
             settings[name] = np.array(settings[name], dtype=float)
     model = None if header["model"] is None else Model(**header["model"])
     constants = {name: float(value) for name, value in header["constants"].items()}
+    later = tuple(header.get("later_constants", ()))
+    checks.require(all(one.keys() == constants.keys() for one in later), "its constants")
     if model is not None:
         checks.require(tuple(model.states) == states, "its entry states")
         checks.require(constants.keys() >= structure_of(model).constants.keys(), "its constants")
@@ -179,22 +200,43 @@ def _contents(header: Mapping[str, Any], stored: Mapping[str, NDArray[Any]]) -> 
         events={name: np.array(times, dtype=float) for name, times in header["events"].items()},
         error=arrays.get("error"),
         warnings=tuple(header["warnings"]),
-        trajectory=Trajectory(dense, states, model, constants),
+        trajectory=Trajectory(dense, states, model, constants, later_constants=later),
     )
 
 
-def _dense(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Lines | Polynomials:
+def _stages(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], size: int) -> Dense:
+    parts = []
+    for index, described in enumerate(header["stages"]):
+        prefix = f"{index}."
+        own = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+        parts.append(_dense(described, own, size))
+    dense = Stages(parts)
+    checks.check_stages(dense, header["end"], len(header["later_constants"]))
+    dense.end = float(header["end"])
+    return dense
+
+
+def _dense(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], size: int) -> Dense:
+    dense = _unchecked(header, arrays)
+    checks.check_dense(dense, size)
+    return dense
+
+
+def _unchecked(
+    header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
+) -> Lines | Polynomials:
     timing: Timing | None = None
     end = float(header["end"])
     if header["clock"]:
         clock, *numbers = header["clock"]
         timing = make_timing(clock, "1", *map(float, numbers))
     if timing is not None and "pieces" in arrays:
+        unseen = float(header.get("unseen") or 0)
         table = np.ascontiguousarray(arrays["pieces"], dtype=float)
-        return Polynomials(table, timing, end, arrays["mark_times"], arrays["marks"])
+        return Polynomials(table, timing, end, arrays["mark_times"], arrays["marks"], unseen)
     dense = Lines(
-        arrays.get("node_times", arrays["t"]),
-        arrays.get("nodes", arrays["y"].T),
+        arrays["node_times" if "nodes" in arrays else "t"],
+        arrays["nodes"] if "nodes" in arrays else arrays["y"].T,
         arrays["limits_at"],
         arrays["limits"],
         timing,

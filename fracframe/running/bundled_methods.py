@@ -19,6 +19,9 @@ def fracframe_methods() -> list[type[Method]]:
         fixed.AdamsBashforth,
         fixed.AdamsPece,
         fixed.AtanganaSeda,
+        fixed.RungeKutta,
+        fixed.GrunwaldLetnikov,
+        fixed.L1,
         fixed.Picard,
         fixed.EulerMaruyama,
     ]

@@ -12,12 +12,22 @@ import numpy as np
 from fracframe.calculus.groups import Group
 from fracframe.calculus.operator import Operator
 from fracframe.methods.base import BundledMethod, Method
+from fracframe.modeling.model import Model
 from fracframe.running import registry
-from fracframe.running.spec import RUN_KEYWORDS, MethodLike, OperatorLike
-from fracframe.support.errors import FracframeError, InputError, blaming, listing, shorten, unknown
+from fracframe.running.spec import RUN_KEYWORDS, MethodLike, ModelLike, OperatorLike
+from fracframe.support.errors import (
+    FracframeError,
+    InputError,
+    blaming,
+    listing,
+    shorten,
+    unknown,
+    warn,
+)
 from fracframe.support.options import build, option_defaults, options_of
 from fracframe.support.validation import Floats, by_name, finite, finite_vector
 
+_SBML_END = 100.0
 _PLAIN = (float, int, str, bool)
 
 
@@ -104,6 +114,14 @@ def require_fit(method: Method, groups: Sequence[Group], operator: Operator) -> 
             f"The method {method.name} does not fit this {operator.name} operator. "
             f"These do: {listing(fitting)}."
         )
+
+
+def assumed_end(given: ModelLike, model: Model) -> float:
+    """For a model that does not say when to end. Only SBML has no way to."""
+    if not registry.is_sbml(given):
+        raise InputError(f"{model.name} does not say when to end. Give t_end.")
+    warn(f"SBML does not say when to end, so this run ends at t = {_SBML_END:g}. Give t_end.")
+    return _SBML_END
 
 
 def output_times(t_eval: object) -> Floats | None:

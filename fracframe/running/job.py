@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fracframe.calculus.operator import Operator
-from fracframe.methods.base import Begun, Estimate, Integration, Method, integrator_of
+from fracframe.methods.base import Begun, Estimate, Integration, Integrator, Method, integrator_of
 from fracframe.methods.radau import Radau
 from fracframe.methods.setup import Setup
 from fracframe.modeling.model import Bound
-from fracframe.running import cautions
+from fracframe.running.cautions import about_run
 from fracframe.running.events import Event, holds_at_start, occurrences
 from fracframe.running.solution import Solution
+from fracframe.running.stages import Stage, Succession
 from fracframe.running.trajectory import Trajectory
-from fracframe.running.troughs import about_troughs
 from fracframe.support.errors import SolverError, warn
 from fracframe.support.validation import Floats
 
@@ -34,23 +34,28 @@ class Job(NamedTuple):
     bound: Bound | None
     settings: Mapping[str, object]
     events: Sequence[Event] = ()
+    stages: Sequence[Stage] = ()  # with these, `setup` has the first one's operator
+
+    @property
+    def integrator(self) -> Integrator:
+        return Succession(self.method, self.stages) if self.stages else integrator_of(self.method)
 
     def check(self) -> None:
         """Refuse, without solving it, a run that the method cannot take."""
-        integrator_of(self.method).check(self.setup)
+        self.integrator.check(self.setup)
 
     def begin(self) -> Begun:
         """Set the run up, so that it can be solved with others. `solution` reads the result."""
-        return integrator_of(self.method).begin(self.setup)
+        return self.integrator.begin(self.setup)
 
     def execute(self) -> Solution:
         if isinstance(self.method, Radau) and any(event.ends_at for event in self.events):
             # A stop is found afterwards, so short attempts spare most of the way past it.
             for budget in (n for n in _STEP_BUDGETS if n < self.method.max_steps):
                 with suppress(SolverError):
-                    brief = replace(self.method, max_steps=budget)
-                    return self.solution(brief.integrate(self.setup))
-        return self.solution(integrator_of(self.method).integrate(self.setup))
+                    brief = self._replace(method=replace(self.method, max_steps=budget))
+                    return self.solution(brief.integrator.integrate(self.setup))
+        return self.solution(self.integrator.integrate(self.setup))
 
     def execute_and_warn(self) -> Solution:
         """Execute, and raise the warnings, also those of a run that fails."""
@@ -67,12 +72,16 @@ class Job(NamedTuple):
     def solution(self, result: Integration) -> Solution:
         setup, dense = self.setup, result.dense
         model, constants = self.bound[:2] if self.bound else (None, {})
-        path = Trajectory(dense, setup.states, model, constants, result.mesh, result.went_negative)
+        later = tuple(stage.bound.constants for stage in self.stages[1:] if stage.bound)
+        path = Trajectory(
+            dense, setup.states, model, constants, result.mesh, result.went_negative, later
+        )
         found = self._find_events(result, path) if self.events else {}
         t, rows = self._output(result)
         estimate = result.estimate(t) if result.estimate and not result.failure else Estimate(None)
         if estimate.rows is not None and estimate.tolerances is not None:
             result.stats["tolerances"] = estimate.tolerances
+        cautions = [] if self.stages else about_run(setup, self.bound, self.method, result)
         solution = Solution(
             t=t,
             y=rows.T,
@@ -82,7 +91,7 @@ class Job(NamedTuple):
             stats=result.stats,
             events=found,
             error=None if estimate.rows is None else estimate.rows.T,
-            warnings=(*result.warnings, *estimate.warnings, *self._cautions(result)),
+            warnings=(*result.warnings, *estimate.warnings, *cautions),
             _trajectory=path,
         )
         if result.failure:
@@ -112,14 +121,3 @@ class Job(NamedTuple):
         if ends:
             result.dense.end, result.failure = float(min(ends)), None
         return {event.name: times[times <= result.dense.end] for event, times in found}
-
-    def _cautions(self, result: Integration) -> list[str]:
-        found = list(cautions.about_start(self.setup, result.dense))
-        if self.bound is not None:
-            structure = self.bound.structure
-            found += cautions.about_balance(self.setup, self.bound)
-            found += about_troughs(self.setup, result, bool(structure.infected))
-            if (structure.flows or structure.infected) and result.went_negative:
-                atol = float(np.max(getattr(self.method, "atol", 0.0)))
-                found += cautions.about_signs(self.setup, result.dense, atol)
-        return found

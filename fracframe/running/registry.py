@@ -7,6 +7,7 @@ import os
 import sys
 import threading
 import traceback
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -18,7 +19,7 @@ from fracframe.methods.base import Method
 from fracframe.modeling.model import Model
 from fracframe.running import hookspecs
 from fracframe.running.discovery import Plugin, installed_plugins
-from fracframe.support.errors import InputError, PluginError, shorten, unknown
+from fracframe.support.errors import InputError, PluginError, listing, shorten, unknown
 from fracframe.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -72,11 +73,28 @@ class Registry:
             if plugin.name.replace("_", "-") == str(name).replace("_", "-"):
                 raise PluginError(f"{plugin}. Repair or uninstall {plugin.origin}.")
         notes = "".join(f"{_NOT_LOADED}{one}" for one in self.broken)
-        raise InputError(unknown(kind, name, self.names(kind)) + notes)
+        raise InputError(self._unknown(kind, name) + notes)
+
+    def _unknown(self, kind: str, name: object) -> str:
+        """With our name for what papers call so, which may be of another kind."""
+        for other in sorted(KINDS[1:], key=lambda one: one != kind) if kind != "model" else ():
+            for ours, offers in sorted(self.offers[other].items()):
+                if _folded(name) in map(_folded, (ours, *offers[0].item.aliases)):
+                    meant = repr(ours) if other == kind else f"{other}={ours!r}"
+                    return (
+                        f"Unknown {kind} {shorten(name)}. Did you mean {meant}? Choose from: "
+                        f"{listing(self.names(kind))}."
+                    )
+        return unknown(kind, name, self.names(kind))
 
     def clash(self, kind: str, name: str) -> str:
         origins = " and ".join(offer.origin for offer in self.offers[kind][name])
         return f"The {kind} {name!r} is claimed by {origins}. Uninstall one, or rename its {kind}."
+
+
+def _folded(name: object) -> str:
+    letters = unicodedata.normalize("NFKD", str(name)[:100].casefold())
+    return "".join(filter(str.isalnum, letters))
 
 
 class _Loader:
@@ -221,7 +239,7 @@ def get_model(model: Model | PathLike | Traversable) -> Model:
     if isinstance(model, Model):
         return model
     if _is_path(model) if isinstance(model, str) else _is_file(model):
-        if str(getattr(model, "name", model)).lower().endswith(_SBML_ENDINGS):
+        if is_sbml(model):
             from fracframe.modeling.sbml_reading import read_sbml
 
             return read_sbml(model)
@@ -230,6 +248,11 @@ def get_model(model: Model | PathLike | Traversable) -> Model:
         return read_model(model)
     found: Model = registry().find("model", model)
     return found
+
+
+def is_sbml(given: object) -> bool:
+    named = isinstance(given, str) or _is_file(given)
+    return named and str(getattr(given, "name", given)).lower().endswith(_SBML_ENDINGS)
 
 
 def _is_file(given: object) -> bool:

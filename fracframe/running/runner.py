@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,16 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracframe.calculus.groups import make_groups
-from fracframe.calculus.operator import operator_options
+from fracframe.calculus.operator import Operator, operator_options, orders_of
 from fracframe.formulas.nodes import TIME
 from fracframe.methods.setup import NO_TIMES, Equations, Schedule, Setup, Wishes
 from fracframe.modeling.callbacks import Callbacks
-from fracframe.modeling.model import Bound, bind, compiled_of
+from fracframe.modeling.model import Bound, Model, bind, compiled_of
 from fracframe.running import composing
 from fracframe.running.events import parse_events
+from fracframe.running.histories import function_delays, model_delays, with_history
 from fracframe.running.job import Job
 from fracframe.running.orders import tied
-from fracframe.running.registry import get_model
+from fracframe.running.registry import find_operator, get_model
 from fracframe.running.schedules import distinct_breaks, model_schedule
 from fracframe.running.solution import Solution
 from fracframe.running.spec import (
@@ -30,8 +32,9 @@ from fracframe.running.spec import (
     RunSpec,
     SlopesLike,
 )
+from fracframe.running.stages import Stage, spans
 from fracframe.support.errors import InputError, shorten
-from fracframe.support.options import options_of
+from fracframe.support.options import option_defaults, options_of
 from fracframe.support.validation import Floats, finite, finite_vector, positive, require_memory
 
 
@@ -95,6 +98,8 @@ def solve(
     args: Sequence[Any] = (),
     names: Sequence[str] | None = None,
     breaks: ArrayLike | None = None,
+    delays: ArrayLike | None = None,
+    history: Callable[[float], ArrayLike] | ArrayLike | None = None,
     t_eval: ArrayLike | None = None,
     method: MethodLike = "radau",
     time_scale: float = 1.0,
@@ -116,12 +121,15 @@ def solve(
     if len(set(states) - {TIME}) != len(states) or len(states) != len(start):
         raise InputError(f"names must be {len(start)} different names, one a state, and not t.")
     extra = tuple(args) if isinstance(args, tuple | list) else (args,)
-    callbacks = Callbacks(f, jac, jac_sparsity, extra, (span[0], start))
+    lagged = function_delays(delays, history, span[0], start)
+    lags = 0 if lagged is None else len(lagged.lags) // len(start)
+    callbacks = Callbacks(f, jac, jac_sparsity, extra, (span[0], start), lags)
     jumps = NO_TIMES if breaks is None or not np.size(breaks) else finite_vector(breaks, "breaks")
+    given = {"breaks": jumps if len(jumps) else None, "delays": delays, "history": history}
     source = _Source(
-        Equations(states, start, callbacks.system),
+        Equations(states, start, callbacks.system, delays=lagged),
         lambda first, last: Schedule(distinct_breaks(jumps, first, last) if len(jumps) else jumps),
-        {"breaks": jumps} if len(jumps) else {},
+        {name: value for name, value in given.items() if value is not None},
         args=extra,
     )
     spec = RunSpec(
@@ -135,26 +143,29 @@ def solve(
         options=options,
     )
     with callbacks.catching_errors():
-        job = _job(source, spec, span[1], composing.output_times(t_eval), Wishes())
+        times = composing.output_times(t_eval)
+        job = _composed(lambda own: (source, own), spec, span[1], times, Wishes())
         return job.execute_and_warn()
 
 
 def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job:  # noqa: B008
     """The job that `run` would execute."""
-    model = get_model(model)
-    spec = tied(model, spec)
-    bound = bind(model, spec.parameters, spec.initial)
-    model, constants, structure = bound.model, bound.constants, bound.structure
+    given, model = model, get_model(model)
     times, end = composing.output_times(spec.t_eval), spec.t_end
+    if end is None and times is None and model.t_end is None:
+        end = composing.assumed_end(given, model)
     if end is None:
-        if times is None and model.t_end is None:
-            raise InputError(f"{model.name} does not say when to end. Give t_end.")
         end = max(
             one for one in (model.t_end, None if times is None else times[-1]) if one is not None
         )
-    if structure.delays:
-        raise InputError("Delays cannot be solved.")
-    compiled, settings = compiled_of(model), dict[str, object]()
+    return _composed(partial(_from_model, model, wishes), spec, end, times, wishes)
+
+
+def _from_model(model: Model, wishes: Wishes, given: RunSpec) -> tuple[_Source, RunSpec]:
+    spec = tied(model, given, wishes.counted)
+    bound = bind(model, spec.parameters, spec.initial)
+    constants, structure = bound.constants, bound.structure
+    compiled, delays, settings = compiled_of(bound.model), model_delays(bound), dict[str, object]()
     equations = Equations(
         structure.states,
         bound.y0,
@@ -164,14 +175,50 @@ def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job: 
         partial(compiled.noise, constants) if structure.noise else None,
         partial(compiled.switched, constants) if compiled.has_guards else None,
         partial(compiled.resets, constants) if structure.resets else None,
+        delays,
     )
-    if spec.parameters is not None:  # any formula or table among them is part of the model by now
-        follow = structure.orders.values() if "order" in spec.options else ()
-        settings["parameters"] = {k: v for k, v in bound.changed.items() if k not in follow}
+    if given.parameters is not None:  # any formula or table among them is part of the model by now
+        following = () if spec is given else structure.orders.values()
+        settings["parameters"] = {k: v for k, v in bound.changed.items() if k not in following}
     if spec.initial is not None:
         settings["initial"] = dict(spec.initial)
-    source = _Source(equations, partial(model_schedule, bound), settings, bound)
-    return _job(source, spec, end, times, wishes)
+
+    def schedule(start: float, end: float) -> Schedule:
+        own = model_schedule(bound, start, end)
+        return own if delays is None else with_history(own, bound, delays, start, end)
+
+    return _Source(equations, schedule, settings, bound), spec
+
+
+def _composed(
+    source_for: Callable[[RunSpec], tuple[_Source, RunSpec]],
+    spec: RunSpec,
+    t_end: float,
+    times: Floats | None,
+    wishes: Wishes,
+) -> Job:
+    kind: type[Operator] = find_operator(spec.operator)
+    if kind.succession is Operator.succession:
+        return _job(*source_for(spec), t_end, times, wishes)
+    operator = composing.operator_and_method(spec.operator, spec.method, spec.options)[0]
+    start, end = finite(spec.t_start, "t_start"), finite(t_end, "t_end")
+    composing.require_span(start, end, times)
+    options = {k: v for k, v in spec.options.items() if k not in option_defaults(kind)}
+    jobs: list[Job] = []
+    for own, first, last in spans(operator, start, end):
+        stage = replace(spec, operator=own, options=options, t_start=first)
+        inside = NO_TIMES if times is None else times[(first <= times) & (times <= last)]
+        asked = inside if len(inside) else None
+        jobs.append(_job(*source_for(stage), last, asked, wishes._replace(dense=True, mesh=None)))
+    lead = jobs[0]
+    settings = {k: v for k, v in lead.settings.items() if k not in operator_options(lead.operator)}
+    settings |= {"operator": operator.name, **operator_options(operator)}
+    return lead._replace(
+        setup=replace(lead.setup, t_end=end, t_eval=times),
+        operator=operator,
+        settings=settings | {"t_end": end, "t_eval": times},
+        stages=[Stage(job.setup, job.bound) for job in jobs],
+    )
 
 
 def _job(source: _Source, spec: RunSpec, t_end: float, times: Floats | None, wishes: Wishes) -> Job:
@@ -211,6 +258,7 @@ def _job(source: _Source, spec: RunSpec, t_end: float, times: Floats | None, wis
         t_end=end,
         groups=groups,
         operator_name=operator.name,
+        orders=orders_of(operator),
         t_eval=times,
         slopes=slopes,
         schedule=source.schedule(start, end),

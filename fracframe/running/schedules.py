@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from fracframe.formulas.nodes import TIME
-from fracframe.methods.setup import NO_TIMES, Schedule, rounding_margin
+from fracframe.methods.setup import CLOSE_MARGINS, NO_TIMES, Schedule, rounding_margin
 from fracframe.modeling.model import Bound, compiled_of
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
@@ -16,9 +16,17 @@ from fracframe.support.validation import Floats
 
 def distinct_breaks(times: Floats, start: float, end: float) -> Floats:
     """The breaks inside the run, and one of any that rounding cannot tell apart."""
-    close = 8 * rounding_margin(start, end)
+    close = CLOSE_MARGINS * rounding_margin(start, end)
     times = np.unique(times[(times > start + close) & (times < end - close)])
     return np.asarray(times[np.diff(times, prepend=-np.inf) > close])
+
+
+def with_breaks(schedule: Schedule, times: Floats, start: float, end: float) -> Schedule:
+    """With further breaks, but for those that it has already."""
+    close, known = CLOSE_MARGINS * rounding_margin(start, end), schedule.breaks
+    times = distinct_breaks(times, start, end)
+    new = known.searchsorted(times - close) == known.searchsorted(times + close, "right")
+    return schedule._replace(breaks=np.union1d(known, times[new]))
 
 
 def model_schedule(bound: Bound, start: float, end: float) -> Schedule:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import TIME, Name, Node
 from fracframe.formulas.parser import parse
-from fracframe.methods.dense import Dense
+from fracframe.methods.dense import Dense, Stages
 from fracframe.methods.setup import Mesh
 from fracframe.modeling.model import Model, structure_of
+from fracframe.modeling.structure import Structure
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.search import top_between
 from fracframe.support.validation import Floats
@@ -31,6 +32,7 @@ class Trajectory(NamedTuple):
     constants: Mapping[str, float]
     mesh: Mesh | None = None
     went_negative: bool = False
+    later_constants: Sequence[Mapping[str, float]] = ()  # of the stages after the first
 
     @property
     def names(self) -> Collection[str]:
@@ -46,9 +48,35 @@ class Trajectory(NamedTuple):
 
     def evaluate(self, formula: Node, t: Floats, y: Floats) -> Floats:
         """A formula at these times and states; a condition gives 1 or 0."""
-        known = {**self.constants, **dict(zip(self.states, y, strict=True)), TIME: t}
-        values = (structure_of(self.model).evaluate if self.model else evaluate)(formula, known)
+        known = {**self._constants_at(t), **dict(zip(self.states, y, strict=True)), TIME: t}
+        if self.model is None:
+            values = evaluate(formula, known)
+        else:
+            structure = structure_of(self.model)
+            for name in structure.needed_by([formula]) if structure.delays else ():
+                if name in structure.delays:
+                    state, lag = structure.delays[name]
+                    known[name] = self._earlier(
+                        structure, state, t - structure.evaluate(lag, known)
+                    )
+            values = structure.evaluate(formula, known)
         return np.array(np.broadcast_to(values, t.shape), dtype=float)
+
+    def _constants_at(self, t: Floats) -> Mapping[str, float | Floats]:
+        """Those that follow the order differ from stage to stage."""
+        if not (self.later_constants and isinstance(self.dense, Stages)):
+            return self.constants
+        every, stage = (self.constants, *self.later_constants), self.dense.stage_at(t)
+        columns = {name: [one[name] for one in every] for name in self.constants}
+        return {k: v[0] if len(set(v)) == 1 else np.take(v, stage) for k, v in columns.items()}
+
+    def _earlier(self, structure: Structure, state: str, t: Floats) -> Floats:
+        start = self.dense.start
+        values = self.dense(np.maximum(t, start))[:, self.states.index(state)]
+        if state not in structure.history:
+            return values
+        history = structure.evaluate(structure.history[state], {**self.constants, TIME: t})
+        return np.where(t < start, history, values)
 
     def along(self, formula: Node, t: Floats) -> Floats:
         """A formula at any times."""

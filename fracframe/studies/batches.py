@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from fracframe import _core
 from fracframe.calculus.operator import Operator, operator_class
-from fracframe.methods.setup import Wishes
 from fracframe.modeling.model import Model
 from fracframe.running.job import Job
 from fracframe.running.runner import prepare
 from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import RunSpec
+from fracframe.studies.counters import Counted
 from fracframe.studies.inputs import Input, spec_for_operator, spec_with
 from fracframe.studies.summaries import Peaks, Summary, r0_of, summarise
 from fracframe.support.errors import FracframeError
@@ -33,14 +33,13 @@ class Plan:
     """What all runs share. Operators and methods are classes, so a worker needs no registry."""
 
     model: Model
-    counted: Model  # with the counters that summaries need
+    counted: Counted  # with the counters that summaries need
     operators: Mapping[object, type[Operator] | Operator]  # by the value that stands for each
     spec: RunSpec
     inputs: Sequence[Input]
     summaries: Sequence[Summary]
     times: Floats | None  # at which trajectories are kept
     noisy: bool
-    repeated_noises: Sequence[int]
 
     @property
     def solves(self) -> bool:
@@ -63,8 +62,8 @@ class Plan:
         return spec_for_operator(spec.varied(operator=operator), _class_of(operator), compared)
 
     def job(self, spec: RunSpec) -> Job:
-        wishes = Wishes(dense=bool(self.summaries), repeated_noises=self.repeated_noises)
-        return prepare(self.counted, spec, wishes)
+        wishes = self.counted.wishes._replace(dense=bool(self.summaries))
+        return prepare(self.counted.model, spec, wishes)
 
 
 def _class_of(operator: type[Operator] | Operator) -> type[Operator]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,54 +12,66 @@ from fracframe.analysis.subject import Subject
 from fracframe.formulas.nodes import total
 from fracframe.formulas.parser import parse
 from fracframe.formulas.printing import as_text
+from fracframe.methods.setup import Wishes
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.spec import RunSpec
-from fracframe.support.errors import InputError
 from fracframe.support.spelling import plain
 
 
 class Counted(NamedTuple):
-    """A model with one more state, whose noises must repeat these earlier ones."""
+    """A model with more states, each of which accumulates a flow."""
 
     model: Model
-    name: str
-    noises: list[int]
+    entered: Mapping[str, Sequence[str]] = {}  # by each counter, the states that its flows enter
+    noises: Sequence[int] = ()  # the earlier ones, that the counters' noises must repeat
+
+    @property
+    def latest(self) -> str:
+        return structure_of(self.model).states[-1]
+
+    @property
+    def wishes(self) -> Wishes:
+        return Wishes(repeated_noises=self.noises, counted=self.entered)
 
 
-def with_counter(model: Model, what: str, keywords: Mapping[str, object]) -> Counted:
+def with_counter(counted: Counted, what: str, spec: RunSpec) -> Counted:
     """`what` is a flow such as "S -> I", a rate's formula, or "" for all new infections."""
-    subject = Subject(model, RunSpec.of(**keywords).parameters)
-    if isinstance(keywords.get("order"), Mapping | list | tuple):
-        raise InputError("A flow is accumulated under one order, not one for each state. Give one.")
+    model, structure = counted.model, structure_of(counted.model)
+    subject = Subject(model, spec.parameters)
+    entered = [state for state in structure.states if state not in counted.entered]
     if what.strip() and "->" not in plain(what):
-        rate, ends = parse(what, structure_of(model).names), set()
+        rate, ends = parse(what, structure.names), set()
     else:
         flows = flows_called(subject, what) if what.strip() else infection_flows(subject)
         rate, ends = total(*(flow.rate for flow in flows)), {flow[:2] for flow in flows}
+        entered = list(dict.fromkeys(str(flow.target or flow.source) for flow in flows)) or entered
     name = f"accumulated_{len(model.states)}"
-    while name in structure_of(model).names:
+    while name in structure.names:
         name += "_"
-    structure, transfers = structure_of(model), []
-    for item in structure_of(model).data.get("transfers", []):
-        counted = structure.ends(item["flow"]) in ends
-        transfers += [{**item, "flow": f"-> {name}"}] * counted + [item]
+    transfers = []
+    for item in structure.data.get("transfers", []):
+        is_counted = structure.ends(item["flow"]) in ends
+        transfers += [{**item, "flow": f"-> {name}"}] * is_counted + [item]
     changes: dict[str, object] = {"states": {name: 0}, "equations": {name: as_text(rate)}}
     if shared := [index for index, flow in enumerate(structure.noise) if flow[:2] in ends]:
         changes["noise"] = {name: [as_text(structure.noise[index].rate) for index in shared]}
-    return Counted(model.replace(transfers=transfers or None, **changes), name, shared)
+    if isinstance(structure.data.get("order"), Mapping):
+        changes["order"] = {name: structure.orders[entered[0]]}
+    return Counted(
+        model.replace(transfers=transfers or None, **changes),
+        {**counted.entered, name: entered},
+        [*counted.noises, *shared],
+    )
 
 
-def padded_for_counters(
-    keywords: Mapping[str, object], model: Model, counted: Model
-) -> dict[str, object]:
-    """A run's keywords, with a value for each counter where they have one for each state."""
-    extra, padded = list(counted.states)[len(model.states) :], dict(keywords)
+def padded_for_counters(spec: RunSpec, counted: Counted) -> RunSpec:
+    """The run with a value for each counter, where it has one for each state."""
+    extra, keywords, padded = list(counted.entered), spec.keywords(), dict[str, object]()
+    size = len(counted.model.states) - len(extra)
     for key in ("initial_slope", "atol"):
         value = keywords.get(key)
         if isinstance(value, Mapping):
             padded[key] = {**value, **dict.fromkeys(extra, 0.0)}
-        elif np.ndim(values := np.asarray(value, dtype=object)) and len(values) == len(
-            model.states
-        ):
+        elif np.ndim(values := np.asarray(value, dtype=object)) and len(values) == size:
             padded[key] = [*values, *[max(values) if key == "atol" else 0.0] * len(extra)]
-    return padded
+    return spec.varied(**padded)

@@ -13,9 +13,10 @@ from fracframe.analysis.subject import Subject
 from fracframe.formulas.nodes import Name, Node, total
 from fracframe.formulas.parser import parse
 from fracframe.modeling.model import Model, structure_of
+from fracframe.running.orders import tied
 from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import RunSpec
-from fracframe.studies.counters import with_counter
+from fracframe.studies.counters import Counted, with_counter
 from fracframe.support.errors import InputError, shorten, unknown
 from fracframe.support.validation import finite
 
@@ -31,11 +32,14 @@ class Summary(NamedTuple):
     of: Node | Callable[[Solution], float] | None
     given: SummaryLike
 
+    @property
+    def attributes(self) -> dict[str, str]:
+        """Of its variable in a Dataset, by which a plot knows it under any label."""
+        return {"summary": self.given} if isinstance(self.given, str) else {}
 
-def parse_summaries(
-    given: Summaries, model: Model, spec: RunSpec
-) -> tuple[list[Summary], Model, list[int]]:
-    """The summaries, the model with the counters that they need, and the noises those repeat."""
+
+def parse_summaries(given: Summaries, model: Model, spec: RunSpec) -> tuple[list[Summary], Counted]:
+    """The summaries, and the model with the counters that they need."""
     if not isinstance(given, Mapping):
         items = [given] if isinstance(given, str) or callable(given) else list(given)
         labels = [
@@ -44,7 +48,7 @@ def parse_summaries(
         if len(set(labels)) < len(labels):
             raise InputError("Two summaries have one name. Give them as a mapping by name.")
         given = dict(zip(labels, items, strict=True))
-    summaries, repeated = [], []
+    summaries, counted = [], Counted(model)
     for label, item in given.items():
         if callable(item):
             summaries.append(Summary(label, "function", item, item))
@@ -59,15 +63,14 @@ def parse_summaries(
                 raise InputError(f"r0 takes no argument, as {shorten(item)} gives it.")
             summaries.append(Summary(label, kind, None, item))
         elif kind == "final_size":
-            model, counter, noises = with_counter(model, argument, spec.keywords())
-            repeated += noises
-            summaries.append(Summary(label, kind, Name(counter), item))
+            counted = with_counter(counted, argument, spec)
+            summaries.append(Summary(label, kind, Name(counted.latest), item))
         elif argument.strip():
             summaries.append(Summary(label, kind, parse(argument, structure_of(model).names), item))
         else:
             infected = Subject(model).named_infected
             summaries.append(Summary(label, kind, total(*map(Name, infected)), item))
-    return summaries, model, repeated
+    return summaries, counted
 
 
 def summarise(summary: Summary, solution: Solution, peaks: Peaks) -> float:
@@ -88,4 +91,4 @@ def summarise(summary: Summary, solution: Solution, peaks: Peaks) -> float:
 
 
 def r0_of(model: Model, spec: RunSpec) -> float:
-    return matrices(Subject(model, spec.parameters, spec.initial)).r0
+    return matrices(Subject(model, tied(model, spec).parameters, spec.initial)).r0

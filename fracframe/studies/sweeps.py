@@ -107,10 +107,9 @@ def _plan(
         recorded = store.manifest.seed if store and store.manifest else None
         own = getattr(spec.method, "seed", None) if isinstance(spec.method, Method) else None
         spec = spec.varied(seed=chosen_seed(recorded if own is None else own))
-    parsed, counted, repeated = parse_summaries([] if summaries is None else summaries, model, spec)
-    spec = spec.varied(**padded_for_counters(spec.keywords(), model, counted))
-    spec, times = _with_output(spec, model, parsed, noisy)
-    return Plan(model, counted, operators, spec, inputs, parsed, times, noisy, repeated)
+    parsed, counted = parse_summaries([] if summaries is None else summaries, model, spec)
+    spec, times = _with_output(padded_for_counters(spec, counted), model, parsed, noisy)
+    return Plan(model, counted, operators, spec, inputs, parsed, times, noisy)
 
 
 def _operators(spec: RunSpec, design: Design) -> dict[object, type[Operator] | Operator]:
@@ -255,7 +254,7 @@ class _Study:
             for name, rows in zip(plan.model.states, results.trajectories, strict=True):
                 variables[name] = ([*dims, "t"], rows.reshape(*design.shape, -1))
         for summary, column in zip(plan.summaries, results.summaries.T, strict=True):
-            variables[summary.label] = (dims, column.reshape(design.shape))
+            variables[summary.label] = (dims, column.reshape(design.shape), summary.attributes)
         # As coordinates, these stay out of the way of arithmetic on the whole Dataset.
         marks: dict[str, Column] = {"failure": results.failure, "warning": results.warning}
         attrs = {

@@ -1,6 +1,6 @@
 """The Atangana-Baleanu derivative in the sense of Caputo."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import fracframe as ff
 
@@ -10,8 +10,9 @@ class AtanganaBaleanu(ff.Operator):
     """Mittag-Leffler memory."""
 
     name = "atangana-baleanu"
+    aliases = ("ABC", "AB", "atangana-baleanu-caputo")
     order: float
-    start: str = "jump"
+    start: str = field(default="jump", metadata={"choices": ("jump", "continuous")})
     normalization: float | str = 1.0
 
     def form(self) -> ff.VolterraForm:

@@ -10,6 +10,7 @@ class Caputo(ff.Operator):
     """Power-law memory. An order between 1 and 2 needs an initial slope."""
 
     name = "caputo"
+    aliases = ("C", "LC", "liouville-caputo")
     max_order = 2.0
     order: float
 

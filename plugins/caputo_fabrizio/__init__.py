@@ -1,6 +1,6 @@
 """The Caputo-Fabrizio derivative."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import fracframe as ff
 
@@ -10,8 +10,9 @@ class CaputoFabrizio(ff.Operator):
     """Exponential memory."""
 
     name = "caputo-fabrizio"
+    aliases = ("CF", "CFC")
     order: float
-    start: str = "continuous"
+    start: str = field(default="continuous", metadata={"choices": ("continuous", "jump")})
     normalization: float | str = 1.0
 
     def form(self) -> ff.VolterraForm:

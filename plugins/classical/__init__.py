@@ -10,6 +10,7 @@ class Classical(ff.Operator):
     """The ordinary derivative d/dt."""
 
     name = "classical"
+    aliases = ("ordinary", "ODE", "integer", "d/dt")
 
     def form(self) -> ff.VolterraForm:
         return ff.VolterraForm(kernel=ff.PowerKernel(1.0))

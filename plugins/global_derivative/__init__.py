@@ -1,6 +1,6 @@
 """The global derivative: a rate of change with respect to a function g(t)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import fracframe as ff
 
@@ -12,8 +12,10 @@ class Global(ff.Operator):
     name = "global"
     order: float
     g: str = "t"
-    kernel: str = "exponential"
-    start: str | None = None
+    kernel: str = field(
+        default="exponential", metadata={"choices": ("exponential", "power", "mittag-leffler")}
+    )
+    start: str | None = field(default=None, metadata={"choices": ("continuous", "jump")})
     normalization: float | str = 1.0
 
     def form(self) -> ff.VolterraForm:

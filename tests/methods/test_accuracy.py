@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 import pytest
-from helpers import CASES, DECAY, ROOT, TIGHT, may_warn, mittag, python, relative_error, ring
+from helpers import (
+    CASES,
+    DECAY,
+    FRACTIONAL,
+    ROOT,
+    TIGHT,
+    may_warn,
+    mittag,
+    python,
+    relative_error,
+    ring,
+)
 from scipy.integrate import solve_ivp
 
 import fracframe as ff
@@ -103,8 +114,8 @@ def test_order_one_is_the_classical_equation(name):
     model = ff.get_model(name)
     t, y0 = model.t_end * np.array([0.1, 1]), list(model.states.values())
     exact = solve_ivp(model.rhs, (0, t[-1]), y0, "LSODA", t, rtol=1e-11, atol=1e-14).y
-    for operator in ff.list_operators():
-        order = {} if operator == "classical" else {"order": 1}
+    for operator in {"classical", *FRACTIONAL} - {"distributed-order"}:
+        order = {"classical": {}, "multi-term": {"orders": [1]}}.get(operator, {"order": 1})
         y = ff.run(model, operator, t_eval=t, rtol=1e-9, atol=1e-13, **order).y
         np.testing.assert_allclose(y, exact, rtol=1e-7, atol=1e-12, err_msg=operator)
 

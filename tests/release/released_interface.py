@@ -165,7 +165,8 @@ def commands():
     """For each command, its arguments in their order, and how each flag is used."""
     (root,) = (one for one in vars(cli).values() if isinstance(one, click.Group))
     found = {}
-    for name, command in {"": root, **root.commands}.items():
+    named = {name: root.get_command(None, name) for name in root.list_commands(None)}
+    for name, command in {"": root, **named}.items():
         options = [one for one in command.params if isinstance(one, click.Option)]
         flags = {
             flag: "switch" if one.is_flag else "repeated" if one.multiple else "value"

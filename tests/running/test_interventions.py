@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import DECAY, TIGHT, may_warn, mittag, relative_error
+from helpers import DECAY, FRACTIONAL, TIGHT, at_order, may_warn, mittag, relative_error
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
@@ -109,16 +109,18 @@ def test_a_transfer_keeps_the_memory(order, options, allowed):
 
 
 @may_warn
-@pytest.mark.parametrize("operator", sorted(set(ff.list_operators()) - {"classical"}))
+@pytest.mark.parametrize("operator", FRACTIONAL)
 def test_interventions_conserve_people_and_methods_agree(operator):
     model = ff.get_model("sir").replace(
         parameters={"beta": "where(t < 30, 0.3, 0.2)"},
         transfers=[{"time": [0, 10, 50], "flow": "S -> R", "amount": "0.1*S"}],
     )
-    solution = ff.run(model, operator, order=0.9, t_end=60, t_eval=[5, 20, 40, 60])
+    solution = ff.run(model, operator, **at_order(operator, 0.9), t_end=60, t_eval=[5, 20, 40, 60])
     assert relative_error(solution.y.sum(axis=0), 1000) < 1e-9
     if operator != "conformable-caputo":  # whose steps are not even in t
-        fixed = ff.run(model, operator, order=0.9, t_end=60, method="pece", step=0.002)
+        fixed = ff.run(
+            model, operator, **at_order(operator, 0.9), t_end=60, method="pece", step=0.002
+        )
         assert relative_error(fixed(solution.t), solution.y) < 1e-4
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DECAY, TIGHT, may_warn, mittag, relative_error
+from helpers import DECAY, FRACTIONAL, TIGHT, at_order, may_warn, mittag, relative_error
 
 import fracframe as ff
 
@@ -66,12 +66,14 @@ def test_orders_must_match_the_states(order, message):
 
 @may_warn
 @pytest.mark.parametrize("options", [TIGHT, {"method": "pece", "step": 0.01}])
-@pytest.mark.parametrize("operator", sorted(set(ff.list_operators()) - {"classical"}))
+@pytest.mark.parametrize("operator", FRACTIONAL)
 def test_memory_begins_at_the_start_time(operator, options):
     early = ff.Model(states={"y": 1}, equations={"y": "sin(t) - y"}, t_end=5)
     late = early.replace(equations={"y": "sin(t - 100) - y"}, t_end=105)
-    shifted = ff.run(late, operator, order=0.8, t_start=100, t_eval=100 + T, **options)
-    exact = ff.run(early, operator, order=0.8, t_eval=T, **options)
+    shifted = ff.run(
+        late, operator, **at_order(operator, 0.8), t_start=100, t_eval=100 + T, **options
+    )
+    exact = ff.run(early, operator, **at_order(operator, 0.8), t_eval=T, **options)
     np.testing.assert_allclose(shifted.y, exact.y, atol=1e-9)
 
 
@@ -81,14 +83,20 @@ def test_hadamard_from_time_one():
 
 
 @pytest.mark.parametrize("step", [None, 0.07])
-@pytest.mark.parametrize("operator", sorted(set(ff.list_operators()) - {"classical"}))
+@pytest.mark.parametrize("operator", FRACTIONAL)
 def test_days_and_weeks_agree_given_the_time_scale(operator, step):
     def run(days, **keywords):
         options = {"method": "pece", "step": step / days} if step else TIGHT
         rates = {"beta": 0.3 * days, "gamma": 0.1 * days}
         times = {"t_eval": np.array([7, 70]) / days, "t_end": 70 / days}
         return ff.run(
-            "sir", operator, order=0.8, parameters=rates, **times, **options, **keywords
+            "sir",
+            operator,
+            **at_order(operator, 0.8),
+            parameters=rates,
+            **times,
+            **options,
+            **keywords,
         ).y
 
     assert relative_error(run(7, time_scale=1 / 7), run(1)) < 1e-8

@@ -172,7 +172,12 @@ def test_bundled_models_conform(name):
 
 @pytest.mark.parametrize("name", ff.list_operators())
 def test_bundled_operators_conform(name):
-    check_operator(name)
+    options = {
+        "multi-term": {"orders": [0.9, 0.4]},
+        "distributed-order": {"orders": [0.6, 0.62]},
+        "piecewise": {"stages": [{"operator": "caputo", "order": 0.8}]},
+    }
+    check_operator(name, **options.get(name, {}))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ T = np.linspace(0, 2, 4001)
 STEP = T[1]
 OPERATORS = [
     ("classical", {}),
-    *((name, {"order": 0.7}) for name in ff.list_operators() if name != "classical"),
+    *((name, at_order(name, 0.7)) for name in FRACTIONAL),
     ("caputo", {"order": 1.5}),
     ("psi-caputo", {"order": 0.7, "psi": "log(1 + t)"}),
     ("global", {"order": 0.7, "g": "t + t^2", "kernel": "mittag-leffler"}),
