@@ -1,0 +1,66 @@
+"""Random SBML files against libroadrunner: python -m stress.sbml_generated [COUNT] [FIRST SEED]
+
+Each is read and run. Then it is written again, and libroadrunner runs what was written.
+"""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import roadrunner
+
+import fracframe as ff
+from stress.sbml_models import random_model, sbml
+
+TIMES = np.linspace(0, 4.00003, 14)  # none of them the time of an event
+TOLERANCE = 1e-5
+
+
+def simulated(text: str, selections: Sequence[str], times: np.ndarray) -> np.ndarray:
+    """libroadrunner's values, a row for each selection."""
+    runner = roadrunner.RoadRunner(text)
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-12
+    runner.integrator.maximum_time_step = times[-1] / 200
+    runner.integrator.maximum_num_steps = 10**6
+    return np.array(runner.simulate(times=list(times), selections=list(selections))).T
+
+
+def verdict(seed: int, folder: Path) -> str:
+    arguments, path = random_model(seed), folder / "model.xml"
+    path.write_text(text := sbml(**arguments))
+    names = [*arguments["species"], *arguments["parameters"], *arguments["compartments"]]
+    is_amount = {name: one["HasOnlySubstanceUnits"] for name, one in arguments["species"].items()}
+    try:
+        solution = ff.run(path, t_end=TIMES[-1], t_eval=TIMES, rtol=1e-9, atol=1e-12)
+    except ff.FracframeError:
+        return "refused"
+    names = [name for name in names if name in str(solution.model.to_dict()).split("'")]
+    found = np.array([solution[name] for name in names])
+    wanted = simulated(text, [x if is_amount.get(x, True) else f"[{x}]" for x in names], TIMES)
+    if not np.allclose(found, wanted, TOLERANCE, TOLERANCE):
+        return "read wrong"
+    solution.model.save(path)
+    again = simulated(path.read_text(), names, TIMES)
+    return "right" if np.allclose(found, again, TOLERANCE, TOLERANCE) else "written wrong"
+
+
+def main(count: int = 300, first: int = 0) -> int:
+    warnings.simplefilter("ignore", ff.FracframeWarning)
+    counts = Counter[str]()
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(first, first + count):
+            counts[found := verdict(seed, Path(folder))] += 1
+            if "wrong" in found:
+                print(f"seed {seed} is {found}")
+    print(", ".join(f"{number} {found}" for found, number in counts.items()))
+    return int(any("wrong" in found for found in counts))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
