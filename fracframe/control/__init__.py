@@ -1,0 +1,1 @@
+"""Optimal control: the parameters over time that make a cost least."""

@@ -1,0 +1,141 @@
+"""The conditions for an optimum as formulas, in the form in which papers print them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from fracframe.control.statement import Statement
+from fracframe.formulas.derivative import derivative
+from fracframe.formulas.nodes import (
+    ONE,
+    ZERO,
+    Call,
+    Name,
+    Node,
+    Number,
+    call,
+    difference,
+    names_in,
+    negative,
+    product,
+    substitute,
+    total,
+)
+from fracframe.formulas.terms import written_terms
+
+_HIGHEST_POWER = 9  # that is multiplied out
+
+
+class Rule(NamedTuple):
+    """A control is `formula` cut at its bounds, switches with its sign, or is its root."""
+
+    kind: Literal["explicit", "switching", "implicit"]
+    formula: Node
+
+
+class Conditions(NamedTuple):
+    """Each list holds the terms of a sum."""
+
+    hamiltonian: list[Node]
+    multipliers: list[str]  # a name for each constraint
+    slopes: dict[str, list[Node]]  # of the Hamiltonian, by each state
+    ends: dict[str, Node]  # the slopes of the final cost that are not 0
+    rules: dict[str, Rule]
+
+
+def conditions_of(statement: Statement, gains: Mapping[str, str] | None = None) -> Conditions:
+    """`gains` names the factor that an operator's clock and weight put on each state's rate."""
+    structure, gains = statement.opened.structure, gains or {}
+    worth: dict[str | None, Node] = {None: ZERO}
+    for state, name in statement.adjoints.items():
+        worth[state] = product(Name(gains[state]) if state in gains else ONE, Name(name))
+    stem = statement.unused("mu", "nu", "eta", "xi")
+    multipliers = [f"{stem}_{index + 1}" for index in range(len(statement.constraints))]
+    running, final = [(ONE, statement.cost)], [(ONE, statement.final_cost)]
+    for name, one in zip(multipliers, statement.constraints, strict=True):
+        (final if one.kind == "final" else running).append((Name(name), one.formula))
+    running += [(difference(worth[to], worth[of]), rate) for of, to, rate in structure.flows]
+    running += [(worth[state], node) for state, node in structure.equations.items()]
+    definitions = statement.needed_by([node for _, node in (*running, *final)])
+
+    def slopes(terms: Sequence[tuple[Node, Node]], name: str) -> list[Node]:
+        seeds: dict[str, Node] = {name: ONE}
+        for defined, node in definitions.items():
+            if name in statement.inputs_of(node):
+                seeds[defined] = tidied(derivative(node, seeds))
+        moved = (pair for pair in terms if name in statement.inputs_of(pair[1]))
+        return _terms([(weight, derivative(node, seeds)) for weight, node in moved])
+
+    rules = {}
+    for name in statement.controls:
+        written: dict[str, Node] = {}
+        for defined, node in definitions.items():
+            if name in statement.inputs_of(node):
+                written[defined] = substitute(node, written)
+        rules[name] = _rule(name, substitute(total(*slopes(running, name)), written))
+    ends = {state: total(*slopes(final, state)) for state in statement.states}
+    return Conditions(
+        _terms(running),
+        multipliers,
+        {state: slopes(running, state) for state in statement.states},
+        {state: node for state, node in ends.items() if node != ZERO},
+        rules,
+    )
+
+
+def _terms(weighted: Sequence[tuple[Node, Node]]) -> list[Node]:
+    return [term for pair in weighted for term in written_terms(tidied(product(*pair)))]
+
+
+def _rule(control: str, slope: Node) -> Rule:
+    curvature = tidied(derivative(slope, {control: ONE}))
+    if curvature == ZERO and control not in names_in(slope):
+        return Rule("switching", slope)
+    concave = isinstance(curvature, Call) and curvature.op == "negative"
+    if control in names_in(curvature) or curvature == ZERO or concave:
+        return Rule("implicit", slope)
+    pull = [negative(term) for term in written_terms(tidied(substitute(slope, {control: ZERO})))]
+    gains_first = sorted(map(tidied, pull), key=lambda term: getattr(term, "op", "") == "negative")
+    return Rule("explicit", product(total(*gains_first), call("reciprocal", curvature)))
+
+
+def tidied(node: Node) -> Node:
+    """Without the ones, zeros, double signs and repeated factors that derivatives leave."""
+    if not isinstance(node, Call):
+        return (
+            negative(Number(-node.value)) if isinstance(node, Number) and node.value < 0 else node
+        )
+    args = tuple([tidied(arg) for arg in node.args])
+    if node.op == "sum":
+        return total(*(term for arg in args for term in written_terms(arg)))
+    if node.op not in ("product", "negative", "reciprocal", "power"):
+        return Call(node.op, args)
+    powers = Counter[Node]()
+    size = _gather(Call(node.op, args), 1, powers)
+    factors = []
+    for base, power in powers.items():
+        raised = base if abs(power) == 1 else call("power", base, Number(abs(power)))
+        factors += [raised if power > 0 else call("reciprocal", raised)] * bool(power)
+    whole = product(Number(abs(size)), *factors)
+    return negative(whole) if size < 0 else whole
+
+
+def _gather(node: Node, power: int, powers: Counter[Node]) -> float:
+    """Count the factors of a product in `powers`, and return its number."""
+    if isinstance(node, Number) and (node.value or power > 0):
+        return float(node.value**power)
+    if isinstance(node, Call):
+        first, last = node.args[0], node.args[-1]
+        if node.op == "product":
+            return float(math.prod([_gather(arg, power, powers) for arg in node.args]))
+        if node.op == "negative":
+            return float((-1) ** power * _gather(first, power, powers))
+        if node.op == "reciprocal":
+            return _gather(first, -power, powers)
+        if node.op == "power" and isinstance(last, Number) and last.value in range(_HIGHEST_POWER):
+            return _gather(first, power * int(last.value), powers) if last.value else 1.0
+    powers[node] += power
+    return 1.0
