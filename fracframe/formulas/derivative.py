@@ -19,6 +19,8 @@ from fracframe.formulas.nodes import (
     total,
 )
 
+_DIFFERENCE_STEP = 2.0**-10
+_CENTRAL_WEIGHTS = {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}  # of order 6
 _DIGAMMA_SHIFT = 12  # leaves the series an error of 1e-15
 _DIGAMMA_SERIES = {1: 1 / 2, 2: 1 / 12, 4: -1 / 120, 6: 1 / 252, 8: -1 / 240, 10: 1 / 132}
 
@@ -102,6 +104,8 @@ def derivative(node: Node, seeds: Mapping[str, Node]) -> Node:
             return product(call("where", call("<", args[0], ZERO), Number(-1.0), ONE), rates[0])
         case "min" | "max":
             return _choice(call("<=" if op == "min" else ">=", *args), *rates)
+        case "mittag_leffler":
+            return _mittag_leffler_rule(args, rates)
     return product(SMOOTH_FUNCTIONS[op](args[0]), rates[0])
 
 
@@ -113,10 +117,38 @@ def _product_rule(factors: tuple[Node, ...], rates: list[Node]) -> Node:
     """By halves, so that a long product does not grow with the square of its length."""
     if len(factors) == 1:
         return rates[0]
+    if len(factors) == 2 and rates[0] == ZERO:  # as in each term of a matrix product
+        return product(factors[0], rates[1])
     half = len(factors) // 2
     return total(
         product(_product_rule(factors[:half], rates[:half]), *factors[half:]),
         product(*factors[:half], _product_rule(factors[half:], rates[half:])),
+    )
+
+
+def _mittag_leffler_rule(args: tuple[Node, ...], rates: list[Node]) -> Node:
+    """Exact in z. No formula gives the slopes in alpha and beta, so those are differences."""
+    alpha, beta, z = args
+
+    def at(alpha: Node, beta: Node) -> Node:
+        return call("mittag_leffler", alpha, beta, z)
+
+    def slope(moved: Callable[[Node], Node], step: Node) -> Node:
+        terms = (
+            product(Number(sign * weight), moved(product(Number(sign * reach), step)))
+            for reach, weight in _CENTRAL_WEIGHTS.items()
+            for sign in (1.0, -1.0)
+        )
+        return product(total(*terms), call("reciprocal", step))
+
+    raised, lowered, step = total(alpha, beta), difference(beta, ONE), Number(_DIFFERENCE_STEP)
+    by_z = at(alpha, alpha if beta == ONE else total(alpha, lowered))
+    if beta != ONE:
+        by_z = difference(by_z, product(lowered, at(alpha, raised)))
+    return total(
+        product(slope(lambda by: at(total(alpha, by), beta), product(step, alpha)), rates[0]),
+        product(slope(lambda by: at(alpha, total(beta, by)), step), rates[1]),
+        product(by_z, call("reciprocal", alpha), rates[2]),
     )
 
 

@@ -8,10 +8,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fracframe.formulas.nodes import Call, Name, Node, Number
+from fracframe.support.validation import Floats
 
 FLOOR_SLACK = 2.0**-51  # so that 49*(1/49), or log10(1000), is the whole number that was meant
+UNDEFINED = (
+    "A formula holds a constant part that has no finite real value, such as 1/0 or sqrt(-1). "
+    "Correct the formula."
+)
 
 
 def _gamma(x: float) -> float:
@@ -19,6 +25,14 @@ def _gamma(x: float) -> float:
         return math.gamma(x)
     except (OverflowError, ValueError):
         return math.inf if x > 0 else math.nan
+
+
+def _mittag_leffler(*arguments: ArrayLike) -> Floats:
+    from fracframe import _program
+
+    arrays = np.broadcast_arrays(*arguments)
+    values = _program.mittag_leffler(*(np.array(one, dtype=float).ravel() for one in arrays))
+    return values.reshape(arrays[0].shape)[()]
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -38,6 +52,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "atan": np.arctan,
     "erf": np.vectorize(math.erf, otypes=[float]),
     "Gamma": np.vectorize(_gamma, otypes=[float]),
+    "mittag_leffler": _mittag_leffler,
 }
 
 

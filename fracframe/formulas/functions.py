@@ -25,18 +25,25 @@ _ALIASES = {
     "Heaviside": "heaviside",
     **dict.fromkeys(("gamma", "\u0393"), "Gamma"),
 }
-ARITY = {  # None stands for 2 or more
-    **dict.fromkeys((*SMOOTH_FUNCTIONS, *_ALIASES, "log10", "log2"), 1),
-    **dict.fromkeys(("abs", "sign", "heaviside", "floor", "ceil"), 1),
-    "min": None,
-    "max": None,
-    "pow": 2,
-    "mod": 2,
-    "where": 3,
+ARITY: dict[str, tuple[int, float]] = {  # the fewest arguments, and the most
+    **dict.fromkeys((*SMOOTH_FUNCTIONS, *_ALIASES, "log10", "log2"), (1, 1)),
+    **dict.fromkeys(("abs", "sign", "heaviside", "floor", "ceil"), (1, 1)),
+    **dict.fromkeys(("min", "max"), (2, math.inf)),
+    **dict.fromkeys(("pow", "mod"), (2, 2)),
+    "where": (3, 3),
+    "mittag_leffler": (2, 3),
 }
 DOUBLING = ("mod", "sign", "heaviside", "Heaviside")  # each holds its argument twice
 # Models use these for their own quantities too, and `gamma(1 - p)` then has two readings.
 ALSO_SYMBOLS = ("gamma", "Gamma", "\u0393", "heaviside", "Heaviside")
+
+
+def miscounted(name: str, given: int, arity: tuple[int, float]) -> str:
+    """What is wrong with this number of arguments, if anything."""
+    fewest, most = arity
+    more = "" if most == fewest else " or more" if most == math.inf else f" or {most}"
+    wrong = not fewest <= given <= most
+    return f"{name} takes {fewest}{more} argument(s), not {given}." if wrong else ""
 
 
 def expanded(name: str, args: list[Node]) -> Node:
@@ -61,6 +68,8 @@ def expanded(name: str, args: list[Node]) -> Node:
             return _by_sign(x, Number(-1.0), ZERO)
         case "heaviside":
             return _by_sign(x, ZERO, Number(0.5))
+        case "mittag_leffler" if len(args) == 2:
+            return call(name, x, ONE, args[1])
         case "diff":
             return derivative(x, dict.fromkeys(names_in(x) & {TIME}, ONE))
     return call(name, *args)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from fracframe.formulas.nodes import TIME, Call, Name, Node, names_in, negative, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import unsigned, written_terms
+from fracframe.support.errors import InputError
 
 
 class Delay(NamedTuple):
@@ -20,6 +22,19 @@ class Delay(NamedTuple):
     @property
     def name(self) -> str:
         return f"{self.of}({as_text(self.time)})"
+
+
+def delay_name(delay: Delay, names: Collection[str], new: dict[str, Delay] | None) -> str:
+    """Its name, under which it is added to `new`. Without that, it must be among the `names`."""
+    name = delay.name
+    if new is not None:
+        new[name] = delay
+    elif name not in names:
+        raise InputError(
+            f"{name} is a delay, which only a model's flows, equations and definitions can have. "
+            "Give it a name among the definitions, and use that here."
+        )
+    return name
 
 
 def lag_in(time: Node) -> Node | None:

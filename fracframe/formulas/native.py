@@ -1,4 +1,5 @@
-"""Compile formulas to machine code, with the LLVM that SymEngine carries."""
+"""Compile formulas: a few to machine code, with the LLVM that SymEngine carries, and many to a
+program of whole-array steps, which takes time in proportion to their size."""
 
 from __future__ import annotations
 
@@ -6,12 +7,18 @@ import ctypes
 from collections.abc import Mapping, Sequence
 
 from fracframe import _core
-from fracframe.formulas.nodes import ONE, ZERO, Node, call, is_condition, walk
+from fracframe.formulas.nodes import ONE, ZERO, Call, Name, Node, call, is_condition
+from fracframe.formulas.piecewise import as_pieces
+from fracframe.formulas.program import assembled, is_matrix_row
 from fracframe.support.errors import InputError
 
-# Past these, optimising costs seconds and gains little.
-_OPTIMISED_OUTPUTS = 100
-_OPTIMISED_NODES = 5000
+# Past any of these, LLVM takes far longer than a run does, and Ctrl-C cannot stop it.
+_MOST_OUTPUTS = 100
+_MOST_INPUTS = 1000
+_MOST_NODES = 5000
+_MOST_WRITTEN_OUT = 100_000  # nodes, with each definition in the place of its name
+_MOST_MATRIX_ENTRIES = 99
+_MOST_TABLE_ROWS = 50
 
 
 def compile_formulas(
@@ -21,6 +28,37 @@ def compile_formulas(
 
     Each of the `definitions` may use the inputs and the definitions before it.
     """
+    few = len(inputs) <= _MOST_INPUTS and len(outputs) <= _MOST_OUTPUTS
+    small = few and _suits_llvm(definitions, outputs)
+    return (_with_llvm if small else assembled)(inputs, definitions, outputs)
+
+
+def _suits_llvm(definitions: Mapping[str, Node], outputs: Sequence[Node]) -> bool:
+    nodes = entries = rows = 0
+    written_out: dict[str, int] = {}
+    for name, root in (*definitions.items(), ("", Call("sum", tuple(outputs)))):
+        parts = [root]
+        for part in parts:
+            if isinstance(part, Call):
+                parts += part.args
+                if nodes + len(parts) > _MOST_NODES or part.op == "mittag_leffler":
+                    return False
+        nodes += len(parts)
+        sizes = (written_out.get(part.name, 1) if isinstance(part, Name) else 1 for part in parts)
+        written_out[name] = min(sum(sizes), _MOST_WRITTEN_OUT + 1)
+        if name and isinstance(root, Call):
+            entries += len(root.args) * is_matrix_row(root)
+            rows += len(table[0]) if (table := as_pieces(root)) else 0
+    return (
+        written_out[""] <= _MOST_WRITTEN_OUT
+        and entries <= _MOST_MATRIX_ENTRIES
+        and rows <= _MOST_TABLE_ROWS
+    )
+
+
+def _with_llvm(
+    inputs: Sequence[str], definitions: Mapping[str, Node], outputs: Sequence[Node]
+) -> _core.Compiled:
     import symengine as se
 
     from fracframe.formulas.symbolic import to_symengine
@@ -35,9 +73,7 @@ def compile_formulas(
             to_symengine(call("where", node, ONE, ZERO) if is_condition(node) else node, values)
             for node in outputs
         ]
-        size = sum(1 for node in (*definitions.values(), *outputs) for _ in walk(node))
-        level = 2 if len(outputs) <= _OPTIMISED_OUTPUTS and size <= _OPTIMISED_NODES else 0
-        function = se.Lambdify(symbols, expressions, backend="llvm", cse=True, opt_level=level)
+        function = se.Lambdify(symbols, expressions, backend="llvm", cse=True, opt_level=2)
     except RuntimeError as error:
         raise InputError(
             f"The formulas cannot be compiled ({error}). Look for a part with no real value."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 
@@ -39,14 +39,14 @@ def call(op: str, *args: Node) -> Call:
 
 
 def total(*terms: Node) -> Node:
-    kept = tuple(term for term in terms if term != ZERO)
+    kept = tuple([term for term in terms if term != ZERO])
     return ZERO if not kept else kept[0] if len(kept) == 1 else Call("sum", kept)
 
 
 def product(*factors: Node) -> Node:
     if ZERO in factors:
         return ZERO
-    kept = tuple(factor for factor in factors if factor != ONE)
+    kept = tuple([factor for factor in factors if factor != ONE]) if ONE in factors else factors
     return ONE if not kept else kept[0] if len(kept) == 1 else Call("product", kept)
 
 
@@ -91,7 +91,35 @@ def height(node: Node) -> int:
 
 
 def names_in(node: Node) -> set[str]:
-    return {part.name for part in walk(node) if isinstance(part, Name)}
+    names, pending = set(), [node]
+    for part in pending:
+        if type(part) is Name:
+            names.add(part.name)
+        elif isinstance(part, Call):
+            pending += part.args
+    return names
+
+
+class Dependencies:
+    """Which definitions use which. Each of the `definitions` comes after those that it uses."""
+
+    def __init__(self, definitions: Mapping[str, Node], uses: Mapping[str, set[str]] = {}) -> None:
+        self.definitions, self._uses = definitions, dict(uses)
+        self._rank = {name: rank for rank, name in enumerate(definitions)}
+
+    def uses(self, name: str) -> set[str]:
+        if name not in self._uses:
+            self._uses[name] = names_in(self.definitions[name])
+        return self._uses[name]
+
+    def needed_by(self, nodes: Iterable[Node]) -> dict[str, Node]:
+        """The definitions that these formulas use, directly or not, in order."""
+        rank, needed = self._rank, set[str]()
+        used = set[str]().union(*map(names_in, nodes))
+        while new := [name for name in used if name in rank and name not in needed]:
+            needed.update(new)
+            used = set[str]().union(*map(self.uses, new))
+        return {name: self.definitions[name] for name in sorted(needed, key=rank.__getitem__)}
 
 
 def substitute(node: Node, replacements: Mapping[str, Node]) -> Node:

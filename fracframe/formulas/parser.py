@@ -6,10 +6,17 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Collection
-from typing import NamedTuple, NoReturn
 
-from fracframe.formulas.functions import ALSO_SYMBOLS, ARITY, DOUBLING, expanded
-from fracframe.formulas.lags import Delay, lag_in
+from fracframe.formulas.functions import ALSO_SYMBOLS, ARITY, DOUBLING, expanded, miscounted
+from fracframe.formulas.groups import Scope
+from fracframe.formulas.lags import Delay, delay_name, lag_in
+from fracframe.formulas.names import (
+    glued_names,
+    member_name,
+    resolve_name as resolve_name,
+    split_name,
+    two_readings,
+)
 from fracframe.formulas.nodes import (
     COMPARISONS,
     TIME,
@@ -21,39 +28,24 @@ from fracframe.formulas.nodes import (
     call,
     height,
     is_condition,
-    names_in,
     walk,
 )
 from fracframe.formulas.printing import as_text
+from fracframe.formulas.subscripts import Indices, resolved, text_of
+from fracframe.formulas.tokens import CLOSERS, Token, Tokens
+from fracframe.formulas.unrolling import Unroller
 from fracframe.support.errors import InputError, unknown
-from fracframe.support.spelling import NAME, plain, spelled_out
 
 MAX_NESTING = 64
 # One bracket may add several levels to the tree, and what reads a tree recurses through them all.
 MAX_HEIGHT = 4 * MAX_NESTING + 4
 MAX_DIFFERENTIATED = 5000  # operations inside diff, since each diff multiplies their number
-MAX_LENGTH = 200_000
-KEYWORDS = ("and", "or", "not")
 
-_TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<name>{NAME})|(?P<sign>\*\*|\.[*/^]|[<>=!]=|\S))"
-)
-# A raised decimal point, and a positive exponent that has dropped to the line.
-_AMBIGUOUS = re.compile(
-    r"(?<![\w.])(0\u00b7\d+|\d+\u00b7(0\d+)|[\d.]+\s*\u00d7\s*10[1-9])(?![\d.])"
-)
-_VARIANTS = {"\u03d1": "vartheta", "\u03d6": "varpi", "\u03f1": "varrho"}
 _DOUBLING_DEPTH = 6  # what a function that holds its argument twice counts for
-_LONGEST_GLUED = 40  # letters of an unknown name that is tried as a product
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_SYNONYMS = {"^": "**", "&": "and", "|": "or", ".*": "*", "./": "/", ".^": "**"}
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    start: int
+_SUM_DEPTH = 4  # and each index of a sum
+_SUBSCRIPTS = re.compile(r"[^][]*")
+_FILTER = re.compile(r'(?:"[^"]*"|(?! for )[^])}"])*')
+_TEST = re.compile(r'("[^"]*"[^<>=!"]*|[^<>=!"]+)([<>=!]=|[<>]) ?("[^"]*"[^<>=!"]*|[^<>=!"]+)')
 
 
 def parse(
@@ -63,95 +55,45 @@ def parse(
     derivatives: bool = False,
     delays: dict[str, Delay] | None = None,
 ) -> Node:
-    """The tree of a formula that gives a number, in the declared `names`.
+    """The scalar tree of a formula that gives a number, in the declared `names`.
 
     With `derivatives`, `diff(x)` stands for the derivative of x with respect to time. With
     `delays`, the formula may use new ones, which are added there by name.
     """
-    return _Parser(text, names, derivatives, delays).whole(condition=False)
+    return _scalar(_Parser(text, names, derivatives, delays), condition=False)
 
 
 def parse_condition(text: str, names: Collection[str]) -> Node:
-    """The tree of a formula that is true or false."""
-    return _Parser(text, names, derivatives=False, delays=None).whole(condition=True)
+    """The scalar tree of a formula that is true or false."""
+    return _scalar(_Parser(text, names, derivatives=False, delays=None), condition=True)
 
 
-def resolve_name(name: str, names: Collection[str]) -> str | None:
-    """The declared name that `name` stands for: itself, or its one Greek or spelled-out twin."""
-    if name in names:
-        return name
-    name = plain(name)
-    key = spelled_out(name)
-    greek = [spelled_out(letter) for letter in name if not letter.isascii()]
-    twins = [
-        other
-        for other in names
-        if spelled_out(other) == key
-        and (not other.isascii() or (greek and all(word in other for word in greek)))
-    ]
-    return name if name in names else twins[0] if len(twins) == 1 else None
+def parse_indexed(text: str, scope: Scope, indices: Indices, condition: bool = False) -> Node:
+    """The tree of a formula as it is written, with its sums and these indices."""
+    parser = _Parser(text, scope, derivatives=False, delays=None)
+    return resolved(parser.whole(condition), scope, indices)
 
 
-class _Parser:
+def _scalar(parser: _Parser, condition: bool) -> Node:
+    node = parser.whole(condition)
+    if parser.scope is None:
+        return node
+    unroller = Unroller(parser.scope, parser.delays)
+    return unroller.flat(unroller.prepared(resolved(node, parser.scope, {}), {}), {})
+
+
+class _Parser(Tokens):
     """Recursive descent, from the loosest binding to the tightest."""
 
     def __init__(
         self, text: str, names: Collection[str], derivatives: bool, delays: dict[str, Delay] | None
     ) -> None:
-        if len(text) > MAX_LENGTH:
-            raise InputError(
-                f"The formula is longer than the limit of {MAX_LENGTH:,} characters. "
-                "Split it into definitions."
-            )
-        if found := _AMBIGUOUS.search(text):
-            raise InputError(
-                f"{found[0]!r} is ambiguous as it was pasted. Write decimals with a point, a power "
-                "of ten as in 2.5e3, and a product with *."
-            )
-        for letter, word in _VARIANTS.items() if not text.isascii() else ():
-            if letter in text and any(name.startswith(word) for name in names):
-                text = text.replace(letter, word)
-        self.text = " ".join(plain(text).split())
-        self.names, self.delays = names, delays
-        self.arity = {**ARITY, "diff": 1} if derivatives else ARITY
-        self.matches = _TOKEN.finditer(self.text)
+        self.scope = names if isinstance(names, Scope) and names.groups else None
+        self.names = names.declared if isinstance(names, Scope) else names
+        self.every_name, self.delays = names, delays
+        self.arity = {**ARITY, "diff": (1, 1)} if derivatives else ARITY
         self.depth = 0
-        self.token = _Token("end", "", 0)
-        self.take()
-
-    def take(self) -> _Token:
-        taken, match = self.token, next(self.matches, None)
-        if match is None or match.lastgroup is None:
-            self.token = _Token("end", "", len(self.text))
-        else:
-            kind, text = match.lastgroup, match[match.lastgroup]
-            self.token = _Token(
-                "sign" if text in KEYWORDS else kind, _SYNONYMS.get(text, text), match.start(kind)
-            )
-        return taken
-
-    def fail(self, message: str, token: _Token | None = None) -> NoReturn:
-        position = (token or self.token).start
-        first = max(0, position - 50)
-        excerpt = "".join(c if c.isprintable() else "?" for c in self.text[first : position + 40])
-        raise InputError(f"{message}\n    {excerpt}\n    {' ' * (position - first)}^")
-
-    def unexpected(self, expected: str) -> NoReturn:
-        kind, text, _ = self.token
-        if kind == "end":
-            self.fail(f"The formula ends where {expected} should follow.")
-        if text in ("==", "!=", "="):
-            self.fail(
-                f"{text!r} is not allowed in a formula. Compare with <, <=, > or >=."
-                + " Of an equation, give the right-hand side alone." * (text == "=")
-            )
-        if text == "\\":
-            self.fail("LaTeX is not read. Write beta*S*I/N for \\frac{\\beta S I}{N}.")
-        if text == ",":
-            self.fail("Unexpected ','. Write decimals with a point, and no thousands separator.")
-        if kind != "sign" or text in _CLOSERS:
-            self.fail(f"An operator is missing before {text!r}. Write * for a product.")
-        self.fail(f"Unexpected {text!r} where {expected} should be.")
+        super().__init__(text, self.names)
 
     def whole(self, condition: bool) -> Node:
         node = self.typed(self.either, condition)
@@ -171,7 +113,7 @@ class _Parser:
         start = self.token
         return self.require(rule(), condition, start)
 
-    def require(self, node: Node, condition: bool, token: _Token) -> Node:
+    def require(self, node: Node, condition: bool, token: Token) -> Node:
         if condition and self.token.text in ("==", "!=", "="):
             self.unexpected("a comparison")
         if condition and not is_condition(node):
@@ -248,37 +190,101 @@ class _Parser:
             return Number(float(self.take().text))
         if token.kind == "name":
             self.take()
-            if self.token.text not in _CLOSERS:
-                return self.symbol(token)
-            declared = resolve_name(token.text, self.names)
-            if token.text in self.arity and not (declared and token.text in ALSO_SYMBOLS):
-                return self.function(token)
-            if self.token.text != "(":
-                return self.symbol(token)
-            if declared is None:
-                self.fail(unknown("function", token.text, sorted(self.arity)), token)
-            return self.at_time(declared, token)
-        if token.text not in _CLOSERS:
+            return self.before_bracket(token) if self.token.text in CLOSERS else self.symbol(token)
+        if token.text not in CLOSERS:
             self.unexpected("a number or a name")
         self.descend()
         self.take()
         node = self.either()
-        self.close(_CLOSERS[token.text])
+        self.close(CLOSERS[token.text])
         return node
 
     def close(self, closer: str) -> None:
-        if self.token.text != closer:
-            self.unexpected(repr(closer))
-        self.take()
+        self.expect(closer)
         self.depth -= 1
 
-    def symbol(self, token: _Token) -> Node:
+    def before_bracket(self, token: Token) -> Node:
+        declared, bracket = resolve_name(token.text, self.names), self.token.text
+        if self.scope and bracket == "[" and declared in self.scope.families:
+            member = call("at", Name(str(declared)), *map(Name, self.subscripts()))
+            return self.at_time(member, token) if self.token.text == "(" else member
+        if self.scope and token.text == "sum" and not (declared and bracket == "["):
+            return self.summation(self.scope)
+        if bracket == "[" and not declared and (flat := self.flat_member(token)):
+            return flat
+        if token.text in self.arity and not (declared and token.text in ALSO_SYMBOLS):
+            return self.function(token)
+        if self.scope and declared and bracket == "[":
+            self.fail(
+                f"{declared} has no groups. For a value by group, declare it as "
+                f'"{declared}[{next(iter(self.scope.groups))}]". For a product, write *.',
+                token,
+            )
+        if bracket != "(":
+            return self.symbol(token)
+        if declared is None:
+            hint = " A sum needs the model's [groups]." * (token.text == "sum")
+            self.fail(unknown("function", token.text, sorted(self.arity)) + hint, token)
+        return self.at_time(Name(declared), token)
+
+    def subscripts(self) -> list[str]:
+        inside = self.verbatim(_SUBSCRIPTS)
+        self.expect("]")
+        return split_name(f"[{inside}]")[1]
+
+    def flat_member(self, token: Token) -> Node | None:
+        """Names that come without their groups may still be those of members."""
+        start = self.token, self.position
+        name = resolve_name(member_name(token.text, [self.verbatim(_SUBSCRIPTS)]), self.names)
+        if name and self.take().text == "]":
+            return Name(name)
+        self.token, self.position = start
+        return None
+
+    def summation(self, scope: Scope) -> Node:
+        depth = self.depth
+        self.descend()
+        closer, node = CLOSERS[self.take().text], self.typed(self.either)
+        if self.token.text != "for":
+            if not (isinstance(node, Name) and node.name in scope.families):
+                self.fail(f"Say what the sum runs over: for j in {next(iter(scope.groups))}.")
+            node = call("total", node)
+        clauses = []
+        while self.token.text == "for" or (clauses and self.token.text == ","):
+            self.descend(_SUM_DEPTH)
+            clauses.append(self.clause(scope))
+        for clause in reversed(clauses):
+            node = call("over", node, *clause)
+        self.expect(closer)
+        self.depth = depth
+        return node
+
+    def clause(self, scope: Scope) -> list[Node]:
+        """Such as: for j in age if j != old."""
+        self.take()
+        if self.token.kind != "name" or self.token.text == TIME:
+            self.fail("The name of an index is needed here, such as j.")
+        index = self.take().text
+        if self.token.text != "in":
+            self.fail("Write each index with its group: for j in age for k in patch.")
+        self.take()
+        if self.token.text not in scope.groups:
+            self.fail(unknown("group", self.token.text, scope.groups))
+        parts: list[Node] = [Name(index), Name(self.take().text)]
+        start = self.token
+        for text in self.verbatim(_FILTER).split(" and ") if start.text == "if" else ():
+            if not (test := _TEST.fullmatch(text.strip())):
+                self.fail("After 'if', compare indices and labels: j != old and j < i.", start)
+            parts.append(call(test[2], Name(test[1].strip()), Name(test[3].strip())))
+        return parts
+
+    def symbol(self, token: Token) -> Node:
         name = resolve_name(token.text, self.names)
         if name is not None:
             return Name(name)
         if token.text in ("pi", "\u03c0"):
             return Number(math.pi)
-        if factors := _factors(token.text, self.names):
+        if factors := glued_names(token.text, self.names):
             self.fail(
                 f"Unknown symbol {token.text!r}. For a product, write {'*'.join(factors)}. If it "
                 "is one quantity, declare it.",
@@ -287,19 +293,18 @@ class _Parser:
         hint = " For a power of Euler's number write exp(...)." * (token.text == "e")
         return self.fail(unknown("symbol", token.text, self.names) + hint, token)
 
-    def function(self, token: _Token) -> Node:
+    def function(self, token: Token) -> Node:
         name = token.text
         extra = (_DOUBLING_DEPTH - 1) * (name in DOUBLING)
         self.descend(1 + extra)
-        closer, args = _CLOSERS[self.token.text], list[Node]()
+        closer, args = CLOSERS[self.token.text], list[Node]()
         while not args or self.token.text == ",":
             self.take()
             args.append(self.typed(self.either, condition=name == "where" and not args))
         self.close(closer)
         self.depth -= extra
-        arity = self.arity[name]
-        if len(args) != arity and (arity is not None or len(args) < 2):
-            self.fail(f"{name} takes {arity or '2 or more'} argument(s), not {len(args)}.", token)
+        if fault := miscounted(name, len(args), self.arity[name]):
+            self.fail(fault, token)
         if name == "diff":
             self.require_shallow(args[0])
             if any(itertools.islice(walk(args[0]), MAX_DIFFERENTIATED, None)):
@@ -307,53 +312,24 @@ class _Parser:
                 self.fail(f"What diff is given passes {limit}. Write its derivative out.", token)
         return expanded(name, args)
 
-    def at_time(self, name: str, token: _Token) -> Node:
+    def at_time(self, of: Node, token: Token) -> Node:
         """A declared name before a bracket: S(t), or I(t - tau)."""
         self.descend()
         self.take()
         time = self.typed(self.either)
         self.close(")")
         self.require_shallow(time)
-        lag = None if name == TIME else lag_in(time)
+        lag = None if of == Name(TIME) else lag_in(time)
         if lag is None:
-            self.fail(two_readings(name, time, self.names), token)
+            self.fail(two_readings(as_text(of), time, self.names), token)
         if lag == ZERO:
-            return Name(name)
-        delay = Delay(name, lag)
-        if self.delays is not None:
-            self.delays[delay.name] = delay
-        elif delay.name not in self.names:
-            self.fail(
-                f"{delay.name} is a delay, which only a model's flows, equations and definitions "
-                "can have. Give it a name among the definitions, and use that here.",
-                token,
-            )
-        return Name(delay.name)
-
-
-def two_readings(name: str, inside: Node, names: Collection[str]) -> str:
-    """What a declared name before a bracket may mean."""
-    text = as_text(inside)[:60]
-    message = f"{name!r} is not a function. For a product, write {name}*({text})."
-    if spelled_out(name).lower() == "gamma":
-        rename = f"rename {name}, and " * (resolve_name("Gamma", names) is not None)
-        message += f" For the gamma function, {rename}write Gamma({text})."
-    if TIME in names_in(inside):
-        message += " A delay has a constant lag, and is of something that varies: I(t - tau)."
-    elif inside == ZERO:
-        message += " For an initial value, declare a parameter."
-    return message
-
-
-def _factors(glued: str, names: Collection[str]) -> list[str]:
-    """The fewest declared names that make up this text, as S and I make up SI."""
-    best: dict[int, list[str]] = {0: []}
-    for end in range(1, min(len(glued), _LONGEST_GLUED) + 1):
-        for start, before in list(best.items()):
-            shorter = end not in best or len(before) + 1 < len(best[end])
-            if shorter and resolve_name(glued[start:end], names):
-                best[end] = [*before, glued[start:end]]
-    return best.get(len(glued), [])
+            return of
+        if self.scope:
+            return call("earlier", of, time)
+        try:
+            return Name(delay_name(Delay(text_of(of), lag), self.every_name, self.delays))
+        except InputError as error:
+            self.fail(str(error), token)
 
 
 def _joined(op: str, args: list[Node] | list[Call]) -> Node:

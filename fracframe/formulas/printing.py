@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 from fracframe.formulas.nodes import COMPARISONS, Call, Name, Node, Number
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
@@ -14,6 +16,7 @@ _BINDING = {
     "product": _PRODUCT,
     "reciprocal": _PRODUCT,
     "power": _POWER,
+    **dict.fromkeys(("==", "!="), _COMPARISON),
     **dict.fromkeys(COMPARISONS, _COMPARISON),
 }
 
@@ -47,6 +50,16 @@ class Notation:
     def function(self, name: str, args: list[str]) -> str:
         return f"{name}({', '.join(args)})"
 
+    def label(self, label: str) -> str:
+        return label
+
+    def member(self, family: str, subscripts: list[str]) -> str:
+        return f"{self.name(family)}[{', '.join(subscripts)}]"
+
+    def summation(self, body: Node, index: str, group: str, tests: list[str]) -> str:
+        chosen = f" if {' and '.join(tests)}" * bool(tests)
+        return f"sum({self.write(body)} for {index} in {group}{chosen})"
+
     def write(self, node: Node, binding: int = _OR) -> str:
         """`node`, in brackets if it binds less tightly than `binding`."""
         if isinstance(node, Name):
@@ -79,7 +92,36 @@ class Notation:
             return self.sign(op) + self.write(args[0], _ATOM)
         if op in _BINDING:
             return self.sign(op).join(self.write(arg, _BINDING[op] + 1) for arg in args)
+        if op in ("at", "label", "shifted", "over", "earlier"):
+            return self._indexed(node)
         return self.function(op, [self.write(arg) for arg in args])
+
+    def _indexed(self, node: Call) -> str:
+        op, args = node
+        names = [arg.name for arg in args if isinstance(arg, Name)]
+        if op == "label":
+            return self.label(names[0])
+        if op == "at":
+            return self.member(names[0], [self.write(arg) for arg in args[1:]])
+        if op == "earlier":
+            return self.write(args[0]) + self.brackets(self.write(args[1]))
+        if op == "shifted":
+            steps = cast(Number, args[1]).value
+            return self._compared(args[0], True) + (
+                self.sign("+" if steps > 0 else "-") + self.number(abs(steps))
+            )
+        tests = [
+            self.sign(test).join(map(self._compared, sides))
+            for test, sides in cast(tuple[Call, ...], args[3:])
+        ]
+        return self.summation(args[0], self.write(args[1]), cast(Name, args[2]).name, tests)
+
+    def _compared(self, subscript: Node, shifted: bool = False) -> str:
+        """Beside a sign, a label may need quotation marks."""
+        if isinstance(subscript, Call) and subscript.op == "label":
+            text = cast(Name, subscript.args[0]).name
+            return self.label(f'"{text}"' if shifted or not text.isalnum() else text)
+        return self.write(subscript)
 
     def _quotient(self, factors: tuple[Node, ...]) -> str:
         first = factors[0]

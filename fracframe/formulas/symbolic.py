@@ -8,7 +8,7 @@ from typing import Any
 
 import symengine as se
 
-from fracframe.formulas.evaluate import FLOOR_SLACK, evaluate
+from fracframe.formulas.evaluate import FLOOR_SLACK, UNDEFINED, evaluate
 from fracframe.formulas.nodes import (
     SWITCHING,
     Call,
@@ -22,10 +22,6 @@ from fracframe.support.errors import InputError
 
 _LARGEST_EXACT_POWER = 64
 _LARGEST_EXACT_BITS = 2048
-_UNDEFINED = (
-    "A formula holds a constant part that has no finite real value, such as 1/0 or sqrt(-1). "
-    "Correct the formula."
-)
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "sum": se.Add,
@@ -62,9 +58,9 @@ def to_symengine(node: Node, values: Mapping[str, Any]) -> Any:
         if node.op in SWITCHING:  # SymEngine takes 1/2 and 0.5 for unequal
             return _decided(constant)
         if not math.isfinite(evaluate(constant, {})):
-            raise InputError(_UNDEFINED)
+            raise InputError(UNDEFINED)
     elif node.op == "reciprocal" and args[0].is_zero:
-        raise InputError(_UNDEFINED)
+        raise InputError(UNDEFINED)
     if node.op == "power":
         base, exponent = args
         if exponent.is_Number and abs(float(exponent)) > _LARGEST_EXACT_POWER:
@@ -80,7 +76,7 @@ def _decided(node: Call) -> Any:
     if is_condition(node):
         return se.true if value else se.false
     if not math.isfinite(value):
-        raise InputError(_UNDEFINED)
+        raise InputError(UNDEFINED)
     return _number(float(value))
 
 

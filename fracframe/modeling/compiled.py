@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from fracframe import _core
 from fracframe.formulas.derivative import derivative, with_derivatives
 from fracframe.formulas.native import compile_formulas
-from fracframe.formulas.nodes import TIME, Name, Node, names_in
+from fracframe.formulas.nodes import TIME, Dependencies, Name, Node, names_in
 from fracframe.modeling.guards import Guarded
 from fracframe.modeling.sparsity import make_pattern
 from fracframe.modeling.structure import Flow, Structure
@@ -20,7 +21,8 @@ from fracframe.modeling.thresholds import margin
 from fracframe.modeling.tracing import traced_states
 from fracframe.support.validation import Floats, Indices
 
-# In a large model, a definition over many states (such as N) becomes an unknown of its own.
+# In a large model, a definition over many states (such as N) becomes an unknown of its own, and so
+# does one that many others use.
 _LARGE_MODEL = 40
 _WIDE_DEFINITION = 16
 
@@ -31,7 +33,7 @@ class CompiledModel:
     def __init__(self, structure: Structure) -> None:
         self._dropped = structure
         self.structure = structure = structure.reading_its_past()
-        self._plain = _Program(structure.states, (*structure.constants,), structure.definitions)
+        self._plain = _Program(structure.states, (*structure.constants,), structure.dependencies)
         self._system = _System(self._plain, structure.rhs)
         watched = [*structure.rhs]
         watched += [node for when, flow in structure.resets for node in (when, flow.rate)]
@@ -93,7 +95,7 @@ class CompiledModel:
     def _switched(self) -> tuple[_System, _core.Compiled]:
         guarded = self._guarded
         states = (*self.structure.states, *guarded.jumps)
-        program = _Program(states, self._plain.constants, guarded.definitions)
+        program = _Program(states, self._plain.constants, Dependencies(guarded.definitions))
         system = self._system
         if guarded.jumps:
             system = _System(program, (*guarded.rhs, *guarded.ramps))
@@ -124,21 +126,14 @@ class _Program(NamedTuple):
 
     states: tuple[str, ...]
     constants: tuple[str, ...]
-    definitions: Mapping[str, Node]
+    dependencies: Dependencies
 
     @property
     def inputs(self) -> tuple[str, ...]:
         return (*self.states, TIME, *self.constants)
 
-    def needed_by(self, nodes: Iterable[Node]) -> dict[str, Node]:
-        needed = set().union(*map(names_in, nodes))
-        for name, node in reversed([*self.definitions.items()]):
-            if name in needed:
-                needed |= names_in(node)
-        return {name: node for name, node in self.definitions.items() if name in needed}
-
     def compile(self, outputs: Sequence[Node]) -> _core.Compiled:
-        return compile_formulas(self.inputs, self.needed_by(outputs), outputs)
+        return compile_formulas(self.inputs, self.dependencies.needed_by(outputs), outputs)
 
     def function(self, code: _core.Compiled, constants: Mapping[str, float]) -> _core.Formulas:
         return _core.Formulas(code, len(self.states), self.vector(constants))
@@ -169,12 +164,16 @@ class _System:
     @cached_property
     def _linearisation(self) -> tuple[_core.Compiled, _core.Pattern]:
         """The derivative along any direction, which costs to compile what f does, however dense."""
-        states, needed = self.program.states, self.program.needed_by(self.rhs)
+        states, dependencies = self.program.states, self.program.dependencies
+        needed = dependencies.needed_by(self.rhs)
+        users = Counter(used for name in needed for used in dependencies.uses(name) & needed.keys())
         reach = {name: {index} for index, name in enumerate(states)}
-        unknowns, equations = list(states), list(self.rhs)
+        unknowns, equations, used = list(states), list(self.rhs), list[set[int]]()
         for name, node in needed.items():
-            reach[name] = _union(reach, names_in(node))
-            if len(states) > _LARGE_MODEL and len(reach[name]) > _WIDE_DEFINITION:
+            reach[name] = columns = _union(reach, dependencies.uses(name))
+            is_hub = len(columns) > 1 and users[name] > _WIDE_DEFINITION
+            if len(states) > _LARGE_MODEL and (is_hub or len(columns) > _WIDE_DEFINITION):
+                used.append(columns)
                 reach[name] = {len(unknowns)}
                 unknowns.append(name)
                 equations.append(node)
@@ -184,11 +183,11 @@ class _System:
             definitions,
             [derivative(node, seeds) for node in equations],
         )
-        used = [sorted(_union(reach, names_in(node))) for node in equations]
-        rows = np.repeat(np.arange(len(used)), [len(columns) for columns in used])
-        columns = np.array([column for columns in used for column in columns], dtype=np.intp)
-        return code, make_pattern(len(unknowns), rows, columns)
+        used = [_union(reach, names_in(node)) for node in self.rhs] + used
+        rows = np.repeat(np.arange(len(used)), list(map(len, used)))
+        places = np.array([column for columns in used for column in sorted(columns)], dtype=np.intp)
+        return code, make_pattern(len(unknowns), rows, places)
 
 
 def _union(reach: Mapping[str, set[int]], names: Iterable[str]) -> set[int]:
-    return set().union(*(reach.get(name, ()) for name in names))
+    return set[int]().union(*[reach[name] for name in names if name in reach])

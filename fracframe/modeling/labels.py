@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from fracframe.formulas.parser import resolve_name
+from fracframe.formulas.names import resolve_name, split_name
 from fracframe.support.spelling import plain
 
 _POWER = r"\^ ?(?:\((?P<round>[^()]+)\)|\{(?P<curly>[^{}]+)\}|(?P<bare>[^ ]+) )"
@@ -30,7 +30,8 @@ class Label(NamedTuple):
 
 def read_label(label: str, states: Collection[str]) -> Label:
     """The state whose derivative a key stands for. Any other key is left as it is."""
-    if len(label) <= _LONGEST and resolve_name(label, states) is None:
+    base = split_name(label)[0]
+    if len(label) <= _LONGEST and ("/" in base or resolve_name(base, states) is None):
         text = " ".join(plain(label).replace("(t)", "").split())
         for form in _FORMS:
             if match := form.fullmatch(text):

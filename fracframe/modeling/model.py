@@ -12,16 +12,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracframe.formulas.parser import resolve_name
+from fracframe.modeling.changes import as_entries, initial_changes, merged, parameter_changes
 from fracframe.modeling.compiled import CompiledModel
-from fracframe.modeling.labels import read_label
-from fracframe.modeling.schema import NOTE_KEYS, entry, normalised, quantity
+from fracframe.modeling.schema import normalised
 from fracframe.modeling.sparsity import dense_jacobian
 from fracframe.modeling.structure import Structure
 from fracframe.support.display import view
-from fracframe.support.errors import InputError, shorten, unknown
+from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike
-from fracframe.support.spelling import plain
 from fracframe.support.validation import Floats, finite, finite_vector
 
 if TYPE_CHECKING:
@@ -32,6 +30,19 @@ class Model:
     """A compartmental model. The keywords are the keys of a model file.
 
     A model never changes: `replace` makes a new one. It is compiled on first use.
+
+    Args:
+        name: What results call the model.
+        states: The initial value of each state: a number, or a formula in the parameters. A key
+            such as "S[age]" makes a state for each group.
+        parameters: Numbers, formulas in other parameters and t, or tables over time. A key with
+            indices also takes a list, an array, a pandas object or {"file": path}.
+        definitions: Named formulas in the states, the parameters, t and each other.
+        flows: The total rate of each flow, by keys such as "S -> I", "-> S" and "S ->".
+        equations: The right-hand side of each state's equation, which adds to its flows.
+        infected: The names of the infected states, which R0 and equilibria need.
+        t_end: Where a run ends unless it is told otherwise.
+        **other_keys: Any other key of a model file, such as `groups`, `order` or `transfers`.
     """
 
     def __init__(
@@ -68,10 +79,12 @@ class Model:
 
     @property
     def name(self) -> str:
+        """What results call the model."""
         return str(self._data.get("name", "model"))
 
     @property
     def description(self) -> str:
+        """The model's own account of itself; empty if it has none."""
         return str(self._data.get("description", ""))
 
     @property
@@ -87,52 +100,93 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, float]:
         """The value of each parameter that does not vary in time."""
-        declared, values = self._data.get("parameters", {}), self._constants
+        declared, values = self._structure.parameters, self._constants
         return MappingProxyType({name: values[name] for name in declared if name in values})
 
     @property
+    def groups(self) -> Mapping[str, tuple[str, ...]]:
+        """The labels of each group, such as those of age."""
+        return MappingProxyType(self._structure.groups)
+
+    @property
     def infected(self) -> tuple[str, ...]:
+        """The states that the model names as infected."""
         return self._structure.infected
 
     @property
     def populations(self) -> Mapping[str, tuple[str, ...]]:
+        """The states of each population that the model declares."""
         return MappingProxyType(self._structure.populations)
 
     def to_dict(self) -> dict[str, Any]:
-        """The whole model as plain data, such that `Model(**model.to_dict())` equals it."""
+        """The whole model as plain data, with the numbers of any files that it has read.
+
+        Returns:
+            Keywords such that `Model(**model.to_dict())` equals the model.
+        """
         return copy.deepcopy(self._data)
 
     def replace(self, **keys: Any) -> Model:
-        """A model with these keys changed. Tables are merged entry by entry; None removes."""
+        """Make a model with some keys changed.
+
+        Args:
+            **keys: Keys of a model file. Tables are merged entry by entry, and None removes an
+                entry. A name with groups, given without its brackets, replaces all its entries.
+
+        Returns:
+            The new model.
+        """
         data = dict(self._data)
         for key, value in keys.items():
             if isinstance(value, Mapping) and isinstance(data.get(key, {}), dict):
-                data[key] = _merged(key, data.get(key, {}), value)
+                data[key] = merged(self._structure, key, value)
             else:
                 data[key] = value
         return Model(**data)
 
     def save(self, path: PathLike) -> None:
-        """Write the model as TOML or, if the name ends in .xml or .sbml, as SBML."""
+        """Write the model to a file.
+
+        Args:
+            path: The file. It gets SBML if its name ends in .xml or .sbml, and otherwise TOML.
+        """
         from fracframe.modeling.saving import save_model
 
         save_model(self._structure, path)
 
     def rhs(self, t: float, y: ArrayLike, parameters: Mapping[str, Any] | None = None) -> Floats:
-        """f(t, y), from the compiled model. Any lags are dropped."""
+        """Evaluate f(t, y) with the compiled model. Any lags are dropped.
+
+        Args:
+            t: The time.
+            y: A value for each state, in the model's order.
+            parameters: Changes to the parameters, as for `run`.
+
+        Returns:
+            The right-hand side of each state's equation.
+        """
         return self._system(parameters).f(finite(t, "t"), self._state_vector(y))
 
     def jacobian(
         self, t: float, y: ArrayLike, parameters: Mapping[str, Any] | None = None
     ) -> Floats:
-        """The exact matrix of df_i/dy_j."""
+        """Evaluate the exact Jacobian of f. Any lags are dropped.
+
+        Args:
+            t: The time.
+            y: A value for each state, in the model's order.
+            parameters: Changes to the parameters, as for `run`.
+
+        Returns:
+            The matrix that has df_i/dy_j in row i and column j.
+        """
         return dense_jacobian(self._system(parameters), finite(t, "t"), self._state_vector(y))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._structure.json == structure_of(other).json
+        return isinstance(other, Model) and self._structure.identity == structure_of(other).identity
 
     def __hash__(self) -> int:
-        return hash(self._structure.json)
+        return hash(self._structure.identity)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self._y0)} states, {len(self._constants)} parameters>"
@@ -183,11 +237,11 @@ class Bound(NamedTuple):
 def bind(
     model: Model,
     parameters: Mapping[str, Any] | None = None,
-    initial: Mapping[str, float] | None = None,
+    initial: Mapping[str, Any] | None = None,
 ) -> Bound:
     """Apply a run's changes. Numbers need no new compilation; formulas and tables do."""
     constants, y0, numbers = model._constants, model._y0, {}
-    if parameters is not None and (changes := _parameter_changes(model, parameters)):
+    if parameters is not None and (changes := parameter_changes(structure_of(model), parameters)):
         reshaping = {
             name: value
             for name, value in changes.items()
@@ -196,17 +250,17 @@ def bind(
         if reshaping:
             model = _reshaped(model, json.dumps(reshaping))
         numbers = {name: value for name, value in changes.items() if name not in reshaping}
-        if any(name not in structure_of(model).constants for name in numbers):
-            model = _reshaped(model, json.dumps(numbers))
+        fixed = structure_of(model).constants
+        if varying := {name: value for name, value in numbers.items() if name not in fixed}:
+            model = _reshaped(model, json.dumps(varying))
         constants = structure_of(model).constant_values(numbers)
         if not structure_of(model).initial_is_fixed:
             y0 = np.array(structure_of(model).initial_values(constants))
     y0 = y0.copy()
     if initial is not None:
         structure = structure_of(model)
-        for name, value in _items(initial, "initial"):
-            index = structure.states.index(structure.state(name))
-            y0[index] = finite(value, f"The initial value of {name}")
+        for name, value in initial_changes(structure, initial).items():
+            y0[structure.places[name]] = value
     return Bound(model, constants, y0, numbers)
 
 
@@ -216,49 +270,6 @@ def model_from_json(text: str) -> Model:
     return Model(**json.loads(text))
 
 
-def _merged(section: str, old: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str, Any]:
-    """A section with changes, whose keys may be spelt otherwise than the entries that they mean."""
-    merged, labels = dict(old), {"".join(plain(key).split()): key for key in old}
-    for given, item in changes.items():
-        key = given
-        if isinstance(given, str) and given not in old:
-            given = read_label(given, old).state if section == "equations" else given
-            key = labels.get("".join(plain(given).split())) or resolve_name(given, old) or given
-        if item is not None:
-            merged[key] = item
-        elif merged.pop(key, None) is None:
-            raise InputError(f"Nothing to remove from {section}. " + unknown("entry", given, old))
-    return merged
-
-
-def _items(table: Any, what: str) -> Any:
-    if not hasattr(table, "items"):
-        raise InputError(f"{what} must be a mapping from names to values, not {shorten(table)}.")
-    return table.items()
-
-
-def _parameter_changes(model: Model, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    declared, changes = structure_of(model).data.get("parameters", {}), {}
-    for given, value in _items(parameters, "parameters"):
-        name = resolve_name(given, declared) if isinstance(given, str) else None
-        if name is None:
-            if given in structure_of(model).states:
-                raise InputError(f"{given} is a state, not a parameter. Set it with initial.")
-            raise InputError(unknown("parameter", given, declared))
-        if name in changes:
-            raise InputError(f"The parameter {name} is given twice, in two spellings. Keep one.")
-        if isinstance(value, str) or hasattr(value, "items"):
-            with entry("parameters", name):
-                changes[name] = quantity(value)
-        else:
-            changes[name] = finite(value, f"The parameter {name}")
-    return changes
-
-
 @lru_cache(maxsize=32)
 def _reshaped(model: Model, changes: str) -> Model:
-    entries = {}
-    for name, value in json.loads(changes).items():
-        kept = {key: note for key in NOTE_KEYS[:2] if (note := structure_of(model).note(name, key))}
-        entries[name] = kept | (value if isinstance(value, dict) else {"value": value})
-    return model.replace(parameters=entries)
+    return model.replace(parameters=as_entries(structure_of(model), json.loads(changes)))

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import re
 import tomllib
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fracframe.modeling.blame import EntryError
 from fracframe.modeling.labels import read_label
 from fracframe.modeling.model import Model
-from fracframe.modeling.schema import EntryError
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike, decode, read_bytes
 
@@ -22,10 +24,11 @@ MAX_FILE_SIZE = 8 * 2**20
 _MAX_BRACKETS = 32
 _MAX_DIGITS = 1100  # more than any float has, in binary; Python refuses to print far longer ones
 
-# Such as dI/dt, I' or D^alpha I.
+# Such as dI/dt, I', D^alpha I or S[age].
 _PRINTED_KEY = (
     r"(?=[^\n=]{1,200}=)(?=[^=]*?[/^'\u2019\u2032\u2033\u0300-\u036f\u1d2c-\u1d61])"
     r'[^\W\d][^="#.,>]*+'
+    r"""|[^\W\d][\w']*+\[[^]\n="#]{1,200}\][ \t]*+"""
 )
 # Strings and comments are matched first, so that the repairs leave them as they are.
 _PIECE = re.compile(
@@ -38,7 +41,7 @@ _PIECE = re.compile(
     re.DOTALL,
 )
 _FENCE = re.compile(r"\A\s*?```\w*|```\s*\Z")  # around text copied from Markdown
-_HEADER = re.compile(r"\s*\[\[?\s*([^]]*?)\s*\]")
+_HEADER = re.compile(r"\s*\[\[?\s*([a-z].*?)\s*\]\]?\s*(#|$)")
 _KEY = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([\w-]+))\s*[=.]""")
 
 
@@ -53,13 +56,41 @@ def read_model(path: PathLike | Traversable) -> Model:
             f"{path}, line {line}: the text is neither UTF-8 nor UTF-16, so its letters are "
             "ambiguous. Save the file with the encoding UTF-8."
         ) from None
-    return _model_in(text, str(path))
+    repaired, data = _read(text, str(path))
+    if not any(_files(data)):
+        return _remembered(text, str(path))
+    data = copy.deepcopy(data)
+    for table in _files(data):  # they may have changed, so they are read again
+        table["file"] = str(Path(str(path)).parent / table["file"])
+    return _shared(_model(repaired, data, str(path)))
 
 
 @lru_cache(maxsize=32)
-def _model_in(text: str, path: str) -> Model:
+def _read(text: str, path: str) -> tuple[str, dict[str, Any]]:
     text = _repaired(text, path)
-    data = _toml(text, path)
+    return text, _toml(text, path)
+
+
+@lru_cache(maxsize=32)
+def _remembered(text: str, path: str) -> Model:
+    return _model(*_read(text, path), path)
+
+
+@lru_cache(maxsize=32)
+def _shared(model: Model) -> Model:
+    """The first that was equal to it, which may be compiled by now."""
+    return model
+
+
+def _files(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The entries that name a file, whose path is from the model's own folder."""
+    for section in (data.get(key) for key in ("states", "parameters")):
+        for item in section.values() if isinstance(section, dict) else ():
+            if isinstance(item, dict) and isinstance(item.get("file"), str):
+                yield item
+
+
+def _model(text: str, data: dict[str, Any], path: str) -> Model:
     try:
         return Model(**{"name": Path(path).stem, **data})
     except EntryError as error:
@@ -115,8 +146,8 @@ def _toml(text: str, path: str) -> dict[str, Any]:
 
 
 def _line_of(text: str, section: str, key: str) -> int | None:
-    """The line of an entry or, failing that, of its section."""
-    current, section_line = "", None
+    """The line of an entry or, failing that, of its family or its section."""
+    current, section_line, family_line = "", None, None
     for number, line in enumerate(text.split("\n"), start=1):
         if header := _HEADER.match(line):
             current = header[1]
@@ -129,4 +160,7 @@ def _line_of(text: str, section: str, key: str) -> int | None:
             names = (name, read_label(name, ()).state)
             if (current == section and key in names) or (current, name) == ("", section):
                 return number
-    return section_line
+            if current == section and "[" in key and name.startswith(key[: key.index("[") + 1]):
+                is_same = name.replace(" ", "") == key.replace(" ", "")
+                family_line = number if is_same else family_line or number
+    return family_line or section_line

@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fracframe.data.labelled import Axis
 from fracframe.formulas.evaluate import evaluate
-from fracframe.formulas.parser import KEYWORDS, parse, resolve_name
+from fracframe.formulas.names import resolve_name, split_name
+from fracframe.formulas.parser import parse
+from fracframe.modeling.arrays import FILE_KEYS, axes_of, cells, from_file, is_array
+from fracframe.modeling.blame import (
+    EntryError as EntryError,
+    entry as entry,
+)
 from fracframe.modeling.control_table import control_table
+from fracframe.modeling.declarations import (
+    DECLARING,
+    declaring_key,
+    group_labels,
+    identifier,
+    scope_of,
+)
+from fracframe.modeling.keys import Key
 from fracframe.modeling.labels import read_label
 from fracframe.modeling.tables import TABLE_KEYS, table_entry
 from fracframe.support.errors import InputError, shorten, unknown
-from fracframe.support.spelling import NAME, plain
+from fracframe.support.spelling import NAME
 from fracframe.support.validation import finite
 
 FORMAT = 1
-MAX_STATES = 5000
 MAX_ENTRIES = 100_000
 
 NOTE_KEYS = ("description", "unit", "source")
@@ -29,27 +42,7 @@ _RESERVED_KEYS = (
     *("format", "t_end", "infected", "states", "parameters", "definitions", "flows"),
     *("equations", "noise", "populations", "transfers", "experiments"),
 )
-KEYS = (*_TEXT_KEYS, *_RESERVED_KEYS, "order", "history", "control")
-
-
-class EntryError(InputError):
-    """An error in one entry of a model, which a file's reader can trace to its line."""
-
-    section = ""
-    key = ""
-
-
-@contextmanager
-def entry(section: str, key: object = "") -> Iterator[None]:
-    """Name the entry in any error raised while it is read."""
-    try:
-        yield
-    except EntryError:
-        raise
-    except InputError as cause:
-        error = EntryError(f"In {f'[{section}] {str(key)[:60]}' if key else section}: {cause}")
-        error.section, error.key = section, str(key)
-        raise error from None
+KEYS = (*_TEXT_KEYS, *_RESERVED_KEYS, "order", "history", "control", "groups")
 
 
 def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,30 +62,43 @@ def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
                 data[key] = _section(key, value)
     if not data.get("states"):
         raise InputError("A model needs states with initial values, such as [states] S = 990.")
-    if len(data["states"]) > MAX_STATES:
-        raise InputError(
-            f"The model has {len(data['states']):,} states; the limit is {MAX_STATES:,}."
-        )
+    _read_values(data)
     if "equations" in data:
         _read_labels(data)
     return data
 
 
+def _read_values(data: dict[str, Any]) -> None:
+    """Those of the declared names, whose keys must all be known first to tell their shapes."""
+    scope = scope_of(data)
+    for section in DECLARING:
+        for label, value in data.get(section, {}).items():
+            with entry(section, label):
+                axes = axes_of(Key([label], scope, section), scope) if "[" in label else []
+                if section == "definitions":
+                    data[section][label] = _values(value, axes)
+                else:
+                    data[section][label] = quantity(value, axes)
+
+
 def _read_labels(data: dict[str, Any]) -> None:
     """Key each equation by its state. A key such as D^alpha I also says which the order is."""
     equations, orders = {}, dict[str, str]()
+    states, parameters = (
+        {key.partition("[")[0] for key in data.get(section, {})} for section in DECLARING[:2]
+    )
     for key, formula in data["equations"].items():
         with entry("equations", key):
-            state, order = read_label(key, data["states"])
+            state, order = read_label(key, states)
             if state in equations:
                 raise InputError(f"{state} has two equations. Keep one.")
-            if order is not None and not re.fullmatch(NAME, order):
+            if order is not None and not re.fullmatch(NAME, split_name(order)[0]):
                 raise InputError(
                     f"The order {order} belongs to the run. Write D^alpha {state}, and give "
                     "order= there."
                 )
-            if name := order and resolve_name(order, data.get("parameters", {})):
-                orders[state] = name
+            if order and (name := resolve_name(split_name(order)[0], parameters)):
+                orders[state] = name + "".join(order.partition("[")[1:])
         equations[state] = formula
     data["equations"] = equations
     if not orders:
@@ -102,25 +108,44 @@ def _read_labels(data: dict[str, Any]) -> None:
         stated = data.setdefault("order", orders if len(written) > 1 else written.pop())
         for state, name in orders.items():
             meant = stated if isinstance(stated, str) else stated.get(state, name)
-            if resolve_name(meant, data["parameters"]) != name:
+            if resolve_name(split_name(meant)[0], parameters) != split_name(name)[0]:
                 raise InputError(f"The equation of {state} has the order {name}, not {meant}.")
 
 
-def quantity(value: Any) -> Any:
-    """A state's or a parameter's entry: a number, a formula, or a table with one and its notes."""
-    if not hasattr(value, "items"):
-        return _formula(value)
+def quantity(value: Any, axes: Sequence[Axis] = ()) -> Any:
+    """A state's or a parameter's entry: its values, or a table with them and its notes.
+
+    `axes` are the groups of its indices.
+    """
+    if not hasattr(value, "items") or (axes and is_array(value, axes)):
+        return _values(value, axes)
     if not any(isinstance(key, str) for key, _ in value.items()):
         return table_entry(value)
-    _require_keys(value, ("value", *NOTE_KEYS, *TABLE_KEYS))
+    if "file" in value and not axes:
+        raise InputError(
+            'A file holds a value for each group. Give the key indices: "C[age, age]".'
+        )
+    in_file = "file" in value
+    _require_keys(
+        value, (*FILE_KEYS, *NOTE_KEYS) if in_file else ("value", *NOTE_KEYS, *TABLE_KEYS)
+    )
     notes = {key: _text(value[key], key) for key in NOTE_KEYS if key in value}
+    if in_file:
+        return {"value": from_file(value, axes), **notes} if notes else from_file(value, axes)
     if ("value" in value) == any(key in value for key in TABLE_KEYS):
         raise InputError("Give either value, or times and values.")
     return (
-        {"value": _formula(value["value"]), **notes}
+        {"value": _values(value["value"], axes), **notes}
         if "value" in value
         else table_entry(value) | notes
     )
+
+
+def _values(value: Any, axes: Sequence[Axis]) -> Any:
+    """A number or a formula; with indices, one for all groups or one for each."""
+    if axes and isinstance(value, str) and value.lower().endswith((".csv", ".xlsx")):
+        raise InputError(f'To read a file, write {{ file = "{value[:60]}" }}.')
+    return cells(value, axes) if axes and is_array(value, axes) else _formula(value)
 
 
 def _section(key: str, value: Any) -> Any:
@@ -144,19 +169,21 @@ def _section(key: str, value: Any) -> Any:
     for name, item in value.items():
         with entry(key, name):
             label = _text(name, "A name")
-            if key in ("states", "parameters", "definitions"):
-                label = _identifier(label)
+            if key in (*DECLARING, "groups"):
+                label = identifier(label) if key == "groups" else declaring_key(label)
             if label in table:
                 raise InputError(f"The name {label!r} is used twice. Rename one.")
-            table[label] = _item(key, name, item)
+            item = _item(key, name, item)
+            table[label] = group_labels(item, value) if key == "groups" else item
     return table
 
 
 def _item(section: str, name: str, item: Any) -> Any:
-    if name in _RESERVED_KEYS and (name == "t_end" or isinstance(item, list)):
+    is_group = section == "groups" and name in ("states", "populations")
+    if name in _RESERVED_KEYS and (name == "t_end" or isinstance(item, list)) and not is_group:
         raise InputError(f"{name} belongs at the top of the file, above the first [section].")
-    if section in ("states", "parameters"):
-        return quantity(item)
+    if section in (*DECLARING, "groups"):
+        return item
     if section == "order":
         return _order(item)
     if section == "populations":
@@ -173,17 +200,6 @@ def _order(value: object) -> str:
             f"{shorten(value)}. Give that parameter the value."
         )
     return value
-
-
-def _identifier(label: str) -> str:
-    name = plain(label).strip()
-    if not (re.fullmatch(NAME, name) and name.replace("'", "").isidentifier()):
-        raise InputError(
-            f"{shorten(label)} cannot be a name. Use letters, digits, _ and ', from a letter on."
-        )
-    if name == "t" or name in KEYWORDS:
-        raise InputError(f"The name {name!r} is reserved{' for time' * (name == 't')}. Rename it.")
-    return name
 
 
 def _formula(value: Any) -> str | float:

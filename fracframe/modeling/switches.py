@@ -40,6 +40,7 @@ class Trigger(NamedTuple):
 class Switches:
     def __init__(self, structure: Structure, watched: Sequence[Node]) -> None:
         self._structure = structure
+        self._degrees: dict[tuple[str, int], int] = {}
         definitions = structure.needed_by(watched)
         roots = [
             node for node in (*definitions.values(), *watched) if TIME in structure.inputs_of(node)
@@ -50,15 +51,16 @@ class Switches:
         self._triggers = [trigger for trigger in dict.fromkeys(found) if trigger is not None]
         curves = dict.fromkeys(one for part in parts for one in (part, *ingredients(part)))
         self._curves = [one for one in curves if self._degree(one) > 1 and not is_condition(one)]
-        used = set().union(*map(names_in, (*parts, *structure.needed_by(parts).values())))
-        self._constants = sorted(used & structure.constants.keys())
+        searched = [*(trigger.formula for trigger in self._triggers), *self._curves]
+        used = set().union(*map(names_in, (*searched, *structure.needed_by(searched).values())))
+        self.constants = sorted(used & structure.constants.keys())  # all that `between` reads
         self._find = lru_cache(maxsize=16)(self._search)
 
     def between(
         self, constants: Mapping[str, float], start: float, end: float
     ) -> tuple[Floats, Floats]:
         """The breaks, and the tops of smooth pulses."""
-        return self._find(tuple(constants[name] for name in self._constants), start, end)
+        return self._find(tuple(constants[name] for name in self.constants), start, end)
 
     def _time_only(self, node: Node) -> Iterator[Node]:
         """The largest parts of a formula that depend on time and on no state."""
@@ -81,7 +83,9 @@ class Switches:
     def _degree(self, node: Node, jump: int = 0) -> int:
         """0 if constant in time, 1 if linear, else more. Between breaks, unless `jump` is 2."""
         if isinstance(node, Name) and node.name in self._structure.definitions:
-            return self._degree(self._structure.definitions[node.name], jump)
+            if (key := (node.name, jump)) not in self._degrees:
+                self._degrees[key] = self._degree(self._structure.definitions[node.name], jump)
+            return self._degrees[key]
         if not isinstance(node, Call):
             return int(node == Name(TIME))
         degrees = [self._degree(argument, jump) for argument in node.args]
@@ -94,7 +98,7 @@ class Switches:
         return max(jump, *degrees) if node.op in ("where", "abs", "min", "max") else 2
 
     def _search(self, values: tuple[float, ...], start: float, end: float) -> tuple[Floats, Floats]:
-        constants = dict(zip(self._constants, values, strict=True))
+        constants = dict(zip(self.constants, values, strict=True))
 
         def curve(formula: Node, times: Floats | float) -> Any:
             return self._structure.evaluate(formula, {**constants, TIME: times})

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
-from fracframe.formulas.nodes import TIME, Name, Node, Number, call, difference, product, total
+from fracframe.formulas.nodes import Node
+from fracframe.formulas.piecewise import Piece, piecewise
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.validation import finite_vector
 
@@ -43,24 +44,9 @@ def table_formula(table: Mapping[str, Any]) -> Node:
     """The table as a formula in time. Its first and last values hold outside its range."""
     times, values = table["times"], table["values"]
     if table["interpolation"] == "step":
-        return _search(times[1:], [Number(value) for value in values])
+        return piecewise(times[1:], [Piece(value) for value in values])
     ramps = [
-        total(
-            Number(v0), product(Number((v1 - v0) / (t1 - t0)), difference(Name(TIME), Number(t0)))
-        )
+        Piece(v0, (v1 - v0) / (t1 - t0), t0)
         for (t0, v0), (t1, v1) in pairwise(zip(times, values, strict=True))
     ]
-    return _search(times, [Number(values[0]), *ramps, Number(values[-1])])
-
-
-def _search(bounds: Sequence[float], pieces: Sequence[Node]) -> Node:
-    """A binary search for the piece that holds the time."""
-    if not bounds:
-        return pieces[0]
-    middle = len(bounds) // 2
-    return call(
-        "where",
-        call("<", Name(TIME), Number(bounds[middle])),
-        _search(bounds[:middle], pieces[: middle + 1]),
-        _search(bounds[middle + 1 :], pieces[middle + 1 :]),
-    )
+    return piecewise(times, [Piece(values[0]), *ramps, Piece(values[-1])])

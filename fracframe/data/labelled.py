@@ -1,0 +1,323 @@
+"""A vector or a matrix in a table, matched to its groups by the labels of its rows and columns."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fracframe.data.cells import column_of, header_key, is_comment, trimmed
+from fracframe.data.numerals import Notation, column_numbers, is_number
+from fracframe.data.sheets import Sheet, naming, sheets_of
+from fracframe.support.errors import InputError, listing, shorten, unknown
+from fracframe.support.files import PathLike
+from fracframe.support.validation import Floats
+
+_REMARK = re.compile(r"(?i)(grand |row |column )?(totals?|sum|all( \w+)?)|(source|note)s?\b.*")
+_ROWS_TRIED = 30  # for a header, and to choose a separator or a sheet
+
+
+class Axis:
+    """A group, whose labels are found whatever their letter case and spacing."""
+
+    def __init__(self, group: str, labels: Sequence[str]) -> None:
+        self.group, self.labels = group, labels
+        self._places = {label: place for place, label in enumerate(labels)}
+        keys = [_key(label) for label in labels]
+        counts = Counter(keys)
+        self._loose = {key: place for place, key in enumerate(keys) if counts[key] == 1}
+
+    def place(self, cell: object) -> int | None:
+        text = label_text(cell)
+        return self._places[text] if text in self._places else self._loose.get(_key(text))
+
+    def count(self, cells: Iterable[object]) -> int:
+        """How many of its labels are among these."""
+        return len({self.place(cell) for cell in set(cells)} - {None})
+
+    def is_remark(self, cell: object) -> bool:
+        return self.place(cell) is None and bool(_REMARK.fullmatch(str(cell)))
+
+    def places(self, cells: Sequence[object], where: str, once: bool = True) -> list[int]:
+        """Of cells that must hold all its labels, and no others."""
+        found = {cell: self.place(cell) for cell in dict.fromkeys(cells)}
+        seen = set(found.values())
+        missing = [label for place, label in enumerate(self.labels) if place not in seen]
+        lacks = f"{listing(missing)} of {self.group} {'are' if missing[1:] else 'is'} missing"
+        if strangers := [label_text(cell)[:40] for cell in found if found[cell] is None]:
+            raise InputError(
+                f"{where} have {listing(map(repr, strangers))}, which {self.group} has not"
+                + (f", and {lacks}." if missing else f". Its labels are {listing(self.labels)}.")
+            )
+        if missing:
+            raise InputError(f"In {where[0].lower()}{where[1:]}, {lacks}.")
+        places = [found[cell] or 0 for cell in cells]
+        if once and len(places) > len(self.labels):
+            twice = self.labels[Counter(places).most_common(1)[0][0]]
+            raise InputError(f"{where} have {twice} twice. Keep one.")
+        return places
+
+
+class Row(NamedTuple):
+    number: int  # as an editor shows it
+    cells: list[object]
+
+
+class Choices(NamedTuple):
+    column: str | None = None  # of the values, where there is a row for each
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+def label_text(cell: object) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else trimmed(cell))
+
+
+def _key(text: str) -> str:
+    return header_key(text).replace(" ", "").removesuffix(".0")
+
+
+def read_array(path: PathLike, axes: Sequence[Axis], choices: Choices) -> Floats:
+    """The array in a text table or a workbook. Of two axes, the first is that of the rows."""
+    with naming(path):
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise InputError("this is no file.")
+        sheets = list(sheets_of(path, choices.sheet, choices.encoding))
+        scores = [_score(sheet, axes) for sheet in sheets]
+        best = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
+        if not best:
+            raise InputError("this is no table.")
+        if best[1:] and best[0].name:
+            raise InputError(f"choose its sheet, among {listing(one.name for one in best)}.")
+        grid = best[0].grid()
+        rows = (Row(number, grid.row(i)) for i, number in enumerate(grid.numbers.tolist()))
+        return array_in(rows, axes, choices, best[0].separator)
+
+
+def _score(sheet: Sheet, axes: Sequence[Axis]) -> tuple[int, int]:
+    """The rows that are only labels and numbers, then the labels that stand in cells."""
+    rows = [[trimmed(cell) for cell in row] for row in sheet.head[:_ROWS_TRIED]]
+    labels = sum(axis.count(cell for row in rows for cell in row) for axis in axes)
+
+    def is_known(cell: object) -> bool:
+        return cell == "" or is_number(cell) or any(a.place(cell) is not None for a in axes)
+
+    whole = sum(any(map(is_number, row)) and all(map(is_known, row[:_ROWS_TRIED])) for row in rows)
+    return (0, labels) if sheet.name else (whole, labels)
+
+
+def array_in(
+    rows: Iterable[Row], axes: Sequence[Axis], choices: Choices, separator: str = ""
+) -> Floats:
+    """From a table that has labels across, a row for each value, or nothing but numbers."""
+    table = _Table(_filled(rows, axes[0]), axes, Notation(choices.decimal, separator, set))
+    if not table.rows:
+        raise InputError("the table is empty.")
+    layouts = [table.across, lambda: table.down(choices.column)]
+    if not table.looks_across():
+        layouts.reverse()
+    if choices.column is None:
+        layouts.insert(0 if table.looks_bare() else 2, table.bare)
+    faults = []
+    for layout in layouts:
+        try:
+            return layout()
+        except InputError as error:
+            faults.append(error)
+    raise faults[0]
+
+
+def _filled(rows: Iterable[Row], axis: Axis) -> list[Row]:
+    """Without comments, remarks, and blank rows and margins."""
+    kept = []
+    for number, written in rows:
+        cells = [trimmed(cell) for cell in written]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells and not (is_comment(cells) and axis.count(cells[1:]) < 2):
+            kept.append(Row(number, cells))
+    blanks = (next(i for i, cell in enumerate(row.cells) if cell != "") for row in kept)
+    margin = min(blanks, default=0)
+    return [Row(number, cells[margin:]) for number, cells in kept]
+
+
+def _cell(row: Row, place: int) -> object:
+    return row.cells[place] if place < len(row.cells) else ""
+
+
+class _Table(NamedTuple):
+    rows: list[Row]
+    axes: Sequence[Axis]
+    notation: Notation
+
+    def looks_across(self) -> bool:
+        if len(self.axes) > 2:
+            return False
+        numbers = sum(map(is_number, self.rows[len(self.rows) // 2].cells))
+        return numbers > 1 if self.axes[1:] else self._header(self.axes[0])[1] > 1
+
+    def looks_bare(self) -> bool:
+        """Labels that are numbers leave it open, and then a table is first taken to have them."""
+        numbered = any(is_number(axis.labels[0]) for axis in self.axes)
+        return not numbered and all(is_number(row.cells[0]) for row in self.rows)
+
+    def bare(self) -> Floats:
+        """Without labels, in the order of the groups."""
+        start = next((i for i, row in enumerate(self.rows) if is_number(row.cells[0])), 0)
+        rows, shape = self.rows[start:], [len(axis.labels) for axis in self.axes]
+        widths = {len(row.cells) for row in rows}
+        found = [len(rows), max(widths)]
+        fits = found == shape or (len(shape) == 1 and sorted(found) == [1, *shape])
+        labelled = any(self.axes[-1].count(row.cells) for row in self.rows[:start])
+        if len(widths) > 1 or not fits or (labelled and not self._in_order(self.rows[start - 1])):
+            raise InputError(
+                f"the table has {found[0]} rows of {found[1]} numbers and no labels for them, but "
+                f"{' by '.join(f'{len(a.labels)} for {a.group}' for a in self.axes)} are needed."
+            )
+        if start and len(self.rows[start - 1].cells) == found[1] > 1 and not labelled:
+            self.axes[-1].places(self.rows[start - 1].cells, "The columns")
+        return self._numbers(rows, range(found[1])).reshape(shape)
+
+    def _in_order(self, header: Row) -> bool:
+        axis = self.axes[-1]
+        return list(map(axis.place, header.cells)) == list(range(len(axis.labels)))
+
+    def _header(self, axis: Axis) -> tuple[int, int]:
+        """The row that has the most of its labels, and how many."""
+        counts = [axis.count(row.cells) for row in self.rows[:_ROWS_TRIED]]
+        return counts.index(max(counts)), max(counts)
+
+    def across(self) -> Floats:
+        """With the labels of the last group in a header, and those of any first at the side."""
+        if len(self.axes) > 2:
+            raise InputError("With three groups or more, the table needs a row for each value.")
+        side, top = self.axes[0], self.axes[-1]
+        start, count = self._header(top)
+        if set(side.labels) != set(top.labels) and count < self._header(side)[1]:
+            return self._replace(axes=self.axes[::-1]).across().T
+        header = self.rows[start]
+        if not count:
+            header = next((row for row in self.rows if len(row.cells) > 1), header)
+            top.places(header.cells[1:] or header.cells, "The columns")
+        body = self._body(start + 1, side, header)
+        width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else 0
+        names = [""] * (width == len(header.cells) + 1) + header.cells  # R leaves out the corner
+        beside = [side.count(_cell(row, place) for row in body) for place in (0, 1)]
+        first = 2 if top.place(_cell(Row(0, names), 1)) is None and beside[1] >= beside[0] else 1
+        first = first if max(beside) else 1
+        if len(self.axes) == 1:
+            first = int(top.place(names[0]) is None and len(names) > len(top.labels))
+        elif top.place(names[0]) is not None and len(names) <= len(top.labels):
+            raise InputError(
+                f"The rows have no labels. Put those of {side.group} in a first column."
+            )
+        columns = [i for i in range(first, len(names)) if not top.is_remark(names[i])]
+        order = np.argsort(top.places([names[i] for i in columns], "The columns"))
+        for row in (row for row in body if len(row.cells) > len(names)):
+            raise InputError(f"row {row.number} is longer than the header. Correct that row.")
+        if len(self.axes) == 1:
+            if len(body) != 1:
+                raise InputError(f"One row of numbers is needed below the labels, not {len(body)}.")
+            return self._numbers(body, columns)[0, order]
+        down = np.argsort(side.places([_cell(row, first - 1) for row in body], "The rows"))
+        return self._numbers(body, columns)[np.ix_(down, order)]
+
+    def _body(self, start: int, axis: Axis, header: Row | None) -> list[Row]:
+        return [
+            row
+            for row in self.rows[start:]
+            if axis.count(row.cells[:2]) or any(map(is_number, row.cells))
+            if not axis.is_remark(row.cells[0]) and not (header and row.cells == header.cells)
+        ]
+
+    def down(self, column: str | None) -> Floats:
+        """With a column of labels for each group, and a row for each value."""
+        width = Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
+        wide = [i for i, row in enumerate(self.rows) if len(row.cells) >= width]
+        data = [i for i in wide if self._is_data(self.rows[i])] or wide[1:] or wide
+        start = data[0]
+        while start and is_number(self.rows[start - 1].cells[-1]) and start - 2 in wide:
+            start -= 1  # its label is unknown, but a header stands above it
+        header = self.rows[start - 1] if start and self.rows[start - 1].cells[1:] else None
+        names = [""] * (width - len(header.cells)) + header.cells if header else []
+        body = self._body(start, self.axes[0], header)
+        if width <= len(self.axes) or not body:
+            groups = " and ".join(axis.group for axis in self.axes)
+            raise InputError(f"Each row needs a label of {groups}, and a number.")
+        chosen = self._label_columns(body, Row(0, names), width)
+        where = [
+            axis.places([_cell(row, i) for row in body], "The rows", once=False)
+            for axis, i in zip(self.axes, chosen, strict=True)
+        ]
+        place = _value_column(body, Row(0, names), set(range(width)) - set(chosen), column)
+        for row in (row for row in body if len(row.cells) > max(width, len(names))):
+            raise InputError(f"row {row.number} has more cells than the others. Correct that row.")
+        return arranged(self._numbers(body, [place])[:, 0], where, self.axes)
+
+    def _is_data(self, row: Row) -> bool:
+        return any(map(is_number, row.cells)) and self.axes[0].count(row.cells[:-1]) > 0
+
+    def _label_columns(self, body: list[Row], names: Row, width: int) -> list[int]:
+        chosen: list[int] = []
+        for axis in self.axes:
+            merits = {
+                i: (axis.count(_cell(row, i) for row in body), _cell(names, i) != "", -i)
+                for i in range(min(width, _ROWS_TRIED))
+                if i not in chosen
+            }
+            titled = [i for i in merits if _key(str(_cell(names, i))) == _key(axis.group)]
+            alone = [other.group for other in self.axes].count(axis.group) == 1
+            best = max(merits.values())
+            rivals = [i for i in merits if merits[i][0] == best[0]]
+            chosen.append(next((i for i in titled if alone and i in rivals), -best[2]))
+        for a, b in itertools.combinations(range(len(chosen)), 2):
+            if self.axes[a].group == self.axes[b].group:
+                chosen[a], chosen[b] = sorted((chosen[a], chosen[b]))
+        return chosen
+
+    def _numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> Floats:
+        cells = [_cell(row, i) for row in rows for i in columns]
+        column = column_of("a cell", cells, np.repeat([row.number for row in rows], len(columns)))
+        values = column_numbers(column, self.notation)
+        for gap in np.flatnonzero(np.isnan(values))[:1].tolist():
+            row, place = rows[gap // len(columns)], columns[gap % len(columns)]
+            raise InputError(
+                f"row {row.number} ({shorten(row.cells[0])}) has no number in column {place + 1}. "
+                "Fill it in, with 0 if that is meant."
+            )
+        return values.reshape(len(rows), len(columns))
+
+
+def _value_column(body: list[Row], names: Row, free: set[int], wanted: str | None) -> int:
+    titles = {i: label_text(_cell(names, i)) for i in sorted(free)}
+    if wanted is not None:
+        fitting = [i for i in titles if header_key(titles[i]) == header_key(wanted)]
+        if len(fitting) != 1:
+            raise InputError(unknown("column", wanted, filter(None, titles.values())))
+        return fitting[0]
+    numeric = [i for i in titles if any(is_number(_cell(row, i)) for row in body)] or [max(free)]
+    named = [i for i in numeric if titles[i] and not titles[i].startswith("Unnamed:")]
+    if len(named or numeric) > 1:
+        raise InputError(
+            f"Several columns hold numbers ({listing(titles[i] or '?' for i in numeric)}). Choose "
+            'one, as in { file = "...", column = "..." }.'
+        )
+    return (named or numeric)[0]
+
+
+def arranged(values: Floats, places: Sequence[Sequence[int]], axes: Sequence[Axis]) -> Floats:
+    """Values with their places along each axis, as an array. Each place must have one."""
+    shape = tuple(len(axis.labels) for axis in axes)
+    flat = np.ravel_multi_index(tuple(places), shape)
+    counts = np.bincount(flat, minlength=int(np.prod(shape)))
+    for wrong in np.flatnonzero(counts != 1)[:1]:
+        where = zip(axes, np.unravel_index(wrong, shape), strict=True)
+        labels = ", ".join(axis.labels[place] for axis, place in where)
+        raise InputError(f"There are {counts[wrong]} rows for {labels}. Give one.")
+    return values[np.argsort(flat)].reshape(shape)
