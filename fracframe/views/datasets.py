@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.files import PathLike
-from fracframe.support.validation import Floats
-from fracframe.views import figures
+from fracframe.views import figures, maps
 from fracframe.views.charts import bars
+from fracframe.views.maps_grid import is_geometric
+from fracframe.views.panels import by_family
+from fracframe.views.phase import Orbit
 from fracframe.views.posteriors import plot_pairs
 from fracframe.views.text import cell
 
@@ -22,27 +24,30 @@ _SAMPLE_PATHS = 8
 _MOST_LINES = 30
 
 
-def plot_dataset(
-    data: xr.Dataset, names: Sequence[str] | None, path: PathLike | None
-) -> tuple[Figure, str]:
-    """The figure, and its title."""
+def title_of(data: xr.Dataset) -> str:
     title = " under ".join(data.attrs[key] for key in ("model", "operator") if key in data.attrs)
-    if "input" in data.dims:
-        return _indices(
-            data if "summary" in data.dims else data.expand_dims("summary"), names, path
-        ), title
-    for name in names or ():
-        if name not in data.data_vars:
-            raise InputError(unknown("state or summary", name, map(str, data.data_vars)))
-    names = names or list(map(str, data.data_vars))
     if "draw" in data.dims:
-        return plot_pairs(
-            data[list(names)], path
-        ), f"Posterior of {title}" if title else "Posterior"
+        return f"Posterior of {title}" if title else "Posterior"
+    return title
+
+
+def plot_dataset(
+    data: xr.Dataset, names: Sequence[str] | None, path: PathLike | None, look: maps.Look
+) -> Figure:
+    if "input" in data.dims:
+        _require_flat(look)
+        summaries = data if "summary" in data.dims else data.expand_dims("summary")
+        return _indices(summaries, names, path)
+    data, names = _chosen(data, names)
+    if "draw" in data.dims:
+        _require_flat(look)
+        return plot_pairs(data[names], path)
     data = _by_label(data)
     timed = [name for name in names if "t" in data[name].dims]
-    if not timed:
-        return _summaries(data, names, path), title
+    untimed = [name for name in names if name not in timed]
+    if not timed or (look.surface and untimed):
+        return _summaries(data.drop_dims("t", errors="ignore"), untimed, path, look)
+    _require_flat(look)
     figure, panels = figures.panels(
         timed, figures.time_label(data.attrs.get("time_unit", "")), path
     )
@@ -50,8 +55,43 @@ def plot_dataset(
         rows = data[name].transpose(..., "t")
         many = rows.size > _MOST_LINES * len(rows.t) or {"path", "sample"} & set(rows.dims)
         (_bands if many else _lines)(axes, rows)
+        if look.log:
+            axes.set_yscale("log")
     figures.add_legend(figure, axes)
-    return figure, title
+    return figure
+
+
+def orbits_of(data: xr.Dataset, names: Sequence[str]) -> list[Orbit]:
+    """The path of each run in these states."""
+    data = _by_label(_chosen(data, names)[0])
+    if not all("t" in data[name].dims for name in names):
+        raise InputError("A phase portrait needs states in time. Give the sweep a t_eval.")
+    rows = [data[name].transpose(..., "t") for name in names]
+    points = np.stack([row.values.reshape(-1, data.sizes["t"]) for row in rows], axis=1)
+    if len(points) > _MOST_LINES:
+        raise InputError(
+            f"A phase portrait shows at most {_MOST_LINES} runs of a Dataset, not "
+            f"{len(points):,}. Choose some with .sel() or .isel()."
+        )
+    return list(map(Orbit, _labels(data, rows[0].dims[:-1]), points))
+
+
+def _chosen(data: xr.Dataset, names: Sequence[str] | None) -> tuple[xr.Dataset, list[str]]:
+    """The variables to draw. A state with groups is its total, unless one group is named."""
+    own = list(map(str, data.data_vars))
+    members = by_family(name for name in own if "t" in data[name].dims)
+    if not names:
+        names = [*members, *(name for name in own if "t" not in data[name].dims)]
+    for name in (name for name in names if name not in own):
+        if name not in members:
+            raise InputError(unknown("state or summary", name, dict.fromkeys([*members, *own])))
+        data = data.assign({name: data[members[name]].to_dataarray().sum("variable", skipna=False)})
+    return data, list(names)
+
+
+def _require_flat(look: maps.Look) -> None:
+    if look.surface:
+        raise InputError(maps.NO_SURFACE)
 
 
 def _by_label(data: xr.Dataset) -> xr.Dataset:
@@ -71,28 +111,22 @@ def _labels(values: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> list
         ]
         for dim in dims
     ]
-    return [figures.plain(", ".join(parts)) for parts in itertools.product(*choices)]
-
-
-def _scale(values: Floats) -> str:
-    """Logarithmic for increasing values that are spread as a geometric series is."""
-    wide = len(values) > 2 and 0 < 20 * values[0] <= values[-1]
-    gaps = np.diff(values)
-    return "log" if wide and gaps[-1] > 5 * gaps[0] else "linear"
+    return [", ".join(parts) for parts in itertools.product(*choices)]
 
 
 def _lines(axes: Axes, rows: xr.DataArray) -> None:
     """A line along the last dimension, for each combination of the others."""
     if rows[rows.dims[-1]].dtype.kind in "if":
         rows = rows.sortby(rows.dims[-1])
-        axes.set_xscale("linear" if "t" in rows.dims else _scale(rows[rows.dims[-1]].values))
+        if "t" not in rows.dims and is_geometric(rows[rows.dims[-1]].values):
+            axes.set_xscale("log")
     x, labels = rows[rows.dims[-1]].values, _labels(rows, rows.dims[:-1])
     for index, (label, row) in enumerate(zip(labels, rows.values.reshape(-1, len(x)), strict=True)):
         style = figures.style(index, len(labels))
         style |= {"marker": "o" if len(x) < 15 else None, "markersize": 3}
         if x.dtype.kind in "UO":  # nothing lies between two names
             style |= {"marker": "o", "markersize": 6, "linewidth": 0}
-        axes.plot(x, row, label=label, **style)
+        axes.plot(x, row, label=figures.legend_label(label), **style)
 
 
 def _bands(axes: Axes, rows: xr.DataArray) -> None:
@@ -113,50 +147,34 @@ def _bands(axes: Axes, rows: xr.DataArray) -> None:
     axes.plot(t, median, color=figures.BLUE, linewidth=1.6, label="median")
 
 
-def _summaries(data: xr.Dataset, names: Sequence[str], path: PathLike | None) -> Figure:
-    """Histograms over samples, lines along one axis, and heat maps over two or three."""
+def _summaries(
+    data: xr.Dataset, names: Sequence[str], path: PathLike | None, look: maps.Look
+) -> Figure:
+    """Histograms over samples, lines along one axis, and maps over two or three."""
     data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1][: len(data.dims) - 1])
     dims = data[names[0]].dims
     if not 0 < len(dims) <= 3:
         raise InputError(f"A figure shows 1 to 3 axes, not {len(dims)}. Choose values with .sel().")
-    facets = _labels(data, dims[:-2])
-    rows, columns = (
-        (len(names), len(facets)) if len(dims) == 3 else (-(-len(names) // 2), min(len(names), 2))
-    )
+    if len(dims) == 3 or (len(dims) == 2 and dims[0] != "operator"):
+        return maps.plot_maps(data, names, _labels(data, dims[:-2]), path, look)
+    _require_flat(look)
+    rows, columns = -(-len(names) // 2), min(len(names), 2)
     figure = figures.new_figure(4.6 * columns + 0.6, 3.4 * rows + 0.4, path)
-    for index, (name, facet) in enumerate(itertools.product(names, range(len(facets)))):
-        axes, values = figure.add_subplot(rows, columns, index + 1), data[name]
+    for index, name in enumerate(names, start=1):
+        axes, values = figures.tidy(figure.add_subplot(rows, columns, index)), data[name]
         if dims[0] in ("path", "sample"):
             axes.hist(values.values[np.isfinite(values.values)], bins=30, color=figures.BLUE)
-            figures.tidy(axes).set(xlabel=figures.plain(name), ylabel="runs")
-        elif len(dims) == 1 or (len(dims) == 2 and dims[0] == "operator"):
-            _lines(axes, values)
-            figures.tidy(axes).set(xlabel=figures.symbol(str(dims[-1])), ylabel=figures.plain(name))
-        else:
-            limits = float(values.min()), float(values.max())
-            _heat_map(axes, values[facet] if len(dims) == 3 else values, limits)
-            axes.set_title(facets[facet], fontsize=10)
+            axes.set(xlabel=maps.summary_label(name), ylabel="runs")
+            continue
+        _lines(axes, values)
+        axes.set(xlabel=figures.symbol(str(dims[-1])), ylabel=maps.summary_label(name))
+        if look.log:
+            axes.set_yscale("log")
+        edge = maps.threshold_of(values)
+        if edge is not None and values.min() < edge < values.max():
+            axes.axhline(edge, color=figures.GREY, linestyle=":", linewidth=1)
     figures.add_legend(figure, figure.axes[0])
     return figure
-
-
-def _heat_map(axes: Axes, values: xr.DataArray, limits: tuple[float, float]) -> None:
-    numeric = [dim for dim in values.dims if values[dim].dtype.kind in "if"]
-    values = values.sortby(numeric) if numeric else values
-    places = []
-    for axis, dim in zip((axes.yaxis, axes.xaxis), values.dims, strict=True):
-        coordinates = values[dim].values
-        linear = dim in numeric and _scale(coordinates) == "linear"
-        places.append(coordinates if linear else np.arange(len(coordinates)))
-        if not linear or len(coordinates) <= 6:
-            shown = slice(None, None, len(coordinates) // 7 + 1 if dim in numeric else 1)
-            labels = [f"{v:.3g}" if dim in numeric else figures.plain(v) for v in coordinates]
-            axis.set_ticks(places[-1][shown], labels[shown])
-        axis.set_label_text(figures.symbol(str(dim)))
-    axes.set_facecolor("#dddddd")  # shows through where a run failed
-    mesh = axes.pcolormesh(*places[::-1], values.values, shading="nearest", rasterized=True)
-    mesh.set_clim(*np.nan_to_num(limits))
-    axes.figure.colorbar(mesh, ax=axes, label=figures.plain(values.name))
 
 
 def _indices(data: xr.Dataset, names: Sequence[str] | None, path: PathLike | None) -> Figure:
