@@ -6,6 +6,8 @@ import numpy as np
 import plain
 import pytest
 
+from helpers import FRACTIONAL, at_order
+
 import fracframe as ff
 
 T = np.linspace(0, 2, 4001)
