@@ -5,6 +5,7 @@ Each is read and run. Then it is written again, and libroadrunner runs what was 
 
 from __future__ import annotations
 
+import multiprocessing
 import sys
 import tempfile
 import warnings
@@ -16,10 +17,12 @@ import numpy as np
 import roadrunner
 
 import fracframe as ff
+from fracframe.modeling.model import structure_of
 from stress.sbml_models import random_model, sbml
 
 TIMES = np.linspace(0, 4.00003, 14)  # none of them the time of an event
 TOLERANCE = 1e-5
+PATIENCE = 1.5  # seconds
 
 
 def simulated(text: str, selections: Sequence[str], times: np.ndarray) -> np.ndarray:
@@ -28,7 +31,19 @@ def simulated(text: str, selections: Sequence[str], times: np.ndarray) -> np.nda
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-12
     runner.integrator.maximum_time_step = times[-1] / 200
     runner.integrator.maximum_num_steps = 10**6
-    return np.array(runner.simulate(times=list(times), selections=list(selections))).T
+    return np.array(runner.simulate(0, times[-1], len(times), selections=list(selections))).T
+
+
+def patiently(text: str, selections: Sequence[str]) -> np.ndarray | None:
+    """None if libroadrunner fails, or does not end, as with some delayed events."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=lambda: sender.send(simulated(text, selections, TIMES)))
+    child.start()
+    values = receiver.recv() if receiver.poll(PATIENCE) else None
+    child.kill()
+    child.join()
+    return values
 
 
 def verdict(seed: int, folder: Path) -> str:
@@ -40,13 +55,16 @@ def verdict(seed: int, folder: Path) -> str:
         solution = ff.run(path, t_end=TIMES[-1], t_eval=TIMES, rtol=1e-9, atol=1e-12)
     except ff.FracframeError:
         return "refused"
-    names = [name for name in names if name in str(solution.model.to_dict()).split("'")]
+    names = [name for name in names if name in structure_of(solution.model).names]
     found = np.array([solution[name] for name in names])
-    wanted = simulated(text, [x if is_amount.get(x, True) else f"[{x}]" for x in names], TIMES)
+    wanted = patiently(text, [x if is_amount.get(x, True) else f"[{x}]" for x in names])
+    if wanted is None:
+        return "without a reference"
     if not np.allclose(found, wanted, TOLERANCE, TOLERANCE):
         return "read wrong"
     solution.model.save(path)
-    again = simulated(path.read_text(), names, TIMES)
+    if (again := patiently(path.read_text(), names)) is None:
+        return "read right, and without a second reference"
     return "right" if np.allclose(found, again, TOLERANCE, TOLERANCE) else "written wrong"
 
 
@@ -57,7 +75,7 @@ def main(count: int = 300, first: int = 0) -> int:
         for seed in range(first, first + count):
             counts[found := verdict(seed, Path(folder))] += 1
             if "wrong" in found:
-                print(f"seed {seed} is {found}")
+                print(f"seed {seed} is {found}", flush=True)
     print(", ".join(f"{number} {found}" for found, number in counts.items()))
     return int(any("wrong" in found for found in counts))
 

@@ -90,10 +90,10 @@ def _description(found: Extraction, cautions: list[str]) -> dict[str, Any]:
 
 
 def _with_unsaid(model: Model, carried: Carried, cautions: list[str]) -> Model:
-    if carried.grouped:
+    if carried.model.groups:
         cautions.append(
             "The SBML was edited after fracframe wrote it, so each member of a group is read as a "
-            "quantity of its own, under its id."
+            "quantity of its own, such as S_old for S[old]."
         )
     try:
         return model.replace(**carried.unsaid())

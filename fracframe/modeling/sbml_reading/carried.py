@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from fracframe.formulas.nodes import Name, Node, substitute
-from fracframe.formulas.printing import as_text
+from fracframe.modeling.declarations import DECLARING
+from fracframe.modeling.flat import flat_description, plain_names
 from fracframe.modeling.model import Model, structure_of
 from fracframe.modeling.sbml_reading.extraction import Extraction
 from fracframe.modeling.sbml_reading.source import Source
@@ -30,9 +30,11 @@ class Carried:
 
     def __init__(self, annotation: str) -> None:
         try:
-            data = json.loads(annotation, object_hook=_without_files)
+            data = json.loads(annotation)
             if not isinstance(data, dict):
                 raise InputError("It is no table of a model's keys.")
+            if _names_a_file(data):
+                raise InputError("It names another file, which is never read.")
             self.model = Model(**data)
             self._structure = structure = structure_of(self.model)
             self.text = sbml_text(structure)
@@ -40,9 +42,7 @@ class Carried:
             reason = str(error).removesuffix(".")
             raise InputError(f"The annotated model cannot be read: {reason}. {REMEDY}") from None
         ids = identifiers(structure)
-        self.grouped = bool(data.get("groups"))
-        # Members of groups, and delays, have names that a model cannot declare.
-        self._names = {x: ids[x] if x.endswith(("]", ")")) else x for x in ids}
+        self._names = ids | plain_names(structure)
         self.known = {ids[x]: name for x, name in self._names.items()}
 
     @cached_property
@@ -75,37 +75,28 @@ class Carried:
         written, structure = self._written, self._structure
         touched = {*source.rate_rules, *source.initial_assignments}
         touched.update(name for event in source.events for name in event.assignments)
-        for name, entry in structure.data.get("parameters", {}).items():
-            is_table = isinstance(entry, dict) and "times" in entry
+        declared = structure.data.get("parameters", {})
+        entries = {
+            k: one for k, one in declared.items() if isinstance(one, dict) and "times" in one
+        }
+        for name in map(self._names.__getitem__, structure.orders.values()):
+            entries[name] = self._flat["parameters"][name]
+        for name in entries.keys() & source.values.keys() - touched:
             if (
-                (is_table or name in structure.orders.values())
-                and name in source.values.keys() & written.values.keys() - touched
-                and self._same_value(source, name)
+                self._same_value(source, name)
                 and source.assignment_rules.get(name) == written.assignment_rules.get(name)
                 and source.notes.get(name) == written.notes.get(name)
             ):
-                yield name, entry
+                yield name, entries[name]
 
     def unsaid(self) -> dict[str, Any]:
         """The keys that SBML has no place for. With groups, in the names of their members."""
-        structure, names = self._structure, self._names
-        keys = {key: value for key, value in structure.data.items() if key not in _IN_SBML}
-        if not self.grouped:
-            return keys
-        renamed: dict[str, Node] = {old: Name(new) for old, new in names.items()}
-        noise: dict[str, list[str]] = {}
-        for source, target, strength in structure.noise:
-            label = f"{names[source] if source else ''} -> {names[target] if target else ''}"
-            noise.setdefault(label.strip(), []).append(as_text(substitute(strength, renamed)))
-        flat = {
-            "infected": [names[state] for state in structure.infected],
-            "populations": {
-                k: [names[x] for x in group] for k, group in structure.populations.items()
-            },
-            "order": {names[state]: names[order] for state, order in structure.orders.items()},
-            "noise": noise,
-        }
-        return {key: flat.get(key, value) for key, value in keys.items()}
+        keys = {key: value for key, value in self._structure.data.items() if key not in _IN_SBML}
+        return {key: self._flat.get(key, keys[key]) for key in keys} if self.model.groups else keys
+
+    @cached_property
+    def _flat(self) -> dict[str, Any]:
+        return flat_description(self._structure)
 
     def _same_value(self, source: Source, name: str) -> bool:
         """A tool that saves through libSBML rounds every number to 15 digits."""
@@ -113,8 +104,13 @@ class Carried:
         return source.values[name] in (value, value and float(f"{value:.15g}"))
 
 
-def _without_files(table: dict[str, Any]) -> dict[str, Any]:
+def _names_a_file(data: dict[str, Any]) -> bool:
     """A saved model holds its numbers, so an entry that names a file is not ours."""
-    if isinstance(table.get("file"), str) and "." in table["file"] + ".":
-        raise InputError("It names another file, which is never read")
-    return table
+
+    def within(entry: object) -> bool:
+        if isinstance(entry, dict):
+            return "file" in entry or any(map(within, entry.values()))
+        return isinstance(entry, list) and any(map(within, entry))
+
+    sections = (data.get(key) for key in (*DECLARING, "groups"))
+    return any(within(list(one.values())) for one in sections if isinstance(one, dict))

@@ -12,7 +12,7 @@ from fracframe.formulas.printing import Notation
 from fracframe.modeling.sbml_reading.draft import Draft
 from fracframe.modeling.sbml_reading.source import Source
 from fracframe.modeling.sbml_reading.trees import needed
-from fracframe.modeling.structure import Flow
+from fracframe.modeling.transfers import Flow
 from fracframe.support.errors import InputError
 
 

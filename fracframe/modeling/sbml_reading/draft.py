@@ -9,7 +9,7 @@ from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import TIME, Call, Name, Node, names_in
 from fracframe.modeling.sbml_format import Names
 from fracframe.modeling.sbml_reading.trees import Budget, has_delay, needed, reached, rebuilt
-from fracframe.modeling.structure import Flow
+from fracframe.modeling.transfers import Flow
 
 
 @dataclass

@@ -12,7 +12,7 @@ from fracframe.formulas.nodes import TIME, Node
 from fracframe.modeling.ledger import Ledger
 from fracframe.modeling.model import Model, bind
 from fracframe.modeling.sbml_reading.trees import reached
-from fracframe.modeling.structure import Flow
+from fracframe.modeling.transfers import Flow
 from fracframe.support.validation import Floats
 
 _MOST_STATES = 300

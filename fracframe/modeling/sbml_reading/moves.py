@@ -9,7 +9,7 @@ from fracframe.formulas.nodes import ZERO, Name, Node, total
 from fracframe.formulas.terms import unsigned, written_terms
 from fracframe.modeling.sbml_reading.draft import Draft
 from fracframe.modeling.sbml_reading.trees import choice, minus, opposite
-from fracframe.modeling.structure import Flow
+from fracframe.modeling.transfers import Flow
 
 
 def moves(draft: Draft, event: str, values: Mapping[str, Node], gate: Node) -> list[Flow]:

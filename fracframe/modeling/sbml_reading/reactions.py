@@ -11,7 +11,7 @@ from fracframe.formulas.terms import factors_of, unsigned, written_terms
 from fracframe.modeling.sbml_reading.draft import Draft
 from fracframe.modeling.sbml_reading.source import Reaction, Source
 from fracframe.modeling.sbml_reading.trees import folded, has_delay, minus, over, plus, times
-from fracframe.modeling.structure import Flow
+from fracframe.modeling.transfers import Flow
 from fracframe.support.errors import InputError
 
 

@@ -32,7 +32,7 @@ from fracframe.modeling.sbml_reading.trees import (
     times,
 )
 from fracframe.modeling.sbml_reading.triggers import Firing, Schedule, ordered
-from fracframe.modeling.structure import Flow
+from fracframe.modeling.transfers import Flow
 from fracframe.support.errors import InputError, listing
 
 _MOMENT = 1e-10  # of its time, by which a transfer for t > 4 comes after 4

@@ -23,7 +23,7 @@ from fracframe.modeling.sbml_reading.trees import (
     times,
     with_calls,
 )
-from fracframe.modeling.structure import net_change
+from fracframe.modeling.transfers import net_change
 from fracframe.support.errors import InputError, listing
 
 

@@ -18,14 +18,14 @@ from fracframe.formulas.nodes import (
     Node,
     Number,
     call,
-    difference,
     names_in,
-    total,
 )
 from fracframe.modeling.sbml_format import ANNOTATION, DELAY, SOURCE, UNIT, Names, require_small
+from fracframe.modeling.sbml_writing.events import events_of
 from fracframe.modeling.sbml_writing.identifiers import as_id, identifiers
 from fracframe.modeling.sbml_writing.mathml import MathWriter
-from fracframe.modeling.structure import Flow, Structure
+from fracframe.modeling.structure import Structure
+from fracframe.modeling.transfers import Flow, net_change
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _STARTS = {"description": "", "unit": UNIT, "source": SOURCE}
@@ -159,24 +159,19 @@ class _Document:
 
     def _events(self) -> Iterator[str]:
         """Transfers at one time take turns, so each has a priority and reads its values late."""
-        events: list[tuple[Node, bool, Flow]] = []
-        for time, flow in self._structure.transfers:
-            trigger = call(">=", Name(TIME), time)
-            if not (isinstance(time, Number) and time.value >= 0):
-                trigger = call("and", trigger, call(">=", time, ZERO))
-            events.append((trigger, False, flow))
-        events += [(when, True, flow) for when, flow in self._structure.resets]
-        math = self._math.math
-        for index, (trigger, unless_at_start, flow) in enumerate(events):
+        events, math = list(events_of(self._structure)), self._math.math
+        for index, (trigger, fires_at_start, flows) in enumerate(events):
+            states = list(dict.fromkeys(end for flow in flows for end in flow[:2] if end))
             assignments = (
-                self._assigning("eventAssignment", "variable", end, change(Name(end), flow.rate))
-                for end, change in ((flow.source, difference), (flow.target, total))
-                if end
+                self._assigning("eventAssignment", "variable", state, value)
+                for state, value in zip(
+                    states, net_change(states, flows, {x: Name(x) for x in states}), strict=True
+                )
             )
-            symbol = self._names.fresh(f"transfer_{self._title(flow)}")
+            symbol = self._names.fresh(f"transfer_{self._title(flows[0])}")
             parts = (
                 f'<event id="{symbol}" useValuesFromTriggerTime="false">',
-                f'<trigger initialValue="{json.dumps(unless_at_start)}" persistent="true">'
+                f'<trigger initialValue="{json.dumps(not fires_at_start)}" persistent="true">'
                 f"{math(trigger)}</trigger>",
                 f"<priority>{math(Number(len(events) - index))}</priority>",
                 f"<listOfEventAssignments>{''.join(assignments)}</listOfEventAssignments>",

@@ -20,5 +20,5 @@ def identifiers(structure: Structure) -> dict[str, str]:
 def as_id(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name).replace("'", "_prime").replace(" - ", "_minus_")
     spelt = "".join(one if one.isascii() else spelled_out(one) for one in letters)
-    stem = re.sub("[^A-Za-z0-9_]+", "_", spelt).rstrip("_")[:100]
+    stem = re.sub("[^A-Za-z0-9_]+", "_", spelt).strip("_")[:100]
     return stem if ID.fullmatch(stem) else f"x{stem}"

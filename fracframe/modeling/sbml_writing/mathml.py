@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fracframe.formulas.nodes import ONE, TIME, Call, Name, Node, Number
 from fracframe.formulas.parser import parse
 from fracframe.modeling.sbml_format import DELAY, MATHML, Names
+from fracframe.support.errors import InputError
 
 _SYMBOL = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'
@@ -94,8 +95,10 @@ class MathWriter:
         return f"<apply>{self._head(node.op)}{''.join(args)}</apply>"
 
     def _head(self, op: str) -> str:
-        if op not in _LACKING:
+        if op in (DELAY, *_OPERATORS):
             return _SYMBOL.format(op) if op == DELAY else f"<{_OPERATORS[op]}/>"
+        if op not in _LACKING:
+            raise InputError(f"SBML has no function {op}. Save this model as TOML.")
         if op not in self._functions:
             self._functions[op] = self._names.fresh(f"{op}_function")
         return f"<ci>{self._functions[op]}</ci>"
