@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from fracframe.calculus.operator import Operator, by_state, operator_options
@@ -17,10 +18,8 @@ from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.options import REQUIRED, option_defaults, options_of
 from fracframe.support.validation import finite
-from fracframe.views.panels import by_family, split
 
-SECTIONS = ("parameters", "initial")
-EVERY = "*"  # in the place of a group
+SECTIONS = {"parameters": "parameters", "initial": "states"}  # a run's, and the model's
 _FIRST_ORDER = 0.9  # below 1, where operators differ
 _FIRST_END = 100.0
 _FIRST_STEPS = 2000  # of a fixed-step method
@@ -29,7 +28,7 @@ _FIRST_STEPS = 2000  # of a fixed-step method
 class Choices:
     """`numbers` and `factors` hold, by section, only what differs from the model.
 
-    A factor scales the members of a family that match a pattern, such as C[child, *]. `orders`
+    A factor scales the members of a family that match a pattern, such as C[child, age]. `orders`
     are by the model's order parameters if it has any, else by state, or else by "" alone.
     """
 
@@ -69,7 +68,7 @@ class Choices:
         return self.model.t_end or _FIRST_END
 
     def defaults(self, section: str) -> Mapping[str, float]:
-        return self.model.parameters if section == "parameters" else self.model.states
+        return _defaults(self.model)[section]
 
     def _orders(self, given: Any, constants: Mapping[str, float]) -> dict[str, float]:
         structure = structure_of(self.model)
@@ -86,14 +85,23 @@ class Choices:
 
     def set(self, section: str, name: str, text: str) -> None:
         """A value or, for a pattern, a factor. No text is the model's own."""
-        known, pattern = self.defaults(section), EVERY in split(name)[1]
-        if not (members(name, known) if pattern else name in known):
+        known = self.defaults(section)
+        if (pattern := name not in known) and not self._members(name, section):
             raise InputError(unknown("name", name, known))
         table = (self.factors if pattern else self.numbers)[section]
         if text:
             table[name] = typed.number(text, name)
         else:
             table.pop(name, None)
+
+    def _members(self, pattern: str, section: str) -> list[str]:
+        """Those that are constants, and not the order."""
+        known, orders = self.defaults(section), self.tied
+        try:
+            found = structure_of(self.model).members(pattern, SECTIONS[section])
+        except InputError:
+            return []
+        return [name for name in found if name in known and name not in orders]
 
     def set_order(self, name: str, text: str) -> None:
         if name not in self.orders:
@@ -113,7 +121,7 @@ class Choices:
             kept = {k for k, v in new.items() if old[section].get(k) == v and k not in self.tied}
             self.numbers[section] = {k: v for k, v in self.numbers[section].items() if k in kept}
             factors = self.factors[section].items()
-            self.factors[section] = {k: v for k, v in factors if members(k, new)}
+            self.factors[section] = {k: v for k, v in factors if self._members(k, section)}
         if self.tied != were_tied or ("" not in self.orders and old_states != list(model.states)):
             self.first_orders = self._orders(None, model.parameters)
             self.orders = dict(self.first_orders)
@@ -174,7 +182,7 @@ class Choices:
         start = dict(zip(bound.structure.states, bound.y0.tolist(), strict=True))
         own, scaled = bound.constants if section == "parameters" else start, dict[str, float]()
         for pattern, factor in self.factors[section].items():
-            for name in members(pattern, own):
+            for name in self._members(pattern, section):
                 scaled[name] = scaled.get(name, own[name]) * factor
         return scaled
 
@@ -190,12 +198,9 @@ class Choices:
         return {name: typed.shown(value) for name, value in values.items()}
 
 
-def members(pattern: str, names: Mapping[str, float]) -> list[str]:
-    family, wanted = split(pattern)
-    own = by_family(names).get(family, [])
-    fixed = [(place, group) for place, group in enumerate(wanted) if group != EVERY]
-    alike = [name for name in own[:1] if len(split(name)[1]) == len(wanted)] and own
-    return [name for name in alike if all(split(name)[1][at] == group for at, group in fixed)]
+@lru_cache(maxsize=8)
+def _defaults(model: Model) -> dict[str, Mapping[str, float]]:
+    return {"parameters": model.parameters, "initial": model.states}
 
 
 def _all_options(spec: RunSpec) -> dict[str, object]:

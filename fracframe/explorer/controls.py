@@ -7,11 +7,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from fracframe.explorer import typed
-from fracframe.explorer.choices import EVERY, Choices
+from fracframe.explorer.choices import SECTIONS, Choices
 from fracframe.explorer.options import Chosen, numbers_in
 from fracframe.modeling.model import structure_of
 from fracframe.support.options import REQUIRED, option_defaults
-from fracframe.views.panels import by_family
 
 _STOPS = 200  # of a slider
 
@@ -117,15 +116,19 @@ class Controls:
         choices, structure = self._choices, structure_of(self._choices.model)
         defaults, changed = choices.defaults(section), choices.numbers[section]
         largest = max(map(abs, defaults.values()), default=0) if section == "initial" else 0
-        for family, own in by_family(defaults).items():
-            if family in choices.tied:
-                continue
+        tied = choices.tied
+        for family in structure.names.declared_in(SECTIONS[section]):
+            own = structure.families[family].members if family in structure.families else [family]
+            if not any(name in defaults and name not in tied for name in own):
+                continue  # it varies in time, or is the order
             picks = () if family in defaults else tuple(self._picks(family))
             name = f"{family}[{', '.join(pick.value for pick in picks)}]" if picks else family
-            notes = (structure.note(own[0], key) for key in ("description", "unit"))
+            notes = (structure.note(family, key) for key in ("description", "unit"))
             control = Control(f"{section}:{name}", family, "", picks=picks, is_symbol=True)
             control = control._replace(note=", ".join(filter(None, notes)))
-            if name in defaults:
+            if name in tied or (name not in defaults and name in structure.names):
+                yield control._replace(hint="no slider")  # for this group alone
+            elif name in defaults:
                 value = changed.get(name, values.get(name, defaults[name]))
                 span = Span.around(defaults[name], largest / 2 or 1.0)
                 yield control._replace(value=typed.shown(value), changed=name in changed, span=span)
@@ -139,8 +142,8 @@ class Controls:
         family = structure_of(self._choices.model).families[name]
         for place, (index, labels) in enumerate(zip(family.indices, family.labels, strict=True)):
             key = f"{name}:{place}"
-            value = self.picked[key] if self.picked.get(key) in labels else EVERY
-            yield Control(f"pick:{key}", index, value, choices=(EVERY, *labels))
+            value = self.picked[key] if self.picked.get(key) in labels else index
+            yield Control(f"pick:{key}", index, value, choices=(index, *labels))
 
 
 def _span(label: str, usual: object) -> Span:

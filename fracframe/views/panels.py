@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from fracframe.formulas.nodes import Name, Node, total
-from fracframe.modeling.model import structure_of
+from fracframe.methods.dense import only_start
+from fracframe.modeling.model import Model, structure_of
 from fracframe.running.trajectory import Trajectory
 from fracframe.support.errors import InputError, shorten
 from fracframe.views import figures
@@ -60,6 +63,12 @@ def each_group(path: Trajectory, name: str) -> str:
 
 def panels_of(path: Trajectory, chosen: Sequence[PanelLike] | None) -> list[Panel]:
     return [_panel(path, one) for one in chosen or default_panels(path)]
+
+
+def check_formulas(model: Model, chosen: Sequence[PanelLike]) -> None:
+    """Refuse what cannot be drawn before there is a run."""
+    start = only_start(0.0, np.array([*model.states.values()]))
+    panels_of(Trajectory(start, tuple(model.states), model, {}), chosen)
 
 
 def _panel(path: Trajectory, wanted: PanelLike) -> Panel:

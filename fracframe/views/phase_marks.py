@@ -12,6 +12,7 @@ from fracframe.analysis.equilibria import Found, all_equilibria
 from fracframe.analysis.linearisation import linearised
 from fracframe.analysis.stability import is_degenerate, stability_at
 from fracframe.analysis.subject import Subject
+from fracframe.modeling.model import structure_of
 from fracframe.running import registry
 from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import RunSpec
@@ -73,8 +74,9 @@ def subject_of_run(solution: Solution) -> Subject:
     model, path = solution.model, trajectory_of(solution)
     constants = (path.constants, *path.later_constants)[-1]
     assert model is not None
-    values = {name: constants[name] for name in model.parameters}
-    return Subject(model, values, solution.settings.get("initial"))
+    orders = {name: constants[name] for name in structure_of(model).orders.values()}
+    settings = solution.settings
+    return Subject(model, {**settings.get("parameters", {}), **orders}, settings.get("initial"))
 
 
 def point_of(solution: Solution, subject: Subject, names: Sequence[str], y: Floats) -> Floats:
