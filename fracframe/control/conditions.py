@@ -30,10 +30,17 @@ _HIGHEST_POWER = 9  # that is multiplied out
 
 
 class Rule(NamedTuple):
-    """A control is `formula` cut at its bounds, switches with its sign, or is its root."""
+    """A control is the quotient cut at its bounds, or follows the sign or root of `formula`."""
 
     kind: Literal["explicit", "switching", "implicit"]
     formula: Node
+    divisor: Node = ONE
+
+    @property
+    def quotient(self) -> Node:
+        if self.divisor == ONE:
+            return self.formula
+        return product(self.formula, call("reciprocal", self.divisor))
 
 
 class Conditions(NamedTuple):
@@ -41,7 +48,8 @@ class Conditions(NamedTuple):
 
     hamiltonian: list[Node]
     multipliers: list[str]  # a name for each constraint
-    slopes: dict[str, list[Node]]  # of the Hamiltonian, by each state
+    slopes: dict[str, list[Node]]  # of the Hamiltonian, by each state, then by each definition
+    shorthands: dict[str, str]  # the name by which the slopes use that by a definition
     ends: dict[str, Node]  # the slopes of the final cost that are not 0
     rules: dict[str, Rule]
 
@@ -76,11 +84,24 @@ def conditions_of(statement: Statement, gains: Mapping[str, str] | None = None) 
             if name in statement.inputs_of(node):
                 written[defined] = substitute(node, written)
         rules[name] = _rule(name, substitute(total(*slopes(running, name)), written))
+    stem, chained = statement.unused("H", "G", "K"), list(running)
+    shorthands, own = dict[str, str](), dict[str, list[Node]]()
+    for name in [*reversed(definitions), *statement.states]:
+        users = [pair for pair in chained if name in names_in(pair[1])]
+        own[name] = _terms([(weight, derivative(node, {name: ONE})) for weight, node in users])
+        if (
+            name in definitions
+            and own[name]
+            and statement.inputs_of(Name(name)) & {*statement.states}
+        ):
+            shorthands[name] = f"{stem}_{name}"
+            chained.append((Name(shorthands[name]), definitions[name]))
     ends = {state: total(*slopes(final, state)) for state in statement.states}
     return Conditions(
         _terms(running),
         multipliers,
-        {state: slopes(running, state) for state in statement.states},
+        {name: own[name] for name in (*statement.states, *shorthands)},
+        shorthands,
         {state: node for state, node in ends.items() if node != ZERO},
         rules,
     )
@@ -99,7 +120,7 @@ def _rule(control: str, slope: Node) -> Rule:
         return Rule("implicit", slope)
     pull = [negative(term) for term in written_terms(tidied(substitute(slope, {control: ZERO})))]
     gains_first = sorted(map(tidied, pull), key=lambda term: getattr(term, "op", "") == "negative")
-    return Rule("explicit", product(total(*gains_first), call("reciprocal", curvature)))
+    return Rule("explicit", total(*gains_first), curvature)
 
 
 def tidied(node: Node) -> Node:

@@ -84,7 +84,7 @@ class Course(NamedTuple):
                 edges = self.edges(1)
                 inside = edges[:-1, None] + np.diff(edges)[:, None] * NODES
                 # Under a continuous start, the controls come on only after the first instant.
-                times = np.append(inside[inside > 4 * self.problem.narrowest], edges[-1])
+                times = np.append(inside[inside > 3 * self.problem.pause], edges[-1])
                 found.append(float(self.quantities(times)[:, place].max()))
             else:
                 found.append(self.total(place) if one.kind == "integral" else self.final(place))
@@ -114,8 +114,7 @@ def parameters_of(problem: Problem, guess: Guess) -> Mapping[str, object]:
         times, values = problem.start + guess.knots[~flat], column[~flat]
         times[-1] = problem.setup.t_end
         if problem.switches_on and values[0] != before:
-            # The run must take its rates at the start from the model's own value.
-            pause = min(problem.narrowest, (times[1] - times[0]) / 3)
+            pause = min(problem.pause, (times[1] - times[0]) / 3)
             times = np.concatenate([problem.start + pause * np.arange(3), times[1:]])
             values = np.append([before, before], values)
         tables[name] = {

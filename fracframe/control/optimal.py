@@ -8,8 +8,9 @@ from typing import Any
 
 from fracframe.control.measures import Course, course_of, parameters_of
 from fracframe.control.problem import Problem
-from fracframe.control.refinement import Optimum, search
+from fracframe.control.refinement import Optimum
 from fracframe.control.result import OptimalControl
+from fracframe.control.starts import search
 from fracframe.control.statement import Bounds, completed
 from fracframe.running.registry import get_model
 from fracframe.running.solution import Solution

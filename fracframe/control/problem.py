@@ -73,6 +73,11 @@ class Problem:
         """Whether the rates at the very start stay in the equation for good."""
         return bool(self.forms.lasting.any())
 
+    @property
+    def pause(self) -> float:
+        """How long such a start keeps the model's own values: past all that a run probes there."""
+        return float(self.span * (self.setup.margin / self.span) ** (2 / 3))
+
     def restricted(self, chosen: tuple[int, ...]) -> Problem:
         """With only these of its controls free."""
         twin, kept = copy.copy(self), list(chosen)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from fracframe.support.validation import Floats
+from fracframe.support.validation import Floats, Indices
 
 PENALTY = 1e4  # on the largest excess; no constraint is worth more of the cost than this
 _LAST_GAP = 1e-13
@@ -60,10 +60,10 @@ def _interior(model: Quadratic, low: Floats, high: Floats) -> tuple[Floats, Floa
     x, count = (low + high) / 2, len(low)
     if len(excess):  # the largest excess is one more unknown, which makes any point feasible
         worst = model.violation(x) + 0.1
-        x, low, high = np.append(x, worst), np.append(low, 0), np.append(high, 10 * worst + 10)
-        gradient, masses = np.append(gradient, PENALTY), np.append(masses, 1)
-        hessian, slopes = np.pad(hessian, (0, 1)), np.column_stack([slopes, -np.ones(len(excess))])
-    size = len(x)
+        x, low, high = np.append(worst, x), np.append(0, low), np.append(10 * worst + 10, high)
+        gradient, masses = np.append(PENALTY, gradient), np.append(1, masses)
+        hessian, slopes = np.pad(hessian, (1, 0)), np.column_stack([-np.ones(len(excess)), slopes])
+    size, blocks = len(x), _blocks(slopes)
 
     def spread(v: Floats) -> Floats:
         return np.concatenate([-v, v, slopes @ v])
@@ -80,8 +80,10 @@ def _interior(model: Quadratic, low: Floats, high: Floats) -> tuple[Floats, Floa
         if gap < _LAST_GAP and missing * first_gap < 1e3 * _LAST_GAP:
             break
         stiffness = dual / slack
-        rooted = slopes * np.sqrt(stiffness[2 * size :])[:, None]
-        matrix = hessian + rooted.T @ rooted if len(excess) else hessian.copy()
+        matrix, roots = hessian.copy(), np.sqrt(stiffness[2 * size :, None])
+        for rows, block in blocks:
+            rooted = block * roots[rows]
+            matrix[: block.shape[1], : block.shape[1]] += rooted.T @ rooted
         matrix.flat[:: size + 1] += stiffness[:size] + stiffness[size : 2 * size]
         factor, shift = _cholesky(matrix, masses, shift)
         slope, aim = gradient + hessian @ x, np.zeros(len(slack))
@@ -104,7 +106,14 @@ def _interior(model: Quadratic, low: Floats, high: Floats) -> tuple[Floats, Floa
     x = np.where((x - low < near) & pressed[:size], low, x)
     x = np.where((high - x < near) & pressed[size : 2 * size], high, x)
     active = dual[2 * size :] > 1e-3 * slack[2 * size :]
-    return x[:count], np.where(active, dual[2 * size :], 0.0)
+    return x[-count:], np.where(active, dual[2 * size :], 0.0)
+
+
+def _blocks(slopes: Floats) -> list[tuple[Indices, Floats]]:
+    """Groups of rows without their trailing zeros, since no control acts on its past."""
+    lengths = slopes.shape[1] - (slopes[:, ::-1] != 0).argmax(axis=1)
+    groups = np.array_split(lengths.argsort(), 1 + min(len(slopes) // 100, 5))
+    return [(rows, slopes[rows, : lengths[rows].max()]) for rows in groups if len(rows)]
 
 
 def _cholesky(matrix: Floats, masses: Floats, last_shift: float) -> tuple[Floats, float]:
@@ -112,7 +121,7 @@ def _cholesky(matrix: Floats, masses: Floats, last_shift: float) -> tuple[Floats
     diagonal, shift = matrix.diagonal() * (1 + 1e-13), 0.0
     while True:
         np.fill_diagonal(matrix, diagonal + shift * masses)
-        factor, failed = dpotrf(matrix, clean=0)
+        factor, failed = dpotrf(matrix.T, clean=False)
         if not failed or not shift < 1e100:
             return factor, shift
         shift = 8 * shift or last_shift / 2 or 1e-6

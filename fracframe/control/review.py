@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracframe.control.discrete import Adjoint, Discrete, Price, Trial
 from fracframe.control.memory import NODES, POINTS, WEIGHTS, lagrange
 from fracframe.support.validation import Floats
+
+Flags: TypeAlias = NDArray[np.bool_]
 
 # Between the points of a cell and those of its halves: its cubic, and the nearest cubic.
 _TO_HALVES = lagrange(np.append(NODES, 1 + NODES) / 2)
@@ -24,18 +27,42 @@ class Review(NamedTuple):
     task: Discrete  # on the half cells, as are the next two
     trial: Trial
     adjoint: Adjoint
+    drift: float  # of the cost, from whole cells to halves
     cell_errors: Floats
     overshoots: Floats  # by cell
     gaps: Floats  # by interval between knots: what the optimality condition says could be saved
+    along_ceiling: bool
+    least_stake: float  # of any control: how much of the running cost lies in its own swing
 
 
 def reviewed(task: Discrete, trial: Trial, prices: Sequence[Price]) -> Review:
     fine = Discrete(task.problem, task.grid.halved(), task.knots)
     closer = fine.solve(trial.x)
     adjoint = fine.adjoint(closer, prices)
-    gaps = np.zeros(1) if len(task.knots) == 1 else _gaps(fine, closer, adjoint, prices)
-    errors = _cell_errors(task, trial, fine, closer, adjoint)
-    return Review(fine, closer, adjoint, errors, _overshoots(fine, closer), gaps)
+    held = _along_ceilings(fine, prices)
+    return Review(
+        fine,
+        closer,
+        adjoint,
+        abs(closer.cost - trial.cost),
+        _cell_errors(task, trial, fine, closer, adjoint),
+        _overshoots(fine, closer),
+        np.zeros(1) if len(task.knots) == 1 else _gaps(fine, closer, adjoint, held),
+        bool(held.any()),
+        _least_stake(fine, closer),
+    )
+
+
+def _least_stake(fine: Discrete, trial: Trial) -> float:
+    n, stakes = fine.problem.n, []
+    for column, x in zip(fine.columns, trial.x.T, strict=True):
+        stakes.append(0.0)
+        for end in (x.min(), x.max()) if np.ptp(x) else ():
+            rows = trial.rows.copy()
+            rows[:, column] = end
+            change = fine.problem.hamiltonian.values(rows)[:, n] - trial.values[:, n]
+            stakes[-1] += fine.grid.dt @ np.abs(change)
+    return float(min((stake for stake in stakes if stake > 0), default=np.inf))
 
 
 def _cell_errors(
@@ -77,7 +104,7 @@ def _overshoots(fine: Discrete, closer: Trial) -> Floats:
     return worst
 
 
-def _gaps(fine: Discrete, trial: Trial, adjoint: Adjoint, prices: Sequence[Price]) -> Floats:
+def _gaps(fine: Discrete, trial: Trial, adjoint: Adjoint, along_ceilings: Flags) -> Floats:
     """The integral of how far each control could lower the Hamiltonian, at each time on its own.
 
     That says too much where the states, and not the Hamiltonian's curvature, fix a control: on a
@@ -95,7 +122,7 @@ def _gaps(fine: Discrete, trial: Trial, adjoint: Adjoint, prices: Sequence[Price
     on_bound = (x[:-1] == x[1:]) & ((x[1:] == problem.low) | (x[1:] == problem.high))
     singular = (curvatures <= 0) & ~on_bound[interval]
     reach = np.where(singular, doubts[interval] + _LEAST_REACH * ranges, np.inf)
-    held = _along_ceilings(fine, prices)[interval]
+    held = along_ceilings[interval]
     reach[held] = doubts[interval[held]] / 4
     steps, weights = steps.clip(-reach, reach), adjoint.rows[:, trial.rows.shape[1] :]
     gaps = np.zeros(len(u))
@@ -110,9 +137,9 @@ def _gaps(fine: Discrete, trial: Trial, adjoint: Adjoint, prices: Sequence[Price
     return np.asarray(np.bincount(interval, gaps * fine.grid.ds), dtype=float)
 
 
-def _along_ceilings(fine: Discrete, prices: Sequence[Price]) -> Floats:
+def _along_ceilings(fine: Discrete, prices: Sequence[Price]) -> Flags:
     """For each interval, whether a ceiling binds in it or next to it."""
-    touched = np.zeros(len(fine.knots) + 1, dtype=bool)
+    touched = np.zeros(max(len(fine.knots), 2) + 1, dtype=bool)
     for one, price in zip(fine.constraints, prices, strict=False):
         if one.kind == "ceiling":
             touched[1 + fine.interval[fine.grid.cell_at(price.places)]] = True

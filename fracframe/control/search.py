@@ -118,6 +118,9 @@ def _newton(
             second = _tried(task, trial, least_step(bent, *region)[0], size, penalty)
             moved, gained = second if second[1] > gained else (moved, gained)
         settled = abs(promised) <= tolerance * max(1, penalty * trial.violation)
+        # A short, free step that gains just what was promised leaves nothing for another.
+        exact = abs(gained - promised) <= tolerance and np.abs(step).max() < 0.99 * radius
+        settled |= exact and 0 < promised < np.sqrt(tolerance) / 10
         if moved and gained > (-tolerance if settled else 0):
             trial, model = moved, None
         if settled or model is None:

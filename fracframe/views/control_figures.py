@@ -136,5 +136,5 @@ def _mark_limits(
             if limit.kind == "ceiling" and limit.formula in (formula, negative(formula))
         }
         for level in limits:
-            if 2 * bottom - top <= level <= 2 * top - bottom:
+            if max(bottom - level, level - top) <= 3 * max(top - bottom, abs(top) / 2):
                 axes.axhline(level, **line)

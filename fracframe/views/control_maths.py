@@ -16,6 +16,7 @@ from fracframe.formulas.nodes import (
     ONE,
     TIME,
     ZERO,
+    Call,
     Name,
     Node,
     Number,
@@ -24,12 +25,13 @@ from fracframe.formulas.nodes import (
     quotient,
     substitute,
     total,
+    walk,
 )
 from fracframe.formulas.terms import written_terms
 from fracframe.modeling.model import Model, bind
 from fracframe.views.notation import LATEX
 
-_TERMS_A_LINE = 3
+_WIDTH = 13  # names and numbers on one line
 _SLOPE = r"\frac{\partial H}{\partial y}"
 _END = r"\frac{\partial \Phi}{\partial y}"
 
@@ -122,8 +124,9 @@ def control_latex(subject: Model | OptimalControl) -> str:
     """The problem and the conditions for its optimum, in paragraphs. It needs amsmath."""
     found = derivation(subject)
     statement, conditions, name = found.statement, found.conditions, LATEX.name
+    short = {state: f"{name(one)} = " for state, one in conditions.shorthands.items()}
     slopes = [
-        rf"\frac{{\partial H}}{{\partial {name(state)}}} &= {_broken(terms)}"
+        rf"{short.get(state, '')}\frac{{\partial H}}{{\partial {name(state)}}} &= {_broken(terms)}"
         for state, terms in conditions.slopes.items()
     ]
     slopes += [
@@ -201,8 +204,12 @@ def _symbol(name: str, value: Node) -> str:
 def _rule(control: str, rule: Rule, bounds: tuple[float, float]) -> str:
     u, (low, high) = LATEX.name(control), (LATEX.write(Number(end)) for end in bounds)
     if rule.kind == "explicit":
-        formula = LATEX.write(rule.formula)
-        return rf"{{{u}}}^* &= \min\left({high}, \max\left({low}, {formula}\right)\right)"
+        formula, rest = LATEX.write(rule.quotient), ""
+        if _width(rule.formula) > _WIDTH:
+            above = rf"\tilde{{{u}}}"
+            formula = LATEX.fraction(above, LATEX.write(rule.divisor))
+            rest = f" \\\\\n  {above} &= {_broken([*written_terms(rule.formula)])}"
+        return rf"{{{u}}}^* &= \min\left({high}, \max\left({low}, {formula}\right)\right){rest}"
     slope = rf"\partial H/\partial {u}"
     between = r"\text{singular}" if rule.kind == "switching" else r"\text{the root}"
     return (
@@ -220,11 +227,17 @@ def _final(node: Node) -> str:
     return rf"\left.{LATEX.write(node)}\right|_{{t=T}}"
 
 
+def _width(node: Node) -> int:
+    return sum(not isinstance(part, Call) for part in walk(node))
+
+
 def _broken(terms: Sequence[Node]) -> str:
-    first, *rest = (
-        LATEX.write(total(*terms[start : start + _TERMS_A_LINE]))
-        for start in range(0, len(terms) or 1, _TERMS_A_LINE)
-    )
+    lines: list[list[Node]] = [[]]
+    for term in terms:
+        if lines[-1] and sum(map(_width, [*lines[-1], term])) > _WIDTH:
+            lines.append([])
+        lines[-1].append(term)
+    first, *rest = (LATEX.write(total(*line)) for line in lines)
     return first + "".join(rf" \\ &\quad {'' if row[0] == '-' else '+ '}{row}" for row in rest)
 
 

@@ -55,7 +55,7 @@ def remarks(result: OptimalControl) -> Iterator[str]:
         yield f"{one.text} comes to {result.constraints[one.text]:.6g}; {effect}"
     yield (
         f"{'converged' if result.converged else 'NOT CONVERGED'} on {len(optimum.guess.knots)} "
-        f"knots: the cost is within about {result.error:.0e} of the optimum, and the optimality "
+        f"knots: the cost is within about {result.error:.1g} of the optimum, and the optimality "
         f"condition holds to {result.optimality:.0e}"
     )
     others = ", ".join(f"{cost:.5g}" for cost in result.local_costs[1:])
