@@ -25,7 +25,8 @@ _EVEN_POINTS, _MOST_POINTS = 240, 2000  # of a curve; drawing them is most of a 
 _THINNED = 4  # of the samples of a smooth solution, one in so many is drawn
 _LONGEST_TITLE = 28  # characters
 _GRID = """:host {
-  display: grid; grid-template-columns: repeat(auto-fit, minmax(min(15rem, 46%), 1fr));
+  --least: max(min(14rem, 46%), 95% / var(--columns, 1));
+  display: grid; grid-template-columns: repeat(auto-fit, minmax(var(--least), 1fr));
   grid-auto-rows: minmax(8.5rem, 1fr); overflow: hidden auto;
 }"""
 _INK, _QUIET, _RULE = "#1d2733", "#5d6b7a", "#e6eaef"
@@ -78,6 +79,8 @@ class Chart:
                 self.root.children = [self._phase_plane(exploration, sources)]
             else:
                 self.root.children = list(_in_time(exploration, run, panels, sources))
+            columns = math.ceil(math.sqrt(len(self.root.children)))
+            self.root.styles = {"--columns": str(columns)}
         elif run is not before:
             self._columns = _columns(run, self._nodes, view.log)
         self._layout, self._run = layout, run

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from fracframe.explorer import typed
@@ -48,6 +48,7 @@ class Control(NamedTuple):
     choices: tuple[str, ...] = ()
     picks: tuple[Control, ...] = ()
     is_symbol: bool = False
+    is_long: bool = False
 
 
 class Controls:
@@ -104,7 +105,7 @@ class Controls:
                 usual = default if isinstance(default, int | float) else option.example
                 yield control._replace(span=_span(name, usual))
             else:
-                yield control
+                yield control._replace(is_long=bool({"Mapping", "dict"} & option.types))
             for path, holder, place in numbers_in(values.get(name), name):
                 steps = [str(int(s) + 1) if s.isdigit() else s for s in path.split("/")]
                 label = " ".join(steps if len(steps) == 2 else [steps[-1], *steps[1:-1]])
@@ -137,6 +138,14 @@ class Controls:
                 value, span = factors.get(name, 1.0), Span.around(1)
                 control = control._replace(value=typed.shown(value), changed=name in factors)
                 yield control._replace(span=span, hint="times")
+
+    def unseen(self, section: str, shown: Iterable[Control]) -> Iterator[str]:
+        """The changes to groups other than those that are picked."""
+        names = {control.name for control in shown}
+        for sign, table in (("\u00d7", self._choices.factors), ("=", self._choices.numbers)):
+            for name, value in table[section].items():
+                if f"{section}:{name}" not in names:
+                    yield f"{name} {sign} {typed.shown(value)}"
 
     def _picks(self, name: str) -> Iterator[Control]:
         family = structure_of(self._choices.model).families[name]

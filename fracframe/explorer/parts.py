@@ -88,6 +88,7 @@ def parts_of(exploration: Exploration) -> Parts:
         "view": view,
         "structure": structure,
         "controls": controls,
+        "unseen": {name: list(exploration.controls.unseen(name, controls[name])) for name in SECTIONS},
         "about_operator": summary_line(choices.operator.kind),
         "groups": line_colours(view.panels(trajectory_of(run.solution)))
         if run and by_group
@@ -123,7 +124,8 @@ def _data_controls(exploration: Exploration) -> Iterator[Control]:
             value = series.get(column, "")
             yield Control(f"column:{column}", column, value, hint="hidden", choices=choices)
         options = typed.entries(overlay.options)
-        yield Control("reading", "options", options, bool(options), hint='every = "week"')
+        control = Control("reading", "options", options, bool(options), "as for read_data")
+        yield control._replace(hint='every = "week", since = "2020-03-01"', is_long=True)
 
 
 def cards_of(exploration: Exploration) -> dict[str, Card]:
@@ -165,6 +167,8 @@ def _equilibria(rests: list[Rest], answers: Answers, if_stable: str, otherwise: 
     notes = " ".join(dict.fromkeys(note for rest in rests for note in rest.notes))
     if any(rest.stable is None for rest in rests):
         return Card(_VERDICTS[None], notes, "none")
+    if any(rest.artefact for rest in rests):
+        return Card(_VERDICTS[True], "by an artefact", "doubtful", notes)
     stable = sum(bool(rest.stable) for rest in rests)
     detail = f"{stable or 'none'} of {len(rests)} is stable" if rests[1:] else "locally"
     detail = detail.replace(" is ", " are ") if stable > 1 else detail

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fracframe.formulas.names import split_name
 from fracframe.formulas.nodes import Name, Node, total
 from fracframe.methods.dense import only_start
 from fracframe.modeling.model import Model, structure_of
@@ -26,20 +27,11 @@ class Panel(NamedTuple):
     lines: Mapping[str, Node]
 
 
-def split(name: str) -> tuple[str, tuple[str, ...]]:
-    """S[child, north] as S and its groups. Any other text has no groups."""
-    family, _, rest = name.partition("[")
-    inside, bracket, after = rest.partition("]")
-    if not bracket or after.strip() or not family.strip().isidentifier():
-        return name, ()
-    return family.strip(), tuple(group.strip() for group in inside.split(","))
-
-
 def by_family(names: Iterable[str]) -> dict[str, list[str]]:
     """The members of each family. A name without groups is a family of its own."""
     members: dict[str, list[str]] = {}
     for name in names:
-        members.setdefault(split(name)[0], []).append(name)
+        members.setdefault(split_name(name)[0], []).append(name)
     return members
 
 
@@ -53,7 +45,7 @@ def default_panels(path: Trajectory, by_group: bool = False) -> list[str]:
 
 def each_group(path: Trajectory, name: str) -> str:
     """How to ask for a line for each of a family's groups, or for as many as stay legible."""
-    indices = () if name in path.states else _indices(path, name)
+    indices = _indices(path, name)
     for count in range(len(indices), 0, -1):
         wanted = f"{name}[{', '.join(indices[:count])}]"
         if len(_group_lines(path, wanted)) <= MOST_GROUP_LINES:
@@ -78,11 +70,11 @@ def _panel(path: Trajectory, wanted: PanelLike) -> Panel:
         lines = {}
         for name in wanted:
             groups = _group_lines(path, name).items()
-            family = {f"{split(name)[0]}[{label}]": node for label, node in groups}
+            family = {f"{split_name(name)[0]}[{label}]": node for label, node in groups}
             lines |= family or {name: path.formula(name)}
         return Panel(f"[{', '.join(wanted)}]", "", lines)
     if isinstance(wanted, str) and (lines := _group_lines(path, wanted)):
-        family, groups = split(wanted)
+        family, groups = split_name(wanted)
         fixed = [group for group in groups if group not in _indices(path, family)]
         return Panel(wanted, wanted if fixed else family, lines)
     name = str(wanted)
@@ -96,8 +88,8 @@ def _indices(path: Trajectory, family: str) -> Sequence[str]:
 
 def _group_lines(path: Trajectory, wanted: str) -> dict[str, Node]:
     """For I[age], I[age, north] or I[age, patch]. An index that is left out is summed over."""
-    family, given = split(wanted)
-    indices = _indices(path, family) if given else ()
+    family, given = split_name(wanted)
+    indices = _indices(path, family)
     if not set(given) & set(indices):
         return {}
     if len(given) == len(indices) and set(given) - set(indices):
@@ -110,7 +102,7 @@ def _group_lines(path: Trajectory, wanted: str) -> dict[str, Node]:
     assert path.model is not None
     terms: dict[str, list[Node]] = {}
     for member in structure_of(path.model).families[family].members:
-        groups = split(member)[1]
+        groups = split_name(member)[1]
         if all(groups[place] == word for place, word in fixed.items()):
             terms.setdefault(", ".join(groups[place] for place in free), []).append(Name(member))
     return {label: total(*parts) for label, parts in terms.items()}

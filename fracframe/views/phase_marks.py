@@ -100,13 +100,14 @@ def _same(first: Floats, second: Floats) -> bool:
 
 
 def verdict_in(solution: Solution, subject: Subject, y: Floats) -> Verdict:
-    """Of an equilibrium, under the operator of this run."""
+    """Of an equilibrium, under the operator of this run, or of its last stage."""
     settings = solution.settings
     times = {name: settings[name] for name in _TIMES if name in settings}
     try:
         kind: type = registry.find_operator(settings["operator"])
         options = {name: settings[name] for name in option_defaults(kind) if name in settings}
         operator = registry.get_operator(kind, **options)
+        operator = [operator, *(stage for stage, _ in operator.succession())][-1]
         found = stability_at(subject, operator, y, thorough=False, spec=RunSpec.of(**times))
     except FracframeError as error:  # a saved solution may outlive its operator's plugin
         return Verdict(None, (str(error),))

@@ -102,11 +102,15 @@ def test_a_warning_comes_and_goes(sirs):
     assert not said(work(sirs, "order:=1"))
 
 
+def test_no_verdict_is_given_where_the_test_does_not_decide(sirs):
+    assert list(answers(work(sirs, "parameters:beta=0.1")).values())[1:3] == ["1", "no verdict"]
+
+
 def test_every_operator_can_be_chosen_and_runs_at_once(sirs):
     for name in ff.list_operators():
         assert "error" not in said(work(sirs, f"operator={name}")), name
         assert sirs.run.solution.settings["operator"] == name
-        assert answers(sirs)["r0"] == "5"
+        assert list(answers(sirs).values())[1:] == ["5", "unstable", "stable"], name
 
 
 def test_a_plugins_options_become_controls():
@@ -162,6 +166,7 @@ def test_a_family_has_one_slider_for_all_its_groups_some_or_one():
     assert "parameters:C[old, age]" in sliders(work(page, "pick:C:0=old"))[0]
     work(page, "parameters:C[old, age]=0.5", "pick:C:1=young")
     assert parts_of(page).values["parameters:C[old, young]"] == ("0.2", False)
+    assert "Also changed: C[age, age] × 2; C[old, age] × 0.5" in parts_of(page).html["parameters"]
     work(page, "parameters:C[old, young]=1")
     assert float(answers(page)["r0"]) == r0([[0.8, 0.2], [1, 0.3]])
 

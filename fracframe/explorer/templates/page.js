@@ -97,12 +97,7 @@
     const limit = Number(body.dataset.largestUpload);
     if (file.size > limit) return send("too-large", file.name);
     const reader = new FileReader();
-    reader.onload = () => {
-      send(`upload:${file.name}`, reader.result.split(",")[1] ?? "");
-      const fold = document.getElementById("data-fold");
-      fold.open = true;
-      fold.scrollIntoView({ block: "center" });
-    };
+    reader.onload = () => send(`upload:${file.name}`, reader.result.split(",")[1] ?? "");
     reader.readAsDataURL(file);
   }
 
