@@ -13,7 +13,9 @@ from fracframe.formulas.nodes import (
     Node,
     Number,
     call,
+    calls,
     difference,
+    matrix_row,
     negative,
     product,
     total,
@@ -86,8 +88,12 @@ def derivative(node: Node, seeds: Mapping[str, Node]) -> Node:
     op, args = node
     if op == "where":
         return _choice(args[0], *(derivative(arg, seeds) for arg in args[1:]))
+    if op == "sum" and (row := matrix_row(node)) and not any(x in seeds for (x,) in row[0]):
+        moves = [seeds.get(name, ZERO) for (name,) in row[1]]
+        if ZERO not in moves and ONE not in moves:
+            return Call("sum", tuple(calls("product", row[0], moves)))
     rates = [derivative(arg, seeds) for arg in args]
-    if all(rate == ZERO for rate in rates):
+    if rates.count(ZERO) == len(rates):
         return ZERO
     match op:
         case "sum":
@@ -117,8 +123,6 @@ def _product_rule(factors: tuple[Node, ...], rates: list[Node]) -> Node:
     """By halves, so that a long product does not grow with the square of its length."""
     if len(factors) == 1:
         return rates[0]
-    if len(factors) == 2 and rates[0] == ZERO:  # as in each term of a matrix product
-        return product(factors[0], rates[1])
     half = len(factors) // 2
     return total(
         product(_product_rule(factors[:half], rates[:half]), *factors[half:]),

@@ -7,9 +7,10 @@ import ctypes
 from collections.abc import Mapping, Sequence
 
 from fracframe import _core
-from fracframe.formulas.nodes import ONE, ZERO, Call, Name, Node, call, is_condition
+from fracframe.formulas.collector import collector_paused
+from fracframe.formulas.nodes import ONE, ZERO, Call, Name, Node, call, is_condition, matrix_row
 from fracframe.formulas.piecewise import as_pieces
-from fracframe.formulas.program import assembled, is_matrix_row
+from fracframe.formulas.program import assembled
 from fracframe.support.errors import InputError
 
 # Past any of these, LLVM takes far longer than a run does, and Ctrl-C cannot stop it.
@@ -21,6 +22,7 @@ _MOST_MATRIX_ENTRIES = 99
 _MOST_TABLE_ROWS = 50
 
 
+@collector_paused()
 def compile_formulas(
     inputs: Sequence[str], definitions: Mapping[str, Node], outputs: Sequence[Node]
 ) -> _core.Compiled:
@@ -47,7 +49,7 @@ def _suits_llvm(definitions: Mapping[str, Node], outputs: Sequence[Node]) -> boo
         sizes = (written_out.get(part.name, 1) if isinstance(part, Name) else 1 for part in parts)
         written_out[name] = min(sum(sizes), _MOST_WRITTEN_OUT + 1)
         if name and isinstance(root, Call):
-            entries += len(root.args) * is_matrix_row(root)
+            entries += len(root.args) if matrix_row(root) else 0
             rows += len(table[0]) if (table := as_pieces(root)) else 0
     return (
         written_out[""] <= _MOST_WRITTEN_OUT

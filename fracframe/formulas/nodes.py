@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import NamedTuple, TypeAlias
 
 
@@ -29,6 +30,7 @@ Node: TypeAlias = Number | Name | Call
 
 ZERO, ONE = Number(0.0), Number(1.0)
 TIME = "t"
+LONG_SUM = 6  # terms
 COMPARISONS = ("<", "<=", ">", ">=")
 SWITCHING = (*COMPARISONS, "min", "max", "abs", "floor")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
@@ -67,6 +69,23 @@ def difference(left: Node, right: Node) -> Node:
     return total(left, negative(right))
 
 
+def calls(op: str, *columns: Iterable[Node]) -> list[Node]:
+    """The operation on each row of arguments, without a call of Python code for each."""
+    rows = zip(*columns, strict=True)
+    return list(map(tuple.__new__, repeat(Call), zip(repeat(op), rows)))
+
+
+def matrix_row(node: Node) -> tuple[Sequence[Name], Sequence[Name]] | None:
+    """The first and the second factors, if it is a long sum of products of two names."""
+    if type(node) is not Call or node.op != "sum" or len(node.args) < LONG_SUM:
+        return None
+    pairs = [term[1] for term in node.args if type(term) is Call and term[0] == "product"]
+    if len(pairs) < len(node.args) or set(map(len, pairs)) != {2}:
+        return None
+    left, right = zip(*pairs, strict=True)
+    return (left, right) if {*map(type, left), *map(type, right)} == {Name} else None
+
+
 def is_condition(node: Node) -> bool:
     return isinstance(node, Call) and node.op in CONDITIONS
 
@@ -91,6 +110,8 @@ def height(node: Node) -> int:
 
 
 def names_in(node: Node) -> set[str]:
+    if row := matrix_row(node):
+        return {name for factors in row for (name,) in factors}
     names, pending = set(), [node]
     for part in pending:
         if type(part) is Name:

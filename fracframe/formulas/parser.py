@@ -32,8 +32,7 @@ from fracframe.formulas.nodes import (
 )
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.subscripts import Indices, resolved, text_of
-from fracframe.formulas.tokens import CLOSERS, Token, Tokens
-from fracframe.formulas.tokens import KEYWORDS as KEYWORDS
+from fracframe.formulas.tokens import CLOSERS, KEYWORDS as KEYWORDS, Token, Tokens
 from fracframe.formulas.unrolling import Unroller
 from fracframe.support.errors import InputError, unknown
 

@@ -8,17 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import cast
 
 import numpy as np
 
 from fracframe import _core
 from fracframe.formulas.evaluate import FLOOR_SLACK, UNDEFINED, evaluate
-from fracframe.formulas.nodes import TIME, Call, Name, Node, Number
+from fracframe.formulas.nodes import LONG_SUM, TIME, Call, Name, Node, Number, matrix_row
 from fracframe.formulas.piecewise import as_pieces
 from fracframe.support.errors import InputError
 
-_LONG_SUM = 6  # terms
 _MIRRORED = {">": "<", ">=": "<="}
 _LEAVES = ("number", "input")
 
@@ -31,21 +29,6 @@ def assembled(
     for name, node in definitions.items():
         assembler.registers[name] = assembler.value(node)
     return assembler.linked([assembler.value(node) for node in outputs])
-
-
-def is_matrix_row(node: Call) -> bool:
-    """Whether it is a long sum of products of two names."""
-    return (
-        node.op == "sum"
-        and len(node.args) >= _LONG_SUM
-        and all(
-            type(term) is Call
-            and term.op == "product"
-            and len(term.args) == 2
-            and type(term.args[0]) is type(term.args[1]) is Name
-            for term in node.args
-        )
-    )
 
 
 class _Assembler:
@@ -63,6 +46,7 @@ class _Assembler:
         self._numbers: list[float] = []
         self._lists: dict[tuple[int, ...], int] = {}
         self._listed: list[int] = []
+        self._vectors: dict[tuple[Name, ...], tuple[int, int]] = {}
 
     def value(self, node: Node) -> int:
         """The register that holds it."""
@@ -97,7 +81,7 @@ class _Assembler:
             return self._folded(op, [Number(constants[one]) for one in operands])
         if op == "divide" and constants.get(operands[1]) == 0:
             raise InputError(UNDEFINED)
-        return self._step(1 + max([levels[one] for one in operands]), op, *operands)
+        return self._step(1 + max(map(levels.__getitem__, operands)), op, *operands)
 
     def _folded(self, op: str, numbers: list[Node]) -> int:
         if not math.isfinite(value := float(evaluate(Call(op, tuple(numbers)), {}))):
@@ -142,16 +126,18 @@ class _Assembler:
         return result
 
     def _sum(self, node: Call) -> int:
-        if is_matrix_row(node) and (row := self._row(node)) is not None:
-            return row
-        if len(node.args) >= _LONG_SUM:
+        if len(node.args) >= LONG_SUM:
+            for entries, vector in (row, row[::-1]) if (row := matrix_row(node)) else ():
+                if (register := self._row(entries, vector)) is not None:
+                    return register
             gains, losses = list[int](), list[int]()
             for term in node.args:
                 if isinstance(term, Call) and term.op == "negative":
                     losses.append(self.value(term.args[0]))
                 else:
                     gains.append(self.value(term))
-            gain, loss = (self._over("sum", part) for part in (gains, losses))
+            lists = map(self._list, (gains, losses))
+            gain, loss = (self._step(level, "sum", place) for level, place in lists)
             return self._apply("subtract", gain, loss) if losses else gain
         result = self.value(node.args[0])
         for term in node.args[1:]:
@@ -161,24 +147,23 @@ class _Assembler:
                 result = self._apply("add", result, self.value(term))
         return result
 
-    def _row(self, node: Call) -> int | None:
-        """If one factor of each term is an input, and those are evenly spaced."""
-        terms = cast(list[tuple[Name, Name]], [cast(Call, term).args for term in node.args])
-        for side in (0, 1):
-            places = [self._inputs.get(term[side].name, -1) for term in terms]
-            first, stride = places[0], places[1] - places[0]
-            if min(first, stride - 1) >= 0 and places == [*range(first, places[-1] + 1, stride)]:
-                vector = [self.value(term[1 - side]) for term in terms]
-                return self._over("row", vector, first, stride)
-        return None
+    def _row(self, entries: Sequence[Name], vector: Sequence[Name]) -> int | None:
+        """If the entries are inputs, and evenly spaced."""
+        places = [self._inputs.get(name, -1) for (name,) in entries]
+        first, stride = places[0], places[1] - places[0]
+        if first < 0 or stride < 1 or places != [*range(first, places[-1] + 1, stride)]:
+            return None
+        if (key := tuple(vector)) not in self._vectors:
+            self._vectors[key] = self._list([self.value(name) for name in vector])
+        level, place = self._vectors[key]
+        return self._step(level, "row", place, first, stride)
 
-    def _over(self, op: str, registers: Sequence[int], b: int = 0, c: int = 0) -> int:
-        """A step whose first operand is a list of registers: the place of its length."""
+    def _list(self, registers: Sequence[int]) -> tuple[int, int]:
+        """The level at which they are all ready, and the place of their list."""
         place = self._lists.setdefault(tuple(registers), len(self._listed))
         if place == len(self._listed):
             self._listed += [len(registers), *registers]
-        level = 1 + max(map(self._levels.__getitem__, registers), default=0)
-        return self._step(level, op, place, b, c)
+        return 1 + max(map(self._levels.__getitem__, registers), default=0), place
 
     def linked(self, outputs: Sequence[int]) -> _core.Compiled:
         from fracframe import _program

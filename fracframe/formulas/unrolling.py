@@ -9,7 +9,18 @@ from typing import TypeAlias, cast
 
 from fracframe.formulas.groups import Family, Scope
 from fracframe.formulas.lags import Delay, delay_name, lag_in
-from fracframe.formulas.nodes import ZERO, Call, Name, Node, call, negative, product, total, walk
+from fracframe.formulas.nodes import (
+    ZERO,
+    Call,
+    Name,
+    Node,
+    call,
+    calls,
+    negative,
+    product,
+    total,
+    walk,
+)
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.subscripts import (
     Indices,
@@ -214,8 +225,7 @@ class Unroller:
             return self._columns[key]
         if node.op in ("at", "earlier"):
             return [self.flat(node, {**places, index: (group, place)}) for place in chosen]
-        columns = [self._along(arg, places, axis, chosen) for arg in node.args]
-        return [Call(node.op, args) for args in zip(*columns, strict=True)]
+        return calls(node.op, *(self._along(arg, places, axis, chosen) for arg in node.args))
 
 
 def offset_of(member: Call, places: Places, scope: Scope) -> int | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -60,6 +60,20 @@ def from_file(table: Mapping[str, Any], axes: Sequence[Axis]) -> Cells:
         raise InputError("decimal must be '.' or ','.")
     choices = Choices(*map(table.get, Choices._fields))
     return _listed(read_array(table["file"], axes, choices))
+
+
+def file_entries(data: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """The entries of a description that name a file."""
+    for section in (data.get(key) for key in ("states", "parameters")):
+        for item in section.values() if isinstance(section, dict) else ():
+            if isinstance(item, dict) and isinstance(item.get("file"), str):
+                yield item
+
+
+def require_self_contained(data: Mapping[str, Any]) -> None:
+    """A description that was saved holds its numbers, and may not have a file opened."""
+    for item in file_entries(data):
+        raise InputError(f"A saved model cannot refer to the file {shorten(item['file'])}.")
 
 
 def flattened(value: Cells) -> list[float | str]:

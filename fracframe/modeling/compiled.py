@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracframe import _core
+from fracframe.formulas.collector import collector_paused
 from fracframe.formulas.derivative import derivative, with_derivatives
 from fracframe.formulas.native import compile_formulas
 from fracframe.formulas.nodes import TIME, Dependencies, Name, Node, names_in
@@ -162,6 +163,7 @@ class _System:
         return self.program.compile(self.rhs)
 
     @cached_property
+    @collector_paused()
     def _linearisation(self) -> tuple[_core.Compiled, _core.Pattern]:
         """The derivative along any direction, which costs to compile what f does, however dense."""
         states, dependencies = self.program.states, self.program.dependencies

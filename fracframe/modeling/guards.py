@@ -7,9 +7,11 @@ extra state that blends the two branches. The solver holds it at 0 or 1, or lets
 from __future__ import annotations
 
 import math
+import operator
 import sys
 from collections.abc import Hashable
 
+from fracframe.formulas.collector import collector_paused
 from fracframe.formulas.nodes import (
     COMPARISONS,
     ONE,
@@ -20,6 +22,7 @@ from fracframe.formulas.nodes import (
     Number,
     call,
     difference,
+    matrix_row,
     product,
     total,
 )
@@ -35,6 +38,7 @@ _MOST_CASES = 4  # splits of one comparison, each of which may double it
 class Guarded:
     """`jumps` has the guard of each position, by its name, and inner ones first."""
 
+    @collector_paused()
     def __init__(self, structure: Structure) -> None:
         self._thresholds = Thresholds(structure)
         self._sides: dict[Hashable, tuple[Node, Node]] = {}  # the weights below and above
@@ -62,7 +66,7 @@ class Guarded:
 
     def _blended(self, node: Node) -> Node:
         """The formula with positions. Its kinks are noted on the way."""
-        if not isinstance(node, Call):
+        if not isinstance(node, Call) or matrix_row(node):
             return node
         on_states = self._thresholds.on_states
         if node.op == "where" and on_states(node.args[0]):
@@ -77,7 +81,7 @@ class Guarded:
                 self.edges[call("sin", product(Number(math.pi), args[0]))] = None
             else:
                 self.kinks[args[0] if node.op == "abs" else difference(*args)] = None
-        return Call(node.op, args)
+        return node if all(map(operator.is_, args, node.args)) else Call(node.op, args)
 
     def _blend(self, condition: Node, *branches: Node) -> Node:
         """A branch may be undefined just short of its threshold. The true one is taken there."""

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracframe.modeling.arrays import require_self_contained
 from fracframe.modeling.changes import as_entries, initial_changes, merged, parameter_changes
 from fracframe.modeling.compiled import CompiledModel
 from fracframe.modeling.schema import normalised
@@ -267,7 +268,8 @@ def bind(
 @lru_cache(maxsize=32)
 def model_from_json(text: str) -> Model:
     """The model with this description, shared so that it is compiled once in a process."""
-    return Model(**json.loads(text))
+    require_self_contained(data := json.loads(text))
+    return Model(**data)
 
 
 @lru_cache(maxsize=32)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Collection, Iterable, Mapping
 
-from fracframe.formulas.nodes import TIME, Call, Name, Node, Number, names_in
+from fracframe.formulas.nodes import TIME, Call, Name, Node, Number, matrix_row, names_in
 from fracframe.modeling.blame import entry
 from fracframe.support.errors import InputError, listing
 
@@ -94,6 +94,9 @@ def require_modest_size(
 
 def _extent(node: Node, measured: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
     """The depth of a tree and its number of nodes."""
+    if row := matrix_row(node):
+        deepest = max([measured.get(name, (1, 1)) for factors in row for (name,) in factors])
+        return 2 + deepest[0], 1 + len(row[0]) * (2 + deepest[1])
     level, levels, depth, size = [node], 0, 0, 0
     while level:
         named = [measured[x.name] for x in level if type(x) is Name and x.name in measured]

@@ -6,11 +6,11 @@ import copy
 import json
 import re
 import tomllib
-from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fracframe.modeling.arrays import file_entries
 from fracframe.modeling.blame import EntryError
 from fracframe.modeling.labels import read_label
 from fracframe.modeling.model import Model
@@ -41,7 +41,7 @@ _PIECE = re.compile(
     re.DOTALL,
 )
 _FENCE = re.compile(r"\A\s*?```\w*|```\s*\Z")  # around text copied from Markdown
-_HEADER = re.compile(r"\s*\[\[?\s*([a-z].*?)\s*\]\]?\s*(#|$)")
+_HEADER = re.compile(r"\s*\[\[?\s*([a-z].{0,200}?)\s*\]\]?\s*(#|$)")
 _KEY = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([\w-]+))\s*[=.]""")
 
 
@@ -57,10 +57,10 @@ def read_model(path: PathLike | Traversable) -> Model:
             "ambiguous. Save the file with the encoding UTF-8."
         ) from None
     repaired, data = _read(text, str(path))
-    if not any(_files(data)):
+    if not any(file_entries(data)):
         return _remembered(text, str(path))
     data = copy.deepcopy(data)
-    for table in _files(data):  # they may have changed, so they are read again
+    for table in file_entries(data):  # each is read again, as it may have changed
         table["file"] = str(Path(str(path)).parent / table["file"])
     return _shared(_model(repaired, data, str(path)))
 
@@ -80,14 +80,6 @@ def _remembered(text: str, path: str) -> Model:
 def _shared(model: Model) -> Model:
     """The first that was equal to it, which may be compiled by now."""
     return model
-
-
-def _files(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The entries that name a file, whose path is from the model's own folder."""
-    for section in (data.get(key) for key in ("states", "parameters")):
-        for item in section.values() if isinstance(section, dict) else ():
-            if isinstance(item, dict) and isinstance(item.get("file"), str):
-                yield item
 
 
 def _model(text: str, data: dict[str, Any], path: str) -> Model:

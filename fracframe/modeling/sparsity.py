@@ -14,6 +14,8 @@ from fracframe import _core
 from fracframe.support.validation import Floats, Indices, require_memory
 
 _BYTES_PER_SLOT = 160
+_SMALL = 40  # up to this size, a pattern is taken to be symmetric
+_AS_GOOD_AS_DENSE = 0.7
 
 
 def make_pattern(size: int, rows: Indices, columns: Indices) -> _core.Pattern:
@@ -22,22 +24,25 @@ def make_pattern(size: int, rows: Indices, columns: Indices) -> _core.Pattern:
     colour_of = _colours(below)
     by_colour = np.argsort(colour_of[columns], kind="stable")
     rows, columns = rows[by_colour], columns[by_colour]
-    order, later = _elimination([a | b for a, b in zip(below, beside, strict=True)])
-    _require_room(size + 2 * sum(map(len, later)))
-    place = np.argsort(order)
-    pivots = np.repeat(np.arange(size), [len(members) for members in later])
-    others = place[np.concatenate(later)]
-    diagonal = np.arange(size) * (size + 1)
-    filled = np.sort(np.concatenate([diagonal, pivots * size + others, others * size + pivots]))
+    if size <= _SMALL:
+        below = beside = [a | b for a, b in zip(below, beside, strict=True)]
+    order, lower, upper = _elimination(below, beside)
+    _require_room(size + sum(map(len, (*lower, *upper))))
+    place, diagonal = np.argsort(order), np.arange(size) * (size + 1)
+    filled = [diagonal]
+    for later, (across, down) in ((lower, (1, size)), (upper, (size, 1))):
+        pivots = np.repeat(np.arange(size), list(map(len, later)))
+        filled.append(across * pivots + down * place[np.concatenate(later)])
+    slots = np.sort(np.concatenate(filled))
     return _core.Pattern(
         rows,
         columns,
-        np.searchsorted(filled, place[rows] * size + place[columns]),
+        np.searchsorted(slots, place[rows] * size + place[columns]),
         colour_of,
         order,
-        np.searchsorted(filled, np.arange(size + 1) * size),
-        np.searchsorted(filled, diagonal),
-        filled % size,
+        np.searchsorted(slots, np.arange(size + 1) * size),
+        np.searchsorted(slots, diagonal),
+        slots % size,
     )
 
 
@@ -92,28 +97,39 @@ def _colours(rows_of_column: list[int]) -> Indices:
     return np.array(colours, dtype=np.intp)
 
 
-def _elimination(neighbours: list[int]) -> tuple[Indices, list[Indices]]:
-    """A minimum-degree order, and for each pivot the later ones that it touches."""
-    neighbours = [bits & ~(1 << index) for index, bits in enumerate(neighbours)]
-    queue = [(bits.bit_count(), index) for index, bits in enumerate(neighbours)]
-    heapq.heapify(queue)
-    left = set(range(len(neighbours)))
-    order: list[int] = []
-    later: list[Indices] = []
+def _elimination(
+    below: list[int], beside: list[int]
+) -> tuple[Indices, list[Indices], list[Indices]]:
+    """Diagonal pivots in Markowitz's order, and for each the later rows and columns it touches.
+
+    `below` has the rows of each column's entries, and `beside` the columns of each row's.
+    """
+    below, beside = ([bits & ~(1 << k) for k, bits in enumerate(one)] for one in (below, beside))
+    heights, widths = ([bits.bit_count() for bits in one] for one in (below, beside))
+    costs = [height * width for height, width in zip(heights, widths, strict=True)]
+    queue = sorted((cost, index) for index, cost in enumerate(costs))
+    left = set(range(len(costs)))
+    order, lower, upper = list[int](), list[Indices](), list[Indices]()
     while left:
-        degree, pivot = heapq.heappop(queue)
-        bits = neighbours[pivot]
-        if pivot not in left or degree != bits.bit_count():
+        cost, pivot = heapq.heappop(queue)
+        if pivot not in left or cost != costs[pivot]:
             continue
-        if degree > 0.7 * len(left):  # what remains is as good as dense
+        if cost > (_AS_GOOD_AS_DENSE * len(left)) ** 2:
             rest = np.array(sorted(left), dtype=np.intp)
-            order += rest.tolist()
-            later += [rest[index + 1 :] for index in range(len(rest))]
+            later = [rest[index + 1 :] for index in range(len(rest))]
+            order, lower, upper = order + rest.tolist(), lower + later, upper + later
             break
         left.remove(pivot)
         order.append(pivot)
-        later.append(_members(bits))
-        for other in later[-1].tolist():
-            neighbours[other] = (neighbours[other] | bits) & ~(1 << other | 1 << pivot)
-            heapq.heappush(queue, (neighbours[other].bit_count(), other))
-    return np.array(order, dtype=np.intp), later
+        lower.append(_members(below[pivot]))
+        upper.append(_members(beside[pivot]))
+        rows, columns, gone = lower[-1].tolist(), upper[-1].tolist(), 1 << pivot
+        for sets, sizes, touched in ((beside, widths, rows), (below, heights, columns)):
+            for other in touched:
+                sets[other] = (sets[other] | sets[pivot]) & ~(1 << other | gone)
+                sizes[other] = sets[other].bit_count()
+        for other in (*rows, *columns):
+            if (cost := heights[other] * widths[other]) != costs[other]:
+                costs[other] = cost
+                heapq.heappush(queue, (cost, other))
+    return np.array(order, dtype=np.intp), lower, upper

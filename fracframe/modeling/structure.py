@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
+from fracframe.formulas.collector import collector_paused
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.lags import Delay
 from fracframe.formulas.names import resolve_name, two_readings
@@ -41,6 +42,7 @@ class Structure:
     named by its own text. `written` has each section's entries with their indices.
     """
 
+    @collector_paused()
     def __init__(self, data: Mapping[str, Any]) -> None:
         self.data = data  # the description, as plain data
         self.names = scope_of(data)
