@@ -115,17 +115,17 @@ class Chart:
         return plot
 
     def _mark(self, exploration: Exploration, run: Run) -> None:
-        view, answers = exploration.view, exploration.answers
+        view = exploration.view
         points = np.array([self._columns[name] for name in ("0", "1")], dtype=float)
         points = phase.on_scale(points, view.log)
         low, high = phase.frame_of([points])
         rows = []
-        for rest in () if answers.stale else answers.rests:
+        for rest in exploration.answers.known.rests:
             point = point_of(run.solution, subject_of_run(run.solution), view.axes, rest.y)
             if phase.is_near(phase.on_scale(point, view.log), low, high):
-                verdict = {True: ", stable", False: ", unstable", None: ""}[rest.stable]
+                verdict = {True: ", stable", False: ", unstable", None: ""}[rest.verdict.stable]
                 marker = _MARKERS.get(rest.kind, "diamond") if verdict else "x"
-                fill = _INK if rest.stable else "white"
+                fill = _INK if rest.verdict.stable else "white"
                 rows.append((*point.tolist(), marker, fill, f"{rest.kind} equilibrium{verdict}"))
         steps = [10**ends if view.log else ends for ends in phase.arrows(points, high - low)]
         _fill(self._marks, _MARK_COLUMNS, rows)

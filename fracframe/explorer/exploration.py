@@ -13,7 +13,7 @@ import numpy as np
 
 from fracframe.data.sheets import MAX_FILE_SIZE
 from fracframe.explorer import typed
-from fracframe.explorer.answers import Answers
+from fracframe.explorer.answers import Answers, Known
 from fracframe.explorer.choices import SECTIONS, Choices
 from fracframe.explorer.controls import Controls
 from fracframe.explorer.overlay import Overlay, Points
@@ -176,16 +176,15 @@ class Exploration:
         self.run, self._asked = None, asked
         with self.reporting("run"):
             self.run = Run.of(choices, self.version)
-        if self.run is None:
-            self.answers = Answers()
-        else:
-            with self.reporting("answers"):
-                self.answers.ask(self.run)
-
-    def think(self) -> None:
-        """Take the answers one step further."""
         with self.reporting("answers"):
-            self.answers.step()
+            self.answers.ask(self.run)
+
+    def learn(self, outcome: Callable[[], Known]) -> None:
+        """Take the outcome of a job of the answers, or its error."""
+        with self.reporting("answers"):
+            self.answers.accept(outcome())
+        if "answers" in self._errors:
+            self.answers.give_up()
 
     @contextmanager
     def reporting(self, topic: str, remark: str = "") -> Iterator[None]:
@@ -204,9 +203,9 @@ class Exploration:
     def messages(self) -> list[Message]:
         errors = [*self._errors.values(), self.run.failure if self.run else ""]
         warnings = list(self.run.solution.warnings) if self.run else []
-        if not self.answers.stale:
-            warnings += [rest.notes[0] for rest in self.answers.rests if rest.artefact]
-            warnings.append(self.answers.caution)
+        known = self.answers.known
+        warnings += [verdict.notes[0] for *_, verdict in known.rests if verdict.artefact]
+        warnings.append(known.caution)
         warnings += self.overlay.warnings if self.overlay else []
         found = [Message("error", text) for text in errors]
         found += [Message("warning", text) for text in warnings]

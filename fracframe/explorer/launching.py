@@ -68,7 +68,7 @@ class Explorer:
     def _repr_html_(self) -> str:
         return (
             f'<iframe src="{self.url}" title="fracframe explorer" style="width: 100%; height: '
-            f'{_FRAME_HEIGHT}px; border: 1px solid #d5dbe2; border-radius: 6px"></iframe>'
+            f'{_FRAME_HEIGHT}px; box-sizing: border-box; border: 1px solid #d5dbe2"></iframe>'
             f'<a href="{self.url}" target="_blank" rel="noopener">Open in a tab of its own</a>'
         )
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 import base64
 import itertools
 import json
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 
 from bokeh.core.properties import String
@@ -12,13 +15,14 @@ from bokeh.document import Document
 from bokeh.model import DataModel
 
 from fracframe.data.sheets import MAX_FILE_SIZE
+from fracframe.explorer.answers import Known
 from fracframe.explorer.chart import Chart
 from fracframe.explorer.downloads import download
 from fracframe.explorer.exploration import Exploration, Start
 from fracframe.explorer.parts import environment, parts_of
 
 _WATCH_EVERY = 300  # milliseconds between looks at the model's file
-_REST = 120  # milliseconds without a request, after which the slow answers are worked on
+_REST = 200  # milliseconds without a request, after which the slow answers are worked on
 
 
 class FracframeBridge(DataModel):
@@ -35,7 +39,7 @@ class Page:
         self._start, self._document = start, document
         self._exploration: Exploration | None = None
         self._sent: dict[str, str] = {}
-        self._replies, self._turn = itertools.count(), 0
+        self._replies, self._turn, self._thinking = itertools.count(), 0, False
         self.chart, self.bridge = Chart(), FracframeBridge(name="bridge")
         self.bridge.on_change("request", lambda attr, old, new: self._answer(json.loads(new)))
         document.title = f"{start.choices.model.name}: fracframe explorer"
@@ -63,18 +67,33 @@ class Page:
             self._show(self._exploration, {})
 
     def _think(self, exploration: Exploration, turn: int) -> None:
-        if turn != self._turn:  # a request has come since
+        """In a thread, so that a slider is answered meanwhile."""
+        if turn != self._turn or self._thinking or not exploration.answers.pending:
             return
-        answers = exploration.answers
-        rests = answers.rests
-        exploration.think()
-        if answers.pending and answers.rests is rests:
-            self._document.add_timeout_callback(partial(self._think, exploration, turn), 1)
-        else:
-            self._show(exploration, {}, with_values=False)
+        job, outcome = exploration.answers.job(), Future[Known]()
+
+        def work() -> None:
+            try:
+                outcome.set_result(job())
+            except Exception as error:
+                outcome.set_exception(error)
+            with suppress(AttributeError, RuntimeError):  # the page has been closed
+                self._document.add_next_tick_callback(finish)
+
+        def finish() -> None:
+            self._thinking = False
+            exploration.learn(outcome.result)
+            self._show(exploration, {}, with_values=False, rested=turn == self._turn)
+
+        self._thinking = True
+        threading.Thread(target=work, daemon=True).start()
 
     def _show(
-        self, exploration: Exploration, reply: dict[str, object], with_values: bool = True
+        self,
+        exploration: Exploration,
+        reply: dict[str, object],
+        with_values: bool = True,
+        rested: bool = False,
     ) -> None:
         try:
             with exploration.reporting("chart"):
@@ -88,7 +107,7 @@ class Page:
         self._turn += 1
         if exploration.answers.pending:
             think = partial(self._think, exploration, self._turn)
-            self._document.add_timeout_callback(think, _REST if with_values else 1)
+            self._document.add_timeout_callback(think, 1 if rested else _REST)
 
 
 def open_page(start: Start, document: Document) -> None:

@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from fracframe.explorer import downloads, typed
-from fracframe.explorer.answers import Answers, Rest
+from fracframe.explorer.answers import FREE, Known, Rest
 from fracframe.explorer.choices import SECTIONS
 from fracframe.explorer.controls import Control
 from fracframe.explorer.exploration import NOISY_METHOD, Exploration
@@ -88,7 +88,9 @@ def parts_of(exploration: Exploration) -> Parts:
         "view": view,
         "structure": structure,
         "controls": controls,
-        "unseen": {name: list(exploration.controls.unseen(name, controls[name])) for name in SECTIONS},
+        "unseen": {
+            name: list(exploration.controls.unseen(name, controls[name])) for name in SECTIONS
+        },
         "about_operator": summary_line(choices.operator.kind),
         "groups": line_colours(view.panels(trajectory_of(run.solution)))
         if run and by_group
@@ -129,22 +131,22 @@ def _data_controls(exploration: Exploration) -> Iterator[Control]:
 
 
 def cards_of(exploration: Exploration) -> dict[str, Card]:
-    answers, blank = exploration.answers, Card("\u2013", tone="none")
+    known, blank = exploration.answers.known, Card("\u2013", tone="none")
     cards = dict.fromkeys(("peak", "r0", "disease-free", "endemic"), blank)
     if exploration.run is None:
         return cards
     cards["peak"] = _peak(exploration)
-    if answers.stale:
+    if known.run is None:
         return cards | dict.fromkeys(list(cards)[1:], Card("\u2026", tone="none"))
-    if answers.r0 is None:
-        cards["r0"] = blank._replace(detail=answers.no_r0)
+    if known.r0 is None:
+        cards["r0"] = blank._replace(detail=known.no_r0)
     else:
-        side = "above" if answers.r0 > 1 + 1e-12 else "below" if answers.r0 < 1 - 1e-12 else "at"
-        cards["r0"] = Card(_rounded(answers.r0), f"{side} 1")
-    free = [rest for rest in answers.rests if rest.kind == "disease-free"]
-    others = [rest for rest in answers.rests if rest.kind != "disease-free"]
-    cards["disease-free"] = _equilibria(free, answers, "good", "bad")
-    cards["endemic"] = _equilibria(others, answers, "bad", "")
+        side = "above" if known.r0 > 1 + 1e-12 else "below" if known.r0 < 1 - 1e-12 else "at"
+        cards["r0"] = Card(_rounded(known.r0), f"{side} 1")
+    free = [rest for rest in known.rests if rest.kind == FREE]
+    others = [rest for rest in known.rests if rest.kind != FREE]
+    cards["disease-free"] = _equilibria(free, known, "good", "bad")
+    cards["endemic"] = _equilibria(others, known, "bad", "")
     return cards
 
 
@@ -159,17 +161,17 @@ def _peak(exploration: Exploration) -> Card:
     return Card(_rounded(value), f"at {when}")
 
 
-def _equilibria(rests: list[Rest], answers: Answers, if_stable: str, otherwise: str) -> Card:
-    if answers.no_rests:
-        return Card("\u2013", answers.no_rests, "none")
+def _equilibria(rests: list[Rest], known: Known, if_stable: str, otherwise: str) -> Card:
+    if known.no_rests:
+        return Card("\u2013", known.no_rests, "none")
     if not rests:
-        return Card("none", "so far" if answers.pending else "was found", "none")
-    notes = " ".join(dict.fromkeys(note for rest in rests for note in rest.notes))
-    if any(rest.stable is None for rest in rests):
+        return Card("none", "was found" if known.searched else "found so far", "none")
+    notes = " ".join(dict.fromkeys(note for rest in rests for note in rest.verdict.notes))
+    if any(rest.verdict.stable is None for rest in rests):
         return Card(_VERDICTS[None], notes, "none")
-    if any(rest.artefact for rest in rests):
+    if any(rest.verdict.artefact for rest in rests):
         return Card(_VERDICTS[True], "by an artefact", "doubtful", notes)
-    stable = sum(bool(rest.stable) for rest in rests)
+    stable = sum(bool(rest.verdict.stable) for rest in rests)
     detail = f"{stable or 'none'} of {len(rests)} is stable" if rests[1:] else "locally"
     detail = detail.replace(" is ", " are ") if stable > 1 else detail
     return Card(_VERDICTS[stable > 0], detail, if_stable if stable else otherwise, notes)

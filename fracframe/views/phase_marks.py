@@ -62,7 +62,7 @@ def marks_of(solutions: Iterable[Solution], names: Sequence[str]) -> list[Mark]:
                 mark = Mark(
                     found.equilibrium.kind, point_of(solution, subject, names, found.y), verdicts
                 )
-                twins = [i for i, (y, _) in enumerate(marks) if _same(y, found.y)]
+                twins = [i for i, (y, _) in enumerate(marks) if is_same(y, found.y)]
                 if twins:
                     mark = mark._replace(verdicts=verdicts | marks.pop(twins[0])[1].verdicts)
                 marks.append((found.y, mark))
@@ -95,7 +95,7 @@ def _key(subject: Subject) -> Hashable:
     return subject.model, tuple(subject.constants.values()), tuple(digits)
 
 
-def _same(first: Floats, second: Floats) -> bool:
+def is_same(first: Floats, second: Floats) -> bool:
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=0)
 
 

@@ -39,7 +39,7 @@ def work(exploration, *changes):
 
 def answers(exploration):
     while exploration.answers.pending:
-        exploration.think()
+        exploration.learn(exploration.answers.job())
     return {name: card.value for name, card in cards_of(exploration).items()}
 
 

@@ -55,12 +55,22 @@ def test_the_curve_follows_the_order_a_parameter_and_an_initial_value():
 
 def test_r0_and_the_verdicts_follow_and_so_does_a_derived_parameter(sirs):
     assert list(answers(sirs).values())[1:] == ["5", "unstable", "stable"]
-    assert sirs.answers.rests[1].y[0] == pytest.approx(1000 / 5)
+    assert sirs.answers.known.rests[1].y[0] == pytest.approx(1000 / 5)
     work(sirs, "parameters:days=1")
     assert list(answers(sirs).values())[1:] == ["0.5", "stable", "none"]
     assert parts_of(sirs).values["parameters:gamma"] == ("1", False)
     assert answers(work(sirs, "parameters:gamma=0.25"))["r0"] == "2"
     assert answers(work(sirs, "reset"))["r0"] == "5"
+
+
+def test_a_known_equilibrium_is_followed_and_a_late_answer_is_not_shown(sirs, monkeypatch):
+    monkeypatch.setattr("fracframe.explorer.answers._PROMPT", np.inf)
+    answers(sirs)
+    late = work(sirs, "parameters:beta=0.4").answers.job()
+    work(sirs, "parameters:beta=0.25").learn(late)
+    known = sirs.answers.known
+    assert (known.r0, known.rests[1].y[0]) == pytest.approx((2.5, 400))
+    assert not known.searched
 
 
 def test_moving_a_slider_replaces_no_control(sirs):
@@ -162,7 +172,9 @@ def test_a_family_has_one_slider_for_all_its_groups_some_or_one():
 
     page = opened(AGES)
     assert sliders(page)[0][2:4] == ["parameters:C[age, age]", "parameters:gamma"]
-    assert float(answers(work(page, "parameters:C[age, age]=2"))["r0"]) == r0([[0.8, 0.2], [0.4, 0.6]])
+    assert float(answers(work(page, "parameters:C[age, age]=2"))["r0"]) == r0(
+        [[0.8, 0.2], [0.4, 0.6]]
+    )
     assert "parameters:C[old, age]" in sliders(work(page, "pick:C:0=old"))[0]
     work(page, "parameters:C[old, age]=0.5", "pick:C:1=young")
     assert parts_of(page).values["parameters:C[old, young]"] == ("0.2", False)
