@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -173,8 +173,8 @@ def _in_time(
             title = (
                 title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 1] + "\u2026"
             )
-            style = {"text_font_size": "12px", "text_font_style": "normal", "text_font": _FONT}
-            plot.title = models.Title(text=models.PlainText(title), text_color=_INK, **style)
+            font = {"text_font_size": "12px", "text_font_style": "normal", "text_font": _FONT}
+            plot.title = models.Title(text=models.PlainText(title), text_color=_INK, **font)
         drawn = []
         for line in panel.lines:
             colour = colours.get(line or panel.name, figures.BLUE)
@@ -196,7 +196,7 @@ def _in_time(
     return plots
 
 
-def _style(index: int, colour: str) -> Mapping[str, Any]:
+def _style(index: int, colour: str) -> dict[str, object]:
     """The present run is solid, and each pin has its dashes."""
     if not index:
         return {"color": colour, "line_width": 2.2}

@@ -96,7 +96,7 @@ class Exploration:
             "view": view.choose,
             "log": lambda text: setattr(view, "log", bool(text)),
             "show": lambda text: view.show(key, bool(text)),
-            "formula": lambda text: text and view.add(text),  # type: ignore[func-returns-value]
+            "formula": view.add,
             "axis": partial(view.set_axis, key),
             "peak": view.set_peak,
             "pin": lambda _: self._pin(),
@@ -104,7 +104,7 @@ class Exploration:
             "upload": partial(self._upload, key),
             "too-large": _refuse_upload,
             "reading": self._read_data,
-            "column": lambda text: self.overlay and self.overlay.pair(key, text),
+            "column": partial(self._pair, key),
             "drop-data": lambda _: self._drop_data(),
         }
 
@@ -143,6 +143,11 @@ class Exploration:
             with self.reporting("data"):
                 self.overlay.set_options(options)
                 self._match_data()
+
+    def _pair(self, column: str, name: str) -> None:
+        if self.overlay:
+            self.overlay.pair(column, name)
+            self.view.shown.update({name}.intersection(self.view.series))
 
     def _drop_data(self) -> None:
         self.overlay = None

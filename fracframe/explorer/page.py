@@ -25,7 +25,7 @@ _WATCH_EVERY = 300  # milliseconds between looks at the model's file
 _REST = 200  # milliseconds without a request, after which the slow answers are worked on
 
 
-class FracframeBridge(DataModel):
+class FracframeBridge(DataModel):  # type: ignore[misc]
     """Both are JSON. The browser sends its next request only once it has the reply to the last."""
 
     request = String("")

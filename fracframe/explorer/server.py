@@ -42,7 +42,7 @@ class _Refusal(web.RequestHandler):
         self.finish(self._refusal[1])
 
 
-class _Guarded(BokehTornado):
+class _Guarded(BokehTornado):  # type: ignore[misc]
     """Every request passes `find_handler`, so no route of Bokeh's can be left unguarded."""
 
     def __init__(self, fill: Callable[[Document], None], port: int, framed: bool) -> None:

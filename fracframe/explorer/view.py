@@ -73,6 +73,8 @@ class View:
         (self.shown.add if shown else self.shown.discard)(_known("curve", name, self.series))
 
     def add(self, text: str) -> None:
+        if not text:
+            return
         parse(text, structure_of(self._model).names)
         self.formulas += [text] * (text not in self.series)
         self.adopt(self._model)

@@ -95,15 +95,14 @@ def plot(
     else:
         if surface:
             raise InputError(NO_SURFACE)
-        several = isinstance(results, Iterable) and not isinstance(results, str)
-        together = results if isinstance(results, Mapping) else list(results) if several else None
-        every = list(together.values()) if isinstance(together, Mapping) else together or [results]
+        keys, every = _listed(results)
         if every and all(hasattr(one, "baseline_cost") for one in every):
             if phase is not None or data is not None:
                 raise InputError("phase and data go with solutions. Plot the control's .solution.")
             options = {"path": path, "states": states, "log": log, "title": title}
+            together = results if keys else None if every[0] is results else every
             return view("figure", every[0], together=together, **options)
-        labelled = _labelled(every, together if isinstance(together, Mapping) else None)
+        labelled = _labelled(every, keys)
         if phase is None:
             figure = _plot_solutions(labelled, chosen, path, log, {} if data is None else data)
         else:
@@ -112,6 +111,14 @@ def plot(
     if title := default_title if title is None else title:
         figure.suptitle(figures.plain(title), fontsize=11.5)
     return figures.finish(figure, path)
+
+
+def _listed(results: object) -> tuple[list[object] | None, list[object]]:
+    """Any labels, and the results."""
+    if isinstance(results, Mapping):
+        return list(results), list(results.values())
+    several = isinstance(results, Iterable) and not isinstance(results, str)
+    return None, list(cast("Iterable[object]", results)) if several else [results]
 
 
 def _labelled(

@@ -66,8 +66,8 @@ class Field(NamedTuple):
     def at(self, line: Floats) -> Floats:
         from scipy.interpolate import interpn
 
-        heights = interpn((self.y, self.x), self.shown(), line[::-1].T, "linear", False, None)
-        return np.asarray(heights)
+        x, y = line[0].clip(self.x[0], self.x[-1]), line[1].clip(self.y[0], self.y[-1])
+        return np.asarray(interpn((self.y, self.x), self.shown(), np.column_stack([y, x])))
 
 
 def is_geometric(values: Floats) -> bool:

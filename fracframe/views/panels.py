@@ -64,21 +64,24 @@ def check_formulas(model: Model, chosen: Sequence[PanelLike]) -> None:
 
 
 def _panel(path: Trajectory, wanted: PanelLike) -> Panel:
-    if isinstance(wanted, list | tuple):
-        if not wanted or not all(isinstance(name, str) for name in wanted):
-            raise InputError(f'A shared panel is like ["E", "I"], not {shorten(wanted)}.')
-        lines = {}
-        for name in wanted:
-            groups = _group_lines(path, name).items()
-            family = {f"{split_name(name)[0]}[{label}]": node for label, node in groups}
-            lines |= family or {name: path.formula(name)}
-        return Panel(f"[{', '.join(wanted)}]", "", lines)
-    if isinstance(wanted, str) and (lines := _group_lines(path, wanted)):
+    if not isinstance(wanted, str):
+        return _shared_panel(path, wanted)
+    if lines := _group_lines(path, wanted):
         family, groups = split_name(wanted)
-        fixed = [group for group in groups if group not in _indices(path, family)]
-        return Panel(wanted, wanted if fixed else family, lines)
-    name = str(wanted)
-    return Panel(name, name, {"": path.formula(wanted)})  # type: ignore[arg-type]
+        return Panel(wanted, family if set(groups) <= {*_indices(path, family)} else wanted, lines)
+    return Panel(wanted, wanted, {"": path.formula(wanted)})
+
+
+def _shared_panel(path: Trajectory, wanted: object) -> Panel:
+    names = list(wanted) if isinstance(wanted, list | tuple) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f'A panel is like "I", "E + I" or ["E", "I"], not {shorten(wanted)}.')
+    lines: dict[str, Node] = {}
+    for name in names:
+        groups = _group_lines(path, name).items()
+        family = {f"{split_name(name)[0]}[{label}]": node for label, node in groups}
+        lines |= family or {name: path.formula(name)}
+    return Panel(f"[{', '.join(names)}]", "", lines)
 
 
 def _indices(path: Trajectory, family: str) -> Sequence[str]:
