@@ -64,7 +64,10 @@ class Chart:
             return self._packed() if before else None
         panels = view.panels(trajectory_of(run.solution))
         pins = [pin for pin in exploration.pins if exploration.can_draw(pin)]
-        points = [(name, id(one)) for name, one in exploration.points().items()]
+        points = [
+            (name, column, t.tobytes(), values.tobytes())
+            for name, (column, t, values) in exploration.points().items()
+        ]
         names = [panel.name for panel in panels]
         layout = (run.model, view.kind, view.log, tuple(names), tuple(pins), tuple(points))
         if anew := layout != self._layout:

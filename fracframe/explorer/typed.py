@@ -32,9 +32,10 @@ def number(text: str, what: str) -> float:
 
 def toml(text: str, what: str, example: str) -> object:
     try:
-        return plain_data(tomllib.loads(f"value = {text}")["value"], what)
-    except (tomllib.TOMLDecodeError, RecursionError):
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
         raise InputError(f"Write {what} like {example}, not {shorten(text)}.") from None
+    return plain_data(value, what)
 
 
 def option(text: str, what: str) -> object:

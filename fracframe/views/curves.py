@@ -28,9 +28,9 @@ from fracframe.views.panels import (
     panels_of,
     places_of,
 )
+from fracframe.views.panels_legend import distinguishing as distinguishing, shared_title
 from fracframe.views.phase import Orbit, phase_names, portrait
 from fracframe.views.phase_marks import marks_of
-from fracframe.views.text import cell, solution_title
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +107,7 @@ def plot(
             figure = _plot_solutions(labelled, chosen, path, log, {} if data is None else data)
         else:
             figure = _plot_phase(labelled, phase_names(phase), path, log)
-        default_title = _shared_title([solution for _, solution in labelled])
+        default_title = shared_title([solution for _, solution in labelled])
     if title := default_title if title is None else title:
         figure.suptitle(figures.plain(title), fontsize=11.5)
     return figures.finish(figure, path)
@@ -130,31 +130,6 @@ def _labelled(
         raise InputError(f"plot takes solutions, or a study's Dataset, not {shorten(odd)}.")
     labels = distinguishing(solutions) if keys is None else map(str, keys)
     return list(zip(labels, solutions, strict=True))
-
-
-def distinguishing(solutions: Sequence[Solution]) -> list[str]:
-    """For each solution, the settings in which it differs from the others."""
-    facts: list[dict[str, str]] = []
-    for one in solutions:
-        settings = {key: value for key, value in one.settings.items() if key != "t_eval"}
-        initial = {f"{name}(0)": value for name, value in settings.pop("initial", {}).items()}
-        changed = {name for other in solutions for name in other.settings.get("parameters", ())}
-        settings.pop("parameters", None)
-        parameters = {
-            name: value for name, value in trajectory_of(one).constants.items() if name in changed
-        }
-        model = {"model": one.model.name} if one.model else {}
-        facts.append({k: cell(v) for k, v in (model | settings | parameters | initial).items()})
-
-    def differs(key: str) -> bool:
-        values = {fact[key] for fact in facts if key in fact}
-        return len(values) > 1 or (key == "order" and not all(key in fact for fact in facts))
-
-    bare = ("model", "operator", "method")
-    return [
-        ", ".join(v if k in bare else f"{k} = {v}" for k, v in fact.items() if differs(k))
-        for fact in facts
-    ]
 
 
 def curve_times(solution: Solution) -> Floats:
@@ -282,13 +257,3 @@ def _plot_phase(
         points = [trajectory.along(trajectory.formula(name), t) for name in names]
         orbits.append(Orbit(label, np.array(points)))
     return portrait(orbits, marks_of([one for _, one in labelled], names), names, path, log)
-
-
-def _shared_title(solutions: Sequence[Solution]) -> str:
-    """The longest part of their titles that all share."""
-    titles = list(map(solution_title, solutions))
-    for cut in (None, ", order", " under "):
-        shared = {title.partition(cut)[0] if cut else title for title in titles}
-        if len(shared) == 1:
-            return shared.pop()
-    return ""

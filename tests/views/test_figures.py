@@ -141,6 +141,13 @@ def test_groups_are_lines_or_totals_and_never_panels():
     assert list(map(starts, swept.axes)) == [[21, 21], [0, 0]]
 
 
+def test_a_legend_does_not_list_a_whole_matrix():
+    model = GROUPS.replace(parameters={"C[patch, patch]": 1})
+    matrices = [np.arange(9).reshape(3, 3) / 7, np.eye(3) + 2]
+    runs = [ff.run(model, parameters={"C": C, "k": k}) for k, C in enumerate(matrices, start=1)]
+    assert legend(ff.plot(runs, states="y")) == ["k = 1, C no. 1", "k = 2, C no. 2"]
+
+
 def test_curves_share_a_panel_with_their_data():
     data = pd.DataFrame({"2*y": [2.0, 0.7]}, [0, 1])
     figure = ff.plot({"_a": ff.run(DECAY)}, states=[["y", "2*y"]], data=data)
