@@ -25,9 +25,9 @@ _EVEN_POINTS, _MOST_POINTS = 240, 2000  # of a curve; drawing them is most of a 
 _THINNED = 4  # of the samples of a smooth solution, one in so many is drawn
 _LONGEST_TITLE = 28  # characters
 _GRID = """:host {
-  --least: max(min(14rem, 46%), 95% / var(--columns, 1));
+  --least: max(min(14rem, 46%), 95% / COLUMNS);
   display: grid; grid-template-columns: repeat(auto-fit, minmax(var(--least), 1fr));
-  grid-auto-rows: minmax(8.5rem, 1fr); overflow: hidden auto;
+  grid-auto-rows: minmax(8.5rem, 1fr); overflow: hidden auto; min-height: 0;
 }"""
 _INK, _QUIET, _RULE = "#1d2733", "#5d6b7a", "#e6eaef"
 _FONT, _DIGITS = "system-ui, sans-serif", "ui-monospace, Menlo, Consolas, monospace"
@@ -41,7 +41,7 @@ class Chart:
     """`root` holds the figures, which are made anew only when the view changes."""
 
     def __init__(self) -> None:
-        self.root = models.Column(name="chart", sizing_mode="stretch_both", stylesheets=[_GRID])
+        self.root = models.Column(name="chart", sizing_mode="stretch_both")
         self.root.children = [models.Spacer()]  # Bokeh warns of a layout that is empty
         self._layout: Hashable = None
         self._run: Run | None = None
@@ -81,9 +81,7 @@ class Chart:
             if view.kind == "phase":
                 self.root.children = [self._phase_plane(exploration, sources)]
             else:
-                self.root.children = list(_in_time(exploration, run, panels, sources))
-            columns = math.ceil(math.sqrt(len(self.root.children)))
-            self.root.styles = {"--columns": str(columns)}
+                self.root.children = [_grid(_in_time(exploration, run, panels, sources))]
         elif run is not before:
             self._columns = _columns(run, self._nodes, view.log)
         self._layout, self._run = layout, run
@@ -133,6 +131,14 @@ class Chart:
         steps = [10**ends if view.log else ends for ends in phase.arrows(points, high - low)]
         _fill(self._marks, _MARK_COLUMNS, rows)
         _fill(self._arrows, _ARROW_COLUMNS, [ends.ravel().tolist() for ends in steps])
+
+
+def _grid(plots: Sequence[figure]) -> models.LayoutDOM:
+    """About as many columns as rows, or fewer where the page is narrow."""
+    if len(plots) == 1:
+        return plots[0]
+    style = _GRID.replace("COLUMNS", str(math.ceil(math.sqrt(len(plots)))))
+    return models.Column(children=list(plots), sizing_mode="stretch_both", stylesheets=[style])
 
 
 def _fill(source: Any, names: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -16,7 +16,7 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
         Chromium(folder) as browser,
     ):
-        browser.resize(1200, 690, scale=1.5)
+        browser.resize(1280, 720, scale=1.5)
         browser.open(explorer.url)
         for name in ("S_h", "E_c", "E_m", "E_mc", "I_cEm", "I_mEc", "R_h", "E_v"):
             browser.click(f"label:has([name='show:{name}'])")
@@ -24,4 +24,4 @@ if __name__ == "__main__":
         browser.enter("[type=range][name='order:']", "0.8")
         browser.click("label:has([value=panels])")
         browser.screenshot(TARGET)
-    Image.open(TARGET).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(TARGET)
+    Image.open(TARGET).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(TARGET)

@@ -145,7 +145,7 @@ def test_a_legend_does_not_list_a_whole_matrix():
     model = GROUPS.replace(parameters={"C[patch, patch]": 1})
     matrices = [np.arange(9).reshape(3, 3) / 7, np.eye(3) + 2]
     runs = [ff.run(model, parameters={"C": C, "k": k}) for k, C in enumerate(matrices, start=1)]
-    assert legend(ff.plot(runs, states="y")) == ["k = 1, C no. 1", "k = 2, C no. 2"]
+    assert legend(ff.plot(runs, states="y")) == ["C no. 1, k = 1", "C no. 2, k = 2"]
 
 
 def test_curves_share_a_panel_with_their_data():

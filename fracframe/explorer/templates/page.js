@@ -57,10 +57,14 @@
 
   function slide(slider, text) {
     const value = Number(text);
-    if (text !== "" && Number.isFinite(value)) { // a typed value stretches its slider
-      if (value > Number(slider.max)) slider.max = text;
-      if (value < Number(slider.min)) slider.min = text;
-      if (Number(slider.value) !== value) slider.value = text;
+    if (text !== "" && Number.isFinite(value) && Number(slider.value) !== value) {
+      // A typed value stretches its slider, until another is typed or the first comes back.
+      slider.ends ??= [Number(slider.min), Number(slider.max)];
+      if (slider !== document.activeElement) {
+        slider.min = Math.min(slider.ends[0], value);
+        slider.max = Math.max(slider.ends[1], value);
+      }
+      slider.value = text;
     }
     slider.classList.toggle("unset", text === "");
     fill(slider);
