@@ -121,6 +121,7 @@ cdef class Jump:
             return False
         for g in range(self.step.group_count):
             group = self.step.groups + g
+            follow_terms(group, group.all_terms, rate)
             for i in range(group.first, group.first + group.count):
                 rate[i] = self.gain[i] * self.step.value[i]
                 if group.order > 1:

@@ -9,26 +9,6 @@ cdef double MOST_ROUGHNESS = 1e-9  # of a state; f may well jump where it is rou
 cdef index_t ROWS_BETWEEN_POLLS = 16
 
 
-ctypedef struct group_t:
-    # Neighbouring states that share a kernel and a weight.
-    index_t first
-    index_t count
-    index_t terms
-    double order  # above 1, the exponentials give the slope of y
-    double direct  # the operator's own a
-    double lumped  # the area of the exponentials too fast to keep
-    double offset  # keeps a weight that is infinite at the start away from it
-    bint continuous
-    timing_t timing
-    double* rates
-    double* weights
-    double* gather
-    double* scatter
-    double* memory  # r*z, which tends to K and so loses nothing when r is large
-    double mu[STAGES]
-    double response[STAGES]
-
-
 @cython.final
 cdef class Collocation:
     cdef Arena arena
@@ -69,6 +49,7 @@ cdef class Collocation:
     cdef double* hold  # how far a sliding position moves its guard, over the step
     cdef double* imbalance  # the size of Newton's residual
     cdef double* old_imbalance
+    cdef double* moves  # the size of its correction
     cdef double* argument
     cdef double* value
     cdef double* evaluated  # the end of the step, as f last saw it
@@ -89,10 +70,11 @@ cdef class Collocation:
     cdef double* lu
 
     def __init__(self, System system, Tableau tableau, groups, y0, slopes, Tolerance tolerance,
-                 index_t states):
+                 index_t states, index_t room=0):
         cdef Arena arena = Arena()
-        cdef index_t n = system.size, size = system.pattern.layout.size, i, state
+        cdef index_t n = system.size, size = system.pattern.layout.size, i
         cdef group_t* group
+        cdef terms_t terms
         self.arena, self.system, self.tableau = arena, system, tableau
         self.past = system.f.past
         self.n, self.states, self.layout = n, states, &system.pattern.layout
@@ -104,7 +86,7 @@ cdef class Collocation:
         self.steepness, self.hold = arena.doubles(n), arena.doubles(n)
         self.evaluated, self.carry = arena.doubles(n), arena.doubles(n)
         self.roughness, self.spill = arena.doubles(n), arena.doubles(n)
-        self.linearised = arena.doubles(n)
+        self.linearised, self.moves = arena.doubles(n), arena.doubles(n)
         self.direct, self.pinned = arena.doubles(n), <char*> arena.take(n)
         self.imbalance, self.old_imbalance = arena.doubles(n), arena.doubles(n)
         self.argument, self.value = arena.doubles(n), arena.doubles(n)
@@ -121,18 +103,23 @@ cdef class Collocation:
         self.groups = <group_t*> arena.take(self.group_count * sizeof(group_t))
         for i, given in enumerate(groups):
             group = self.groups + i
-            group.first, group.count, group.order = given.first, given.size, given.order
-            group.direct, group.lumped, group.offset = given.direct, given.lumped, given.offset
-            group.continuous, group.timing = given.continuous, (<Timing?> given.timing).timing
-            self.instant |= group.direct > 0 and group.first < states
-            for state in range(group.first, group.first + group.count):
-                self.direct[state] = group.direct + (group.lumped if group.order <= 1 else 0)
-            group.terms = padded(len(given.rates))
-            group.rates = arena.copy(given.rates, group.terms)
-            group.weights = arena.copy(given.weights, group.terms)
-            group.gather = arena.doubles(8 * group.terms)
-            group.scatter = arena.doubles(9 * group.terms)
-            group.memory = arena.doubles(group.count * group.terms)
+            group.first, group.count, group.offset = given.first, given.size, given.offset
+            group.timing, group.lag_tolerance = (<Timing?> given.timing).timing, given.lag_tolerance
+            terms.count, terms.lumped = len(given.rates), given.lumped
+            terms.rates, terms.weights = arena.copy(given.rates), arena.copy(given.weights)
+            make_room(group, max(terms.count, room), arena)
+            set_terms(group, &terms, 1)
+            self.set_form(group, given.order, given.direct, given.continuous)
+
+    cdef void set_form(self, group_t* group, double order, double direct,
+                       bint continuous) noexcept nogil:
+        cdef index_t i
+        group.order, group.direct, group.continuous = order, direct, continuous
+        for i in range(group.first, group.first + group.count):
+            self.direct[i] = direct + (group.lumped if order <= 1 else 0)
+        self.instant = False
+        for i in range(self.group_count):
+            self.instant |= self.groups[i].direct > 0 and self.groups[i].first < self.states
 
     cdef inline double allowance(self, index_t i) noexcept nogil:
         return self.tolerance.atol[i] + self.tolerance.rtol * fabs(self.y[i])
@@ -162,7 +149,7 @@ cdef class Collocation:
 
     cdef void prepare(self, double h) noexcept nogil:
         """The response, drift and gains for a step of h, whose stages' times are set."""
-        cdef index_t g, i, j
+        cdef index_t g, i, j, terms
         cdef double[STAGES] gains
         cdef double reach
         cdef group_t* group
@@ -172,12 +159,14 @@ cdef class Collocation:
             for j in range(STAGES):
                 group.mu[j] = h * self.tableau.eigenvalues[j]
                 gains[j] = weight_at(&group.timing, self.elapsed[j] + group.offset)
+            terms = group.all_terms if self.tolerance.first_step else terms_to_follow(group, h)
+            follow_terms(group, terms, self.rate)
             stage_weights(group.terms, group.rates, group.weights, group.mu, self.tableau.last,
                           group.gather, group.scatter, group.response)
-            recall(group.count, group.terms, group.gather, group.memory, self.rate + group.first,
-                   self.drift + 8 * group.first)
+            recall(group.count, terms, group.all_terms, group.gather, group.memory,
+                   self.rate + group.first, self.drift + 8 * group.first)
             for j in range(COMPLEX):
-                group.response[j] += group.direct + group.lumped
+                group.response[j] += group.direct + (group.lumped + group.areas[terms])
             if group.order > 1:
                 multiply_row(group.mu, group.response)
             reach = fabs(group.response[0]) + fabs(group.response[COMPLEX])
@@ -202,9 +191,12 @@ cdef class Collocation:
                     multiply_row(group.mu, self.drift + 8 * i)
 
     cdef int factor(self) except -1 nogil:
-        cdef index_t i, first = 0, size = self.layout.size
-        for i in range(8 * self.n):
-            self.scales[i] = self.response[i] * self.gains[i // 8 * 8 + MIDDLE]
+        cdef index_t i, j, first = 0, size = self.layout.size
+        cdef double gain
+        for i in range(self.n):
+            gain = self.gains[8 * i + MIDDLE]
+            for j in range(8 * i, 8 * i + 8):
+                self.scales[j] = self.response[j] * gain
         while first < size:
             if first:
                 allow_interrupt(&self.due)
@@ -226,21 +218,18 @@ cdef class Collocation:
     cdef double improve(self) noexcept nogil:
         """Solve for the right-hand side in `correction`, apply it, and return its size."""
         cdef index_t i
-        cdef double size = 0, most, total = 0
+        cdef double size = 0, total = 0
         self.imbalance, self.old_imbalance = self.old_imbalance, self.imbalance
-        for i in range(self.n):
-            self.imbalance[i] = row_size(self.correction + 8 * i)
-        clear(self.correction + 8 * self.n, 8 * (self.layout.size - self.n))
+        row_sizes(self.n, self.correction, self.imbalance)
+        if self.layout.size > self.n:
+            clear(self.correction + 8 * self.n, 8 * (self.layout.size - self.n))
         substitute_stages(self.layout, self.lu, self.correction, self.work)
-        transform(self.n, self.tableau.backward, self.correction, self.residual)
-        for i in range(8 * self.n):
-            self.transformed[i] += self.correction[i]
-            self.change[i] += self.residual[i]
+        correct(self.n, self.tableau.backward, self.correction, self.transformed, self.change,
+                self.moves)
         self.tolerance.set_precision(self.y, self.change)
         for i in range(self.n):
-            most = row_size(self.residual + 8 * i)
-            total += most
-            size = max(size, most * self.tolerance.precision[i])
+            total += self.moves[i]
+            size = max(size, self.moves[i] * self.tolerance.precision[i])
         return size / COMPLEX if isfinite(total) else INFINITY
 
     cdef bint solve(self) except -1 nogil:
@@ -272,8 +261,8 @@ cdef class Collocation:
             self.iterations += 1
             if not self.evaluate_stages():
                 return False
-            transform(n, self.tableau.forward, self.residual, self.correction)
-            combine(n, self.response, self.drift, self.transformed, self.correction)
+            imbalances(n, self.tableau.forward, self.residual, self.response, self.drift,
+                       self.transformed, self.correction)
             size = self.improve()
             self.undefined = size == INFINITY
             progress = newton_progress(size, previous, self.iterations, self.newton_tolerance)
@@ -365,8 +354,9 @@ cdef class Collocation:
         clear(self.spill, self.n)
         for g in range(self.group_count):
             group = self.groups + g
-            remember(group.count, group.terms, group.scatter, group.memory,
+            remember(group.count, group.terms, group.all_terms, group.scatter, group.memory,
                      self.rate + group.first, self.rate_change + 8 * group.first)
+            group.current_terms = group.terms
             for i in range(group.first, group.first + group.count):
                 change = self.change[8 * i + LAST] + self.carry[i]
                 self.y[i] += change

@@ -11,6 +11,7 @@ include "resets.pxi"
 # The adaptive method. docs/how-radau-works.md derives it in these names.
 include "pieces.pxi"
 include "stages.pxi"
+include "memory.pxi"
 include "tolerance.pxi"
 include "domain.pxi"
 include "newton.pxi"
@@ -24,6 +25,11 @@ include "guards.pxi"
 include "switches.pxi"
 include "radau.pxi"
 include "crossings.pxi"
+
+# Many such runs at once.
+include "snapshot.pxi"
+include "readout.pxi"
+include "batch.pxi"
 
 # The fixed-step methods.
 include "watchdog.pxi"

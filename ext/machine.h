@@ -21,6 +21,11 @@ typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define WIDTH 4
 #define ZEROS {0.0, 0.0, 0.0, 0.0}
 #define SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
+typedef long long lane_bits __attribute__((vector_size(32)));
+#define MAGNITUDES(v) ((lanes)((lane_bits)(v) & 0x7fffffffffffffffLL))
+#define IS_SMALL(size) ((lane_bits)((size) < SMALLEST_PIVOT))
+#define WHERE_SMALL(size, v) \
+    ((lanes)((IS_SMALL(size) & (lane_bits)((lanes)ZEROS + SMALLEST_PIVOT)) | (~IS_SMALL(size) & (lane_bits)(v))))
 /* Values that were just stored one by one. A wide load would wait for all the stores to finish. */
 #define ONE(pointer) (*(const volatile double *)(pointer))
 #define FRESH(p) ((lanes){ONE(p), ONE((p) + 1), ONE((p) + 2), ONE((p) + 3)})
@@ -35,8 +40,10 @@ typedef double lanes;
 #define WIDTH 1
 #define ZEROS 0.0
 #define SUM(v) (v)
+#define MAGNITUDES(v) fabs(v)
+#define WHERE_SMALL(size, v) ((size) < SMALLEST_PIVOT ? SMALLEST_PIVOT : (v))
 #define FRESH(p) (*(p))
-#define FOUR_SUMS(out, v) memcpy(out, v, sizeof(v))
+#define FOUR_SUMS(out, v) memcpy(out, v, 4 * sizeof(double))
 #endif
 
 #define ONLY __restrict

@@ -63,36 +63,47 @@ cdef inline void stage_basis(const double* nodes, const double* leading, double 
         product *= x - nodes[j]
 
 
+cdef inline index_t piece_at(const double* rows, index_t count, index_t width, double clock,
+                             index_t low) noexcept nogil:
+    """The piece that holds this reading of the clock. `low` is a guess."""
+    cdef index_t middle, high = count
+    if clock < rows[low * width]:
+        low = 0
+    elif low + 1 < high and clock < rows[(low + 1) * width]:
+        high = low + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if rows[middle * width] <= clock:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+cdef inline void piece_values(const double* piece, index_t n, const double* nodes,
+                              const double* leading, double clock, double* out) noexcept nogil:
+    cdef double[STAGES] basis
+    cdef const double* y = piece + PIECE_HEADER
+    cdef index_t i, j
+    cdef double rise
+    stage_basis(nodes, leading, min(max((clock - piece[0]) / piece[1], 0.0), 1.0), basis)
+    for i in range(n):
+        rise = 0
+        for j in range(STAGES):
+            rise += basis[j] * y[(1 + j) * n + i]
+        out[i] = y[i] + rise
+
+
 def interpolate(const double[:, ::1] table, const double[::1] nodes, const double[::1] clock):
     """The solution at each reading of the clock, with a row for each."""
-    cdef index_t n = (table.shape[1] - PIECE_HEADER) // (1 + STAGES)
+    cdef index_t point, piece = 0, n = (table.shape[1] - PIECE_HEADER) // (1 + STAGES)
     if table.shape[0] == 0 or n < 1 or nodes.shape[0] != STAGES:
         raise ValueError("no polynomial pieces")
     result = np.empty((clock.shape[0], n))
     cdef double[:, ::1] out = result
-    cdef double[STAGES] leading, basis
-    cdef index_t point, i, j, k, low = 0, high
-    cdef double x, product
-    cdef const double* y
+    cdef double[STAGES] leading
     leading_coefficients(&nodes[0], leading)
     for point in range(clock.shape[0]):
-        high = table.shape[0]
-        if clock[point] < table[low, 0]:
-            low = 0
-        elif low + 1 < high and clock[point] < table[low + 1, 0]:
-            high = low + 1
-        while high - low > 1:
-            k = (low + high) // 2
-            if table[k, 0] <= clock[point]:
-                low = k
-            else:
-                high = k
-        x = min(max((clock[point] - table[low, 0]) / table[low, 1], 0.0), 1.0)
-        stage_basis(&nodes[0], leading, x, basis)
-        y = &table[low, PIECE_HEADER]
-        for i in range(n):
-            product = 0
-            for j in range(STAGES):
-                product += basis[j] * y[(1 + j) * n + i]
-            out[point, i] = y[i] + product
+        piece = piece_at(&table[0, 0], table.shape[0], table.shape[1], clock[point], piece)
+        piece_values(&table[piece, 0], n, &nodes[0], leading, clock[point], &out[point, 0])
     return result

@@ -113,6 +113,9 @@ cdef class Radau:
         return OUTCOMES[self.outcome]
 
     def flips(self):
+        return self.most_flips()
+
+    cdef index_t most_flips(self) noexcept nogil:
         """The most changes of side that any one jump or reset has made."""
         cdef index_t k, most = 0
         for k in range(0 if self.switches is None else self.switches.count):

@@ -10,9 +10,24 @@ from cpython.buffer cimport (
     PyObject_GetBuffer,
 )
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.object cimport Py_TYPE, PyObject
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, pow, sqrt
+from libc.math cimport (
+    INFINITY,
+    M_PI,
+    NAN,
+    ceil,
+    exp,
+    expm1,
+    fabs,
+    isfinite,
+    log,
+    pow,
+    sin,
+    sqrt,
+    tgamma,
+)
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset, strcmp
 
@@ -47,11 +62,13 @@ cdef extern from "machine.h" nogil:
         index_t, const double*, const double*, const double*, const double*,
         double*, double*, double*)
     void recall "CHOSEN(recall)"(
-        index_t, index_t, const double*, const double*, const double*, double*)
+        index_t, index_t, index_t, const double*, const double*, const double*, double*)
     void remember "CHOSEN(remember)"(
-        index_t, index_t, const double*, double*, const double*, const double*)
-    void transform "CHOSEN(transform)"(index_t, const double*, const double*, double*)
-    void combine "CHOSEN(combine)"(index_t, const double*, const double*, const double*, double*)
+        index_t, index_t, index_t, const double*, double*, const double*, const double*)
+    void imbalances "CHOSEN(imbalances)"(
+        index_t, const double*, const double*, const double*, const double*, const double*, double*)
+    void correct "CHOSEN(correct)"(index_t, const double*, const double*, double*, double*, double*)
+    void row_sizes "CHOSEN(row_sizes)"(index_t, const double*, double*)
     void factor_stages "CHOSEN(factor)"(
         const layout_t*, index_t, index_t, const double*, const double*, double*, double*)
     void substitute_stages "CHOSEN(substitute)"(const layout_t*, const double*, double*, double*)
@@ -95,6 +112,11 @@ cdef enum:
     SHARED_BLOCK = 4096
 
 
+cdef inline size_t contents(void* block) noexcept nogil:
+    """Before them, a block has the address of the one before it, and their size."""
+    return (<size_t> block + 2 * ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+
+
 @cython.final
 cdef class Arena:
     """Zeroed, aligned memory that lives as long as this object."""
@@ -124,9 +146,9 @@ cdef class Arena:
         cdef void** block = <void**> calloc(size + 2 * ALIGNMENT, 1)
         if block == NULL:
             raise MemoryError()
-        block[0] = self.newest
+        block[0], block[1] = self.newest, <void*> size
         self.newest = block
-        return (<size_t> block + 2 * ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+        return contents(block)
 
     cdef double* doubles(self, index_t count) except NULL:
         return <double*> self.take(count * sizeof(double))

@@ -38,32 +38,39 @@ cdef class Tolerance:
     cdef double* lowest  # since it first fell; negative if it has no sign to keep
     cdef double* regrowth  # the factor of all its growth below its peak so far
     cdef double* risen  # the most that it has been since its lowest
+    cdef const double* marked  # to be traced
     cdef char* tracing
 
     def __init__(self, double rtol, atol, traced, y0):
         cdef Arena arena = Arena()
         cdef index_t i, n = len(atol)
-        cdef const double* marked = arena.copy(traced, n)
         self.arena, self.n, self.rtol, self.rebound = arena, n, rtol, 1
         self.atol, self.rounding = arena.copy(atol), arena.doubles(n)
         self.precision, self.regrowth = arena.doubles(n), arena.doubles(n)
-        self.peak, self.lowest = arena.copy(y0), arena.copy(y0)
-        self.risen = arena.doubles(n)
-        self.tracing = <char*> arena.take(n)
+        self.peak, self.lowest, self.risen = arena.doubles(n), arena.doubles(n), arena.doubles(n)
+        self.marked, self.tracing = arena.copy(traced, n), <char*> arena.take(n)
         for i in range(n):
             self.atol[i], self.regrowth[i] = max(self.atol[i], SMALLEST_ATOL), 1
-            self.lowest[i] = self.peak[i] or INFINITY
-            if marked[i] and self.peak[i] >= 0:
-                self.tracing[i] = GROWN if self.peak[i] else YOUNG
-                self.largest_traced = max(self.largest_traced, self.peak[i])
+        self.begin(arena.copy(y0))
+
+    cdef void begin(self, const double* y0) noexcept nogil:
+        cdef index_t i
+        self.largest_traced = 0
+        for i in range(self.n):
+            self.peak[i], self.lowest[i], self.tracing[i] = y0[i], y0[i] or INFINITY, UNTRACED
+            if self.marked[i] and y0[i] >= 0:
+                self.tracing[i] = GROWN if y0[i] else YOUNG
+                self.largest_traced = max(self.largest_traced, y0[i])
 
     def sunk(self):
-        """The states, not traced, that were small enough for atol to matter if they regrow."""
-        return [
-            i for i in range(self.n)
-            if self.tracing[i] == UNTRACED and 0 <= self.lowest[i] < SUNK * self.atol[i] / self.rtol
+        return [i for i in range(self.n) if self.has_sunk(i)]
+
+    cdef inline bint has_sunk(self, index_t i) noexcept nogil:
+        """Whether a state that is not traced was small enough for atol to matter if it regrows."""
+        return (
+            self.tracing[i] == UNTRACED and 0 <= self.lowest[i] < SUNK * self.atol[i] / self.rtol
             and (self.lowest[i] < self.atol[i] or self.risen[i] > RISEN * self.lowest[i])
-        ]
+        )
 
     cdef inline double absolute(self, index_t i, double start, double change) noexcept nogil:
         """The absolute part of a state's tolerance, in a step that changes it so."""

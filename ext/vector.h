@@ -31,24 +31,25 @@ INNER void KERNEL(stage_weights)(index_t terms, const double *rates, const doubl
 }
 
 /* How far each state would move at the stages if its rate stayed as it is. */
-INNER void KERNEL(recall)(index_t count, index_t terms, const double *gather, const double *memory,
-                          const double *rate, double *out)
+INNER void KERNEL(recall)(index_t count, index_t terms, index_t stride, const double *gather,
+                          const double *memory, const double *rate, double *out)
 {
-    for (index_t i = 0; i < count; i++, memory += terms, out += 8) {
+    for (index_t i = 0; i < count; i++, memory += stride, out += 8) {
         lanes sums[8] = {ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS, ZEROS};
         for (index_t k = 0; k < terms; k += WIDTH) {
             lanes lag = rate[i] - AT(memory + k);
             for (int j = 0; j < 8; j++) sums[j] += lag * AT(gather + j * terms + k);
         }
-        for (int j = 0; j < 8; j++) out[j] = SUM(sums[j]);
+        FOUR_SUMS(out, sums);
+        FOUR_SUMS(out + 4, sums + 4);
     }
 }
 
 /* Carry the exponentials over an accepted step. */
-INNER void KERNEL(remember)(index_t count, index_t terms, const double *scatter, double *memory,
-                            const double *rate, const double *changes)
+INNER void KERNEL(remember)(index_t count, index_t terms, index_t stride, const double *scatter,
+                            double *memory, const double *rate, const double *changes)
 {
-    for (index_t i = 0; i < count; i++, memory += terms, changes += 8) {
+    for (index_t i = 0; i < count; i++, memory += stride, changes += 8) {
         double change[8], now = rate[i];
         memcpy(change, changes, sizeof change);
         for (index_t k = 0; k < terms; k += WIDTH) {
@@ -59,35 +60,59 @@ INNER void KERNEL(remember)(index_t count, index_t terms, const double *scatter,
     }
 }
 
-/* Each stage row times an 8 x 8 matrix. */
-INNER void KERNEL(transform)(index_t count, const double *matrix, const double *rows, double *out)
+/* Part l of a stage row times an 8 x 8 matrix, in two chains that the processor overlaps. */
+#define TIMES(row, matrix, l)                                                                      \
+    (((row)[0] * AT((matrix) + (l)) + (row)[1] * AT((matrix) + 8 + (l))                            \
+      + (row)[2] * AT((matrix) + 16 + (l)) + (row)[3] * AT((matrix) + 24 + (l)))                   \
+     + ((row)[4] * AT((matrix) + 32 + (l)) + (row)[5] * AT((matrix) + 40 + (l))                    \
+        + (row)[6] * AT((matrix) + 48 + (l)) + (row)[7] * AT((matrix) + 56 + (l))))
+
+/* out = factor*(rows times the matrix) + plus - minus, as complex stage rows. */
+INNER void KERNEL(imbalances)(index_t count, const double *matrix, const double *rows,
+                              const double *factor, const double *plus, const double *minus,
+                              double *ONLY out)
 {
-    for (index_t i = 0; i < count; i++, rows += 8, out += 8)
-        for (int l = 0; l < 8; l += WIDTH) {
-            lanes sum = ZEROS;
-            for (int j = 0; j < 8; j++) sum += rows[j] * AT(matrix + 8 * j + l);
-            AT(out + l) = sum;
+    for (index_t i = 0; i < 8 * count; i += 8)
+        for (index_t l = 0, at = i; l < 4; l += WIDTH, at += WIDTH) {
+            lanes re = TIMES(rows + i, matrix, l), im = TIMES(rows + i, matrix, l + 4);
+            lanes by_re = AT(factor + at), by_im = AT(factor + at + 4);
+            AT(out + at) = re * by_re - im * by_im + (AT(plus + at) - AT(minus + at));
+            AT(out + at + 4) = re * by_im + im * by_re + (AT(plus + at + 4) - AT(minus + at + 4));
         }
 }
 
-/* x = factor*x + plus - minus, for complex stage rows. */
-INNER void KERNEL(combine)(index_t count, const double *factor, const double *plus, const double *minus,
-                           double *x)
+/* Add the rows to `transformed` and, times the matrix, to `change`. Give that product's sizes. */
+INNER void KERNEL(correct)(index_t count, const double *matrix, const double *rows,
+                           double *ONLY transformed, double *ONLY change, double *ONLY sizes)
 {
-    for (index_t i = 0; i < 8 * count; i += 8)
-        for (index_t l = i; l < i + 4; l += WIDTH) {
-            lanes re = AT(x + l), im = AT(x + l + 4);
-            lanes by_re = AT(factor + l), by_im = AT(factor + l + 4);
-            AT(x + l) = re * by_re - im * by_im + (AT(plus + l) - AT(minus + l));
-            AT(x + l + 4) = re * by_im + im * by_re + (AT(plus + l + 4) - AT(minus + l + 4));
+    for (index_t i = 0; i < count; i++, rows += 8, transformed += 8, change += 8) {
+        lanes size = ZEROS;
+        for (int l = 0; l < 8; l += WIDTH) {
+            lanes move = TIMES(rows, matrix, l);
+            AT(transformed + l) += AT(rows + l);
+            AT(change + l) += move;
+            size += MAGNITUDES(move);
         }
+        sizes[i] = SUM(size);
+    }
+}
+
+INNER void KERNEL(row_sizes)(index_t count, const double *rows, double *ONLY sizes)
+{
+    for (index_t i = 0; i < count; i++, rows += 8) {
+        lanes size = ZEROS;
+        for (int l = 0; l < 8; l += WIDTH) size += MAGNITUDES(AT(rows + l));
+        sizes[i] = SUM(size);
+    }
 }
 
 /* Rows first..stop of the LU factors of four complex matrices, I - scale*jacobian, at once.
  * The diagonal is stored inverted. */
-INNER void KERNEL(factor)(const layout_t *at, index_t first, index_t stop, const double *jacobian,
-                          const double *scales, double *lu, double *work)
+INNER void KERNEL(factor)(const layout_t *given, index_t first, index_t stop,
+                          const double *ONLY jacobian, const double *ONLY scales, double *ONLY lu,
+                          double *ONLY work)
 {
+    const layout_t copy = *given, *at = &copy; /* which no store can be taken to change */
     for (index_t i = first; i < stop; i++)
         for (int l = 0; l < 4; l += WIDTH) {
             const double *scale = scales + 8 * at->order[i] + l;
@@ -111,21 +136,22 @@ INNER void KERNEL(factor)(const layout_t *at, index_t first, index_t stop, const
                 AT(lu + 8 * p + l) = AT(work + 8 * at->columns[p] + l);
                 AT(lu + 8 * p + l + 4) = AT(work + 8 * at->columns[p] + l + 4);
             }
-            for (int w = 0; w < WIDTH; w++)
-                if (fabs(own[w]) + fabs(own[w + 4]) < SMALLEST_PIVOT) own[w] = SMALLEST_PIVOT;
-            lanes inverse = 1.0 / (AT(own) * AT(own) + AT(own + 4) * AT(own + 4));
-            AT(lu + 8 * at->diagonal[i] + l) = AT(own) * inverse;
+            lanes re = WHERE_SMALL(MAGNITUDES(AT(own)) + MAGNITUDES(AT(own + 4)), AT(own));
+            lanes inverse = 1.0 / (re * re + AT(own + 4) * AT(own + 4));
+            AT(lu + 8 * at->diagonal[i] + l) = re * inverse;
             AT(lu + 8 * at->diagonal[i] + l + 4) = -AT(own + 4) * inverse;
         }
 }
 
 /* Solve with those factors, in place. */
-INNER void KERNEL(substitute)(const layout_t *at, const double *lu, double *x, double *work)
+INNER void KERNEL(substitute)(const layout_t *given, const double *ONLY lu, double *ONLY x,
+                              double *ONLY work)
 {
+    const layout_t copy = *given, *at = &copy;
     for (int l = 0; l < 4; l += WIDTH) {
         for (index_t i = 0; i < at->size; i++) {
             lanes re = AT(x + 8 * at->order[i] + l), im = AT(x + 8 * at->order[i] + l + 4);
-            for (index_t p = at->starts[i]; p < at->diagonal[i]; p++) {
+            for (index_t p = at->starts[i], end = at->diagonal[i]; p < end; p++) {
                 const double *a = lu + 8 * p + l, *b = work + 8 * at->columns[p] + l;
                 re -= AT(a) * AT(b) - AT(a + 4) * AT(b + 4);
                 im -= AT(a) * AT(b + 4) + AT(a + 4) * AT(b);
@@ -137,7 +163,7 @@ INNER void KERNEL(substitute)(const layout_t *at, const double *lu, double *x, d
             const double *pivot = lu + 8 * at->diagonal[i] + l;
             double *out = x + 8 * at->order[i] + l;
             lanes re = AT(work + 8 * i + l), im = AT(work + 8 * i + l + 4);
-            for (index_t p = at->starts[i + 1] - 1; p > at->diagonal[i]; p--) {
+            for (index_t p = at->starts[i + 1] - 1, end = at->diagonal[i]; p > end; p--) {
                 const double *a = lu + 8 * p + l, *b = work + 8 * at->columns[p] + l;
                 re -= AT(a) * AT(b) - AT(a + 4) * AT(b + 4);
                 im -= AT(a) * AT(b + 4) + AT(a + 4) * AT(b);
@@ -148,37 +174,33 @@ INNER void KERNEL(substitute)(const layout_t *at, const double *lu, double *x, d
     }
 }
 
-/* Push a value into each row's fading sums, and weigh the sums by two rules. */
-INNER void KERNEL(convolve)(index_t count, index_t terms, const double *kept, const double *weights,
-                            double *sums, const double *values, double *first, double *second)
+/* Push a value into the fading sums of `rows` rows, and weigh each row's sums by two rules. */
+#define CONVOLVE(rows)                                                                             \
+    lanes one[4] = {ZEROS, ZEROS, ZEROS, ZEROS}, two[4] = {ZEROS, ZEROS, ZEROS, ZEROS};            \
+    for (index_t k = 0; k < terms; k += WIDTH) {                                                   \
+        lanes keep = AT(kept + k), by_one = AT(weights + k), by_two = AT(weights + terms + k);     \
+        for (int r = 0; r < (rows); r++) {                                                         \
+            lanes sum = keep * AT(sums + r * terms + k) + values[i + r];                           \
+            AT(sums + r * terms + k) = sum;                                                        \
+            one[r] += by_one * sum;                                                                \
+            two[r] += by_two * sum;                                                                \
+        }                                                                                          \
+    }
+
+INNER void KERNEL(convolve)(index_t count, index_t terms, const double *ONLY kept,
+                            const double *ONLY weights, double *ONLY sums,
+                            const double *ONLY values, double *ONLY first, double *ONLY second)
 {
     index_t i = 0;
     for (; i + 4 <= count; i += 4, sums += 4 * terms) {
-        lanes one[4] = {ZEROS, ZEROS, ZEROS, ZEROS}, two[4] = {ZEROS, ZEROS, ZEROS, ZEROS};
-        const double value[4] = {values[i], values[i + 1], values[i + 2], values[i + 3]};
-        for (index_t k = 0; k < terms; k += WIDTH) {
-            lanes keep = AT(kept + k), by_one = AT(weights + k), by_two = AT(weights + terms + k);
-            for (int r = 0; r < 4; r++) {
-                lanes sum = keep * AT(sums + r * terms + k) + value[r];
-                AT(sums + r * terms + k) = sum;
-                one[r] += by_one * sum;
-                two[r] += by_two * sum;
-            }
-        }
+        CONVOLVE(4)
         FOUR_SUMS(first + i, one);
         FOUR_SUMS(second + i, two);
     }
     for (; i < count; i++, sums += terms) {
-        lanes one = ZEROS, two = ZEROS;
-        const double value = values[i];
-        for (index_t k = 0; k < terms; k += WIDTH) {
-            lanes sum = AT(kept + k) * AT(sums + k) + value;
-            AT(sums + k) = sum;
-            one += AT(weights + k) * sum;
-            two += AT(weights + terms + k) * sum;
-        }
-        first[i] = SUM(one);
-        second[i] = SUM(two);
+        CONVOLVE(1)
+        first[i] = SUM(one[0]);
+        second[i] = SUM(two[0]);
     }
 }
 

@@ -129,7 +129,12 @@ class Tableau:
 @final
 class Resets:
     def __init__(
-        self, margins: Function, amounts: Function, sources: Indices, targets: Indices
+        self,
+        margins: Function,
+        amounts: Function,
+        sources: Indices,
+        targets: Indices,
+        batches: Indices | None = None,
     ) -> None: ...
 
 @final
@@ -151,6 +156,7 @@ class Collocation:
         slopes: Floats,
         tolerance: Tolerance,
         states: int,
+        room: int = 0,
     ) -> None: ...
 
 @final
@@ -172,6 +178,36 @@ class Radau:
     def flips(self) -> int: ...
     def has_tie(self) -> bool: ...
     def results(self) -> tuple[Floats, Floats, Floats]: ...
+
+def power_exponentials(
+    order: float, shortest: float, longest: float, tolerance: float
+) -> tuple[Floats, Floats, float]: ...
+def terms_needed(forms: Sequence[object], longest: float, tolerance: float) -> int: ...
+
+@final
+class Readout:
+    def __init__(self, run: Radau, states: Indices, formulas: Formulas | None) -> None: ...
+
+@final
+class Batch:
+    def __init__(
+        self,
+        run: Radau,
+        readout: Readout,
+        forms: Sequence[object],
+        tolerance: float,
+        places: Indices,
+        alarms: tuple[float, int, float],
+    ) -> None: ...
+    def solve(
+        self,
+        constants: Floats,
+        y0: Floats,
+        forms: Indices,
+        clocks: Floats,
+        bounds: Indices,
+        peaked: Indices,
+    ) -> tuple[Floats, Floats, Indices]: ...
 
 def serve(abandoned: Event) -> None: ...
 def stop_if_abandoned() -> None: ...

@@ -15,7 +15,9 @@ PAGES = pytest.mark.parametrize(
 
 @may_warn
 @PAGES
-def test_examples_run(page, cli):
+def test_examples_run(page, cli, monkeypatch):
+    monkeypatch.setattr("fracframe.explorer.launching.Explorer.wait", lambda self: self.close())
+    monkeypatch.setattr("webbrowser.open", lambda url: None)
     shutil.copytree(ROOT / "docs/data", "data")
     names = {"__name__": __name__}
     for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text("utf-8")):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fracframe import _core
 from fracframe.support.errors import InputError, PluginError, blaming
 from fracframe.support.validation import Floats, finite
 
@@ -59,40 +60,14 @@ class PowerKernel(Kernel):
         return np.asarray(np.asarray(u, dtype=float) ** (self.order - 1) / math.gamma(self.order))
 
     def exponentials(self, shortest: float, longest: float, tolerance: float) -> ExponentialSum:
-        """The trapezoid rule on k(u) = sin(pi g)/pi * integral of r**-g exp(-r u) dr.
-
-        With r = exp(x - exp(-x)) / longest, the nodes are even in log r where exp(-r u) varies,
-        and thin out quickly towards r = 0, where it does not.
-        """
-        g = self.order - 1 if self.order > 1 else self.order
-        if g == 1:
-            return ExponentialSum(np.ones(1), np.zeros(1))
-        digits = math.log(1 / tolerance)
-        spacing = math.pi**2 / (digits + 4)
-        first = -math.ceil(math.log(40 / (1 - g)) / spacing)
-        # Past x = 37 the nodes are geometric to rounding, so their tail has a closed form.
-        last = math.ceil(max(math.log(digits + 4) + math.log(longest / shortest), 0) / spacing) + 1
-        x = spacing * np.arange(first, max(last, math.ceil(37 / spacing)))
-        squeeze = np.exp(-x)
-        logs = x - squeeze - math.log(longest)
-        density = spacing * math.sin(math.pi * min(g, 1 - g)) / math.pi * (1 + squeeze)
-        slow = int(np.searchsorted(x - squeeze, -digits - 4))
-        fast = last - first
-        areas = density[fast - 1 :] * np.exp(-g * logs[fast - 1 :])
-        tail = areas[1:].sum() + areas[-1] / math.expm1(g * spacing)
-        weights = density[:fast] * np.exp((1 - g) * logs[:fast])
-        rates = np.exp(logs[slow - 1 : fast])
-        rates[0], weights[slow - 1] = 0.0, weights[:slow].sum()
-        weights = weights[slow - 1 :]
-        # Near g = 1 this term is all of k. Its error would oscillate in g, and spoil gradients.
-        weights[0] *= longest ** (g - 1) / math.gamma(g) / (weights @ np.exp(-longest * rates))
-        return ExponentialSum(weights, rates, float(tail))
+        """By the trapezoid rule in the logarithm of the rate; ext/memory.pxi derives it."""
+        return ExponentialSum(*_core.power_exponentials(self.order, shortest, longest, tolerance))
 
 
 def checked_exponentials(
     kernel: Kernel, shortest: float, longest: float, tolerance: float
 ) -> ExponentialSum:
-    """A kernel's exponentials, refused if the core could not use them."""
+    """A kernel's exponentials by rising rate, refused if the core could not use them."""
     with blaming(f"The kernel {kernel!r}"):
         given = ExponentialSum(*kernel.exponentials(shortest, longest, tolerance))
         weights, rates = (np.array(p, ndmin=1).astype(float, casting="safe") for p in given[:2])
@@ -107,4 +82,5 @@ def checked_exponentials(
         raise PluginError(
             f"{kernel!r}.exponentials must give as many finite weights as rates, none negative."
         )
-    return ExponentialSum(weights, rates, instantaneous)
+    rising = rates.argsort(kind="stable")
+    return ExponentialSum(weights[rising], rates[rising], instantaneous)

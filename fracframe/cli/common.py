@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import reduce
 from pathlib import Path
@@ -185,6 +185,11 @@ def names_an_order(*names: str) -> bool:
 
 def default_operator(operator: str | None, has_order: bool) -> str:
     return operator or ("caputo" if has_order else "classical")
+
+
+def require_plot(plot: Path | None, shape: Mapping[str, object]) -> None:
+    for flag in (flag for flag, value in shape.items() if value and not plot):
+        raise InputError(f"--{flag} shapes the figure. Give --plot too.")
 
 
 def require_outputs(

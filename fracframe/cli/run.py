@@ -10,8 +10,7 @@ import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.formulas.parser import parse
-from fracframe.modeling.model import structure_of
+from fracframe.modeling.model import Model
 from fracframe.running import registry, runner
 from fracframe.running.solution import Solution
 from fracframe.running.spec import RunSpec
@@ -32,7 +31,12 @@ from fracframe.support.options import option_defaults
 @common.repeated("--stop", "stop", "CONDITION", "End the run when this turns true.")
 @common.CSV
 @common.PLOT
-@click.option("--states", help="What to plot: S,I,E+I.")
+@click.option(
+    "--states", help="What to plot: S,I,E+I; [E,I] share a panel; I[age] is a line for each group."
+)
+@click.option("--phase", help="Plot two or three states against each other: S,I.")
+@click.option("--data", type=common.PATH, help="Lay this file over the plot.")
+@common.repeated("--observe", "observe", "COLUMN=FORMULA", "A column of --data, and its curve.")
 @click.option("--log", is_flag=True, help="Plot on a logarithmic scale.")
 @click.option("--save", type=common.PATH, help="Write a single run, for load_solution.")
 def run(
@@ -43,18 +47,15 @@ def run(
     t_eval: str | None,
     csv: Path | None,
     plot: Path | None,
-    states: str | None,
-    log: bool,
     save: Path | None,
     **flags: Any,
 ) -> None:
     """Solve a model under one or more operators and orders."""
     model = common.get_model(model_name)
-    common.require_outputs(csv, save, plot=plot, keep=[model_name])
-    if (states or log) and not plot:
-        raise InputError("--states and --log shape the figure. Give --plot too.")
-    for formula in common.split(states) if states else ():  # refused before any work
-        parse(formula, structure_of(model).names)
+    shape = {name: flags.pop(name) for name in ("states", "phase", "data", "observe", "log")}
+    common.require_outputs(csv, save, plot=plot, keep=[model_name, shape["data"]])
+    common.require_plot(plot, shape)
+    figure = _figure_options(model, **shape) if plot else {}
     times = None if t_eval is None else common.numbers(t_eval, "--t-eval")
     keywords = common.keywords(model, t_eval=times, **flags)
     if order is not None and "order" in keywords:
@@ -77,11 +78,41 @@ def run(
     def draw(path: Path) -> None:
         from fracframe.views.curves import plot
 
-        plot(solutions, path, states=states and common.split(states), log=log)
+        plot(solutions, path, **figure)
 
     common.write_outputs(
         (plot, draw), (csv, lambda path: _write(path, solutions)), (save, solutions[0].save)
     )
+
+
+def _figure_options(
+    model: Model,
+    states: str | None,
+    phase: str | None,
+    data: Path | None,
+    observe: tuple[str, ...],
+    log: bool,
+) -> dict[str, Any]:
+    """Checked before any work."""
+    from fracframe.views.panels import check_formulas
+    from fracframe.views.phase import phase_names
+
+    panels = [
+        common.split(one[1:-1]) if one[:1] + one[-1:] == "[]" else one
+        for one in (common.split(states) if states else ())
+    ]
+    axes = phase_names(common.split(phase)) if phase else None
+    check_formulas(model, panels or axes or [])
+    if bool(data) != bool(observe):
+        raise InputError("--data and --observe go together, as in --observe cases=I.")
+    series = None
+    if data is not None:
+        from fracframe.data.observations import read_data
+
+        formulas = common.pairs(observe, "--observe")
+        table = read_data(data, list(formulas))
+        series = {formula: table[column] for column, formula in formulas.items()}
+    return {"states": panels or None, "phase": axes, "data": series, "log": log}
 
 
 def _orders(text: str | None, operator: str, among_others: bool) -> list[dict[str, Any]]:

@@ -38,7 +38,10 @@ _MOST_VALUES = 10_000_000
 @click.option("--prcc", type=int, metavar="SAMPLES", help="PRCC, over --vary NAME=LOW:HIGH.")
 @click.option("--sobol", type=int, metavar="SAMPLES", help="Sobol indices, likewise.")
 @common.repeated(
-    "--summary", "summaries", "TEXT", "peak(I), peak_time(I), final(R), final_size, r0."
+    "--summary",
+    "summaries",
+    "TEXT",
+    "peak(I), peak_time(I), final(R), final_size, r0, stability(endemic).",
 )
 @common.SETTINGS
 @common.END
@@ -50,6 +53,10 @@ _MOST_VALUES = 10_000_000
 @click.option("--store", type=common.PATH, help="Keep the work in this folder, and resume it.")
 @common.CSV
 @common.PLOT
+@click.option("--states", help="Which states or summaries to plot.")
+@click.option("--phase", help="Plot two or three states against each other: S,I.")
+@click.option("--surface", is_flag=True, help="Plot summaries over two axes as surfaces.")
+@click.option("--log", is_flag=True, help="Plot on a logarithmic scale.")
 def sweep(
     model_name: str,
     *,
@@ -71,6 +78,9 @@ def sweep(
 
     model = common.get_model(model_name)
     common.require_outputs(csv, plot=plot, keep=[model_name, samples_file])
+    shape = {name: flags.pop(name) for name in ("states", "phase", "surface", "log")}
+    common.require_plot(plot, shape)
+    figure = {k: common.split(v) if isinstance(v, str) else v for k, v in shape.items() if v}
     modes = common.given(table=samples_file, paths=paths, prcc=prcc, sobol=sobol)
     if len(modes) > 1 or (vary and modes.keys() & {"table", "paths"}):
         raise InputError(
@@ -109,7 +119,8 @@ def sweep(
         _print(result)
     finally:  # also when the output is piped to a program that has stopped reading
         common.write_outputs(
-            (csv, lambda path: _write(result, path)), (plot, lambda path: ff.plot(result, path))
+            (csv, lambda path: _write(result, path)),
+            (plot, lambda path: ff.plot(result, path, **figure)),
         )
 
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +16,8 @@ from fracframe.fitting.observables import Kind, Observable, observed
 from fracframe.fitting.question import Question
 from fracframe.fitting.ranges import Ranges
 from fracframe.fitting.targets import Windows
-from fracframe.formulas.nodes import TIME, is_condition, names_in, walk
-from fracframe.methods.base import Begun
+from fracframe.formulas.nodes import TIME, Node, is_condition, names_in, walk
+from fracframe.methods.batch import DOUBTFUL
 from fracframe.methods.setup import Mesh
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running import registry
@@ -30,6 +28,7 @@ from fracframe.running.spec import RunSpec
 from fracframe.studies.counters import Counted, padded_for_counters
 from fracframe.studies.inputs import Input, spec_with
 from fracframe.studies.parallel import in_order, thread_count
+from fracframe.studies.together import Solved, solve_together
 from fracframe.support.errors import FracframeError, SolverError
 from fracframe.support.options import option_defaults
 from fracframe.support.validation import Floats
@@ -42,8 +41,8 @@ _STENCILS = (
     ((0, 1.5), (-1, -2), (-2, 0.5)),
 )
 _ROUGH_STENCILS = (((0, -1), (1, 1)), ((0, 1), (-1, -1)))
-_RUNS_TOGETHER = 32
-_WORTH_THREADS = 2e-3  # seconds of solving
+_WORTH_A_THREAD = 64  # runs
+_LARGEST_MEAN = 1e100
 
 
 class Prediction(NamedTuple):
@@ -138,38 +137,68 @@ class Predictor:
         _core.stop_if_abandoned()
         return self._read(self.job(shares, windows, mesh).execute(), windows)
 
-    def predict_many(self, rows: Floats, windows: Windows, workers: int | None) -> Floats:
+    def predict_many(
+        self, rows: Floats, windows: Windows, workers: int | None, mesh: Mesh | None = None
+    ) -> Floats:
         """The means for each row of shares, and NaN where a run fails."""
+        threads = min(thread_count(workers), len(rows) // _WORTH_A_THREAD)
+        if threads > 1:
+            parts = np.array_split(rows, threads)
+            return np.vstack(
+                in_order(lambda own: self.predict_many(own, windows, 1), parts, threads)
+            )
         means = np.full((len(rows), *windows.closes.shape), np.nan)
-        for first in range(0, len(rows), _RUNS_TOGETHER):
-            begun: dict[int, tuple[Job, Begun]] = {}
-            for index, shares in enumerate(rows[first : first + _RUNS_TOGETHER], first):
-                try:
-                    job = self.job(shares, windows)
-                    begun[index] = job, job.begin()
-                except FracframeError:
-                    continue
-            _solve([solver for _, one in begun.values() for solver in one.solvers], workers)
-            for index, (job, one) in begun.items():
-                try:
-                    means[index] = self._read(job.solution(one.finish()), windows).means
-                except FracframeError:
-                    continue
+        alone = np.ones(len(rows), dtype=bool)
+        columns = list(np.array([self.ranges.values(shares) for shares in rows]).T)
+        for solved in solve_together(
+            lambda row: self.job(rows[row], windows, mesh), self.inputs, columns
+        ):
+            sound = solved.table.flags & DOUBTFUL == 0
+            means[solved.rows[sound]] = self._read_many(solved, windows)[sound]
+            alone[solved.rows[sound]] = False
+        for row in np.flatnonzero(alone).tolist():
+            with suppress(FracframeError):
+                means[row] = self.predict(rows[row], windows, mesh).means
+        means[~(np.abs(means).max(axis=(1, 2), initial=0) < _LARGEST_MEAN)] = np.nan
         return means
 
+    def _read_many(self, solved: Solved, windows: Windows) -> Floats:
+        assert solved.job.bound is not None
+        structure = solved.job.bound.structure
+        constants = {
+            name: value[:, None] if isinstance(value, np.ndarray) else value
+            for name, value in solved.constants.items()
+        }
+
+        def value(formula: Node, t: Floats, y: Floats) -> Floats:
+            known = {**constants, **dict(zip(structure.states, y, strict=True)), TIME: t}
+            return np.asarray(structure.evaluate(formula, known))
+
+        with np.errstate(all="ignore"):  # a flagged run has no numbers
+            means = self._means(value, solved.table.y.transpose(2, 0, 1), windows)
+        return means.transpose(1, 0, 2)
+
     def _read(self, solution: Solution, windows: Windows) -> Prediction:
-        path, counters = trajectory_of(solution), len(structure_of(self.plain).states)
-        means, t = np.empty(windows.closes.shape), windows.times
-        for row, one, opens, closes in zip(means, self.observables, *windows[1:], strict=True):
-            y = solution.y[:, closes]
-            if one.kind is Kind.COUNT:
-                y[counters:] -= solution.y[counters:, opens]
-            row[:] = path.evaluate(one.formula, t[closes], y)
-            if one.kind is Kind.TOTAL:
-                row -= path.evaluate(one.formula, t[opens], solution.y[:, opens])
-        if not np.abs(means).max() < 1e100:
+        path = trajectory_of(solution)
+        means = self._means(path.evaluate, solution.y, windows)
+        if not np.abs(means).max() < _LARGEST_MEAN:
             raise SolverError("An observed formula is not finite along the solution.")
         return Prediction(means, path.mesh)
+
+    def _means(
+        self, value: Callable[[Node, Floats, Floats], Floats], states: Floats, windows: Windows
+    ) -> Floats:
+        """By series, any run, and row. `states` are by state, any run, and time."""
+        counters, t = len(structure_of(self.plain).states), windows.times
+        means = np.empty((len(self.observables), *states.shape[1:-1], windows.closes.shape[1]))
+        for row, one, opens, closes in zip(means, self.observables, *windows[1:], strict=True):
+            y = states[..., closes]
+            if one.kind is Kind.COUNT:
+                y[counters:] -= states[counters:][..., opens]
+            row[:] = value(one.formula, t[closes], y)
+            if one.kind is Kind.TOTAL:
+                row -= value(one.formula, t[opens], states[..., opens])
+        return means
 
     def slopes(
         self,
@@ -191,30 +220,20 @@ class Predictor:
             with suppress(FracframeError):
                 mesh = self.predict(below, windows).mesh
 
-        @cache
-        def shifted(index: int, count: int) -> Floats:
-            unit = _SHIFT * np.eye(len(shares))[index]
-            return self.predict(shares + count * unit, windows, mesh).means
-
-        def slope(index: int) -> Floats:
-            """Beside a bound or a failure, from one side."""
-            for stencil in _ROUGH_STENCILS if rough else _STENCILS:
-                if all(0 <= shares[index] + k * _SHIFT <= 1 for k, _ in stencil):
-                    with suppress(FracframeError):
-                        terms = [w * shifted(index if k else 0, k) for k, w in stencil]
-                        return np.asarray(np.sum(terms, axis=0) / _SHIFT)
-            return np.zeros(windows.closes.shape)
-
-        slopes = list(map(slope, np.flatnonzero(moving).tolist()))
-        return np.reshape(slopes, (len(slopes), *windows.closes.shape)).transpose(1, 2, 0)
-
-
-def _solve(solvers: list[_core.Radau], workers: int | None) -> None:
-    """Without the GIL. The first shows whether the rest repay the starting of threads."""
-    began = perf_counter()
-    _core.run_together(solvers[:1])
-    threads, rest = thread_count(workers), solvers[1:]
-    if threads > 1 and (perf_counter() - began) * len(rest) > _WORTH_THREADS * threads:
-        in_order(_core.run_together, [rest[k::threads] for k in range(threads)], threads)
-    else:
-        _core.run_together(rest)
+        slopes = np.zeros((len(shares), *windows.closes.shape))
+        left = np.flatnonzero(moving).tolist()
+        for stencil in (
+            _ROUGH_STENCILS if rough else _STENCILS
+        ):  # beside a bound or a failure, one side
+            inside = [i for i in left if all(0 <= shares[i] + k * _SHIFT <= 1 for k, _ in stencil)]
+            points = {(i if k else 0, k): None for i in inside for k, _ in stencil}
+            if not points:
+                continue
+            rows = shares + _SHIFT * np.array([k * np.eye(len(shares))[i] for i, k in points])
+            means = dict(zip(points, self.predict_many(rows, windows, 1, mesh), strict=True))
+            for i in inside:
+                slope = np.sum([w * means[i if k else 0, k] for k, w in stencil], axis=0) / _SHIFT
+                if not np.isnan(slope).any():
+                    slopes[i] = slope
+                    left.remove(i)
+        return slopes[moving].transpose(1, 2, 0)

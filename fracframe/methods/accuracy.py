@@ -21,8 +21,8 @@ from fracframe.support.validation import Floats
 
 _TIGHTER = 1000  # the error falls about as the tolerance does, so this leaves a wide margin
 _MORE_STEPS = 4  # that a tighter run may take
-_REBOUND = 1e3  # of an infected state in later waves, beyond which a run is checked unasked
-_FLIPS = 10  # and likewise of switches, each of which passes its error on to the next
+REBOUND = 1e3  # of an infected state in later waves, beyond which a run is checked unasked
+FLIPS = 10  # and likewise of switches, each of which passes its error on to the next
 _NEAR = 3  # tolerances; an error above this makes way for the tighter run
 _ROUNDING_BITES = 1e-10  # below this rtol, a failure may be due to rounding
 _LOOSER = 30
@@ -46,7 +46,7 @@ def vouched_for(attempt: Attempt, estimate_error: bool) -> Integration:
         result = Attempt(setup, asked).result()
     if result.failure:
         result, used = _loosened(setup, asked, result)
-    elif (result.rebound > _REBOUND or result.flips > _FLIPS) and not result.averaged:
+    elif (result.rebound > REBOUND or result.flips > FLIPS) and not result.averaged:
         return _tightened(setup, asked, result, estimate_error)
     if estimate_error:
         result.estimate = partial(_estimate, setup, asked, used, result, None)

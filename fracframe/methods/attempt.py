@@ -34,35 +34,30 @@ class Limits(NamedTuple):
     max_steps: int
     until: float = math.inf  # the time past which the run is not needed
 
+    @property
+    def working_rtol(self) -> float:
+        return min(max(self.rtol, TIGHTEST), _LOOSEST)
+
+    @property
+    def kernel_tolerance(self) -> float:
+        return max(_KERNEL_SHARE * self.working_rtol, _TIGHTEST_KERNEL)
+
     def tighter(self, factor: float) -> Limits:
-        rtol = max(min(max(self.rtol, TIGHTEST), _LOOSEST) / factor, TIGHTEST)
+        rtol = max(self.working_rtol / factor, TIGHTEST)
         return self._replace(rtol=rtol, atol=self.atol / factor)
 
 
 class Attempt:
     """`solver` is set up, and may be run with others' before the `result` is asked for."""
 
-    def __init__(self, setup: Setup, limits: Limits) -> None:
-        self.setup, self.limits = setup, limits
-        self.rtol = min(max(limits.rtol, TIGHTEST), _LOOSEST)
-        self.bounds = bounds = plan.segment_bounds(setup)
-        mesh = setup.wishes.mesh
-        self.mesh = mesh if mesh and mesh.segments == bounds.shape[1] else None
-        tolerance = max(_KERNEL_SHARE * self.rtol, _TIGHTEST_KERNEL)
-        powers = setup.start_powers()
-        groups = setup.groups if powers is None else plan.singular_groups(setup, powers)
-        self.share = (
-            self.mesh.shortest
-            if self.mesh
-            else plan.shortest_share(setup, groups, bounds, tolerance)
-        )
-        memories = [plan.memory_of(g, self.share * setup.timing.total, tolerance) for g in groups]
-        if powers is not None:
-            bounds[3, 0] = max(bounds[3, 0], setup.t_start + max(one.offset for one in memories))
-        self.memories = tuple(memories)
-        self.solver = self._solver(memories)
+    def __init__(self, setup: Setup, limits: Limits, room: int = 0) -> None:
+        """With `room` for so many exponentials, the solver can take other kernels too."""
+        self.setup, self.limits, self.rtol = setup, limits, limits.working_rtol
+        self.layout = plan.layout_of(setup, limits.kernel_tolerance)
+        self.bounds, _, self.share, self.memories, self.mesh = self.layout
+        self.solver = self._solver(list(self.memories), room)
 
-    def _solver(self, memories: list[plan.Memory]) -> _core.Radau:
+    def _solver(self, memories: list[plan.Memory], room: int) -> _core.Radau:
         setup, equations = self.setup, self.setup.equations
         y0, atol, states = setup.y0, self.limits.atol, len(setup.y0)
         switched = equations.make_switched
@@ -83,7 +78,7 @@ class Attempt:
         self.tolerance = _core.Tolerance(self.rtol, atol, equations.traced, y0)
         slopes = NO_TIMES if setup.slopes is None else setup.slopes * setup.timing.unit
         step = _core.Collocation(
-            self.system, tableau(), memories, y0, slopes, self.tolerance, states
+            self.system, tableau(), memories, y0, slopes, self.tolerance, states, room
         )
         return _core.Radau(step, self._plan(), guards, edges, resets)
 

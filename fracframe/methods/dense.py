@@ -76,7 +76,8 @@ class Polynomials(Dense):
             nearest = np.searchsorted(self.mark_times, t).clip(max=len(self.mark_times) - 1)
             exact = self.mark_times[nearest] == t
             rows[exact] = self.marks[2 + nearest[exact]]
-        rows[(t == self.start).nonzero()] = self.marks[0]
+        if len(at_start := (t == self.start).nonzero()[0]):
+            rows[at_start] = self.marks[0]
         return rows
 
     def default_output(self) -> tuple[Floats, Floats]:

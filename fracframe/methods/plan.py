@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from fracframe import _core
 from fracframe.calculus.groups import Group
 from fracframe.calculus.kernels import ExponentialSum, Kernel, checked_exponentials
-from fracframe.methods.setup import NO_TIMES, Setup
+from fracframe.methods.setup import NO_TIMES, Mesh, Setup
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
 
@@ -20,6 +20,8 @@ _FIRST_LOOK = 1e-3  # of the run: the earliest time after a break that is read, 
 _FASTEST_RATE = 1e4  # times the run's own, that is allowed for
 _SPARE_DIGITS = 10  # beyond which a shorter lag is not worth its exponentials
 _MOST_DIGITS = 250
+_LAG_SHARE = 0.25  # of the kernel's tolerance
+_MOST_LAYOUTS = 256
 _LAYER_DIGITS = 6  # that the factor of f in a*F may cost y
 _PULSE_GAP = 1e-6  # of the run; a pulse's top nearer than this to a break is left out
 
@@ -37,6 +39,7 @@ class Memory(NamedTuple):
     timing: _core.Timing
     rates: Floats
     weights: Floats
+    lag_tolerance: float = 0.0  # within which a step may lump the fastest terms
 
 
 class Plan(NamedTuple):
@@ -56,7 +59,51 @@ class Plan(NamedTuple):
     until: float  # a reading of the clock, past which the rest of the run is not needed
 
 
-def segment_bounds(setup: Setup) -> Floats:
+class Layout(NamedTuple):
+    bounds: Floats
+    first_look: float
+    share: float  # the shortest lag that is resolved
+    memories: tuple[Memory, ...]
+    mesh: Mesh | None  # that is followed
+
+
+_layouts: dict[Hashable, Layout] = {}
+
+
+def layout_of(setup: Setup, tolerance: float) -> Layout:
+    """For a kernel that is good to `tolerance`. Without breaks it is the same for any f."""
+    schedule, times = setup.schedule, setup.t_eval
+    plain = setup.equations.autonomous and not (len(schedule.breaks) or len(schedule.pulses))
+    if setup.wishes.mesh or not plain:
+        return _layout(setup, tolerance)
+    first = (
+        None
+        if times is None
+        else times.take(times.searchsorted(setup.t_start, "right"), mode="clip")
+    )
+    key = (tolerance, first, *((one.size, one.form, one.timing.native) for one in setup.groups))
+    if (layout := _layouts.get(key)) is None:
+        if len(_layouts) > _MOST_LAYOUTS:
+            _layouts.clear()
+        layout = _layouts[key] = _layout(setup, tolerance)
+    return layout
+
+
+def _layout(setup: Setup, tolerance: float) -> Layout:
+    bounds, mesh, powers = _segment_bounds(setup), setup.wishes.mesh, setup.start_powers()
+    mesh = mesh if mesh and mesh.segments == bounds.shape[1] else None
+    groups = setup.groups if powers is None else _singular_groups(setup, powers)
+    first = _first_look(setup, bounds)
+    share = mesh.shortest if mesh else shortest_share(groups, first, tolerance)
+    # Runs on one mesh are subtracted, and must not differ in what they lump.
+    lagging = 0.0 if mesh else _LAG_SHARE * tolerance
+    memories = tuple(_memory(g, share * setup.timing.total, tolerance, lagging) for g in groups)
+    if powers is not None:
+        bounds[3, 0] = max(bounds[3, 0], setup.t_start + max(one.offset for one in memories))
+    return Layout(bounds, first, share, memories, mesh)
+
+
+def _segment_bounds(setup: Setup) -> Floats:
     """Four rows: the ends of the segments, the clock there, and the times just before and after."""
     start, end, inner = setup.t_start, setup.t_end, setup.schedule.breaks
     pulses = setup.schedule.pulses
@@ -76,7 +123,7 @@ def segment_bounds(setup: Setup) -> Floats:
     return np.hstack([rows[:, :1], middle, rows[:, 1:]])
 
 
-def singular_groups(setup: Setup, powers: Floats) -> list[Group]:
+def _singular_groups(setup: Setup, powers: Floats) -> list[Group]:
     """A rate that is infinite at the start is resolved as such a weight is."""
     groups = []
     for group in setup.groups:
@@ -92,14 +139,8 @@ def singular_groups(setup: Setup, powers: Floats) -> list[Group]:
     return groups
 
 
-def shortest_share(
-    setup: Setup, groups: Sequence[Group], bounds: Floats, tolerance: float
-) -> float:
-    """The shortest lag that the kernel must resolve, as a share of the clock's whole run.
-
-    Memory shorter than a lag e acts at once. That is harmless if it moves y by less than the
-    tolerance, or if e is that small beside every time that is read.
-    """
+def _first_look(setup: Setup, bounds: Floats) -> float:
+    """The soonest after a bound that y is read, as a share of the clock's whole run."""
     timing, (times, clock) = setup.timing, bounds[:2]
     first = _FIRST_LOOK
     if not timing.plain_clock:  # which may run slowly at first
@@ -108,6 +149,15 @@ def shortest_share(
         following = asked.take(asked.searchsorted(times[:-1], "right"), mode="clip")
         lags = (setup.clock(following) - clock[:-1]).tolist()
         first = min([first, *(lag / timing.total for lag in lags if lag > 0)])
+    return first
+
+
+def shortest_share(groups: Sequence[Group], first: float, tolerance: float) -> float:
+    """The shortest lag that the kernel must resolve, likewise.
+
+    Memory shorter than a lag e acts at once. That is harmless if it moves y by less than the
+    tolerance, or if e is that small beside every time that is read.
+    """
     digits = 0.0
     for group in groups:
         order, power = group.form.kernel.order, group.timing.weight_power
@@ -126,7 +176,7 @@ def shortest_share(
     return 10.0 ** -math.ceil(digits)
 
 
-def memory_of(group: Group, shortest: float, tolerance: float) -> Memory:
+def _memory(group: Group, shortest: float, tolerance: float, lag_tolerance: float) -> Memory:
     form, timing = group.form, group.timing
     terms = _scaled_exponentials(form.kernel, form.scale, shortest, timing.total, tolerance)
     return Memory(
@@ -140,6 +190,7 @@ def memory_of(group: Group, shortest: float, tolerance: float) -> Memory:
         timing.native,
         terms.rates,
         terms.weights,
+        lag_tolerance,
     )
 
 

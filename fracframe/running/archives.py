@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fracframe.calculus.timing import Timing, make_timing
 from fracframe.methods.dense import Dense, Lines, Polynomials, Stages
-from fracframe.modeling.model import Model, structure_of
+from fracframe.modeling.model import Model, model_from_json, structure_of
 from fracframe.running import archive_checks as checks
 from fracframe.running.trajectory import Trajectory
 from fracframe.support.errors import InputError, shorten
@@ -183,7 +183,7 @@ def _contents(header: Mapping[str, Any], stored: Mapping[str, NDArray[Any]]) -> 
     for name in ("t_eval", "initial_slope", "breaks"):
         if settings.get(name) is not None:
             settings[name] = np.array(settings[name], dtype=float)
-    model = None if header["model"] is None else Model(**header["model"])
+    model = None if header["model"] is None else model_from_json(json.dumps(header["model"]))
     constants = {name: float(value) for name, value in header["constants"].items()}
     later = tuple(header.get("later_constants", ()))
     checks.require(all(one.keys() == constants.keys() for one in later), "its constants")

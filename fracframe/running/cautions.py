@@ -16,7 +16,7 @@ from fracframe.modeling.model import Bound
 from fracframe.running.troughs import about_troughs
 from fracframe.support.errors import listing
 
-_LARGE_JUMP = 0.1  # of the sum of the initial values
+LARGE_JUMP = 0.1  # of the sum of the initial values
 _VISIBLE_LAYER = 0.1  # of the time to the first output
 
 
@@ -75,7 +75,7 @@ def about_start(setup: Setup, dense: Dense) -> Iterator[str]:
             )
     if "jump" in starts:
         jump = dense.after_start() - setup.y0
-        if np.abs(jump).sum() > _LARGE_JUMP * np.abs(setup.y0).sum() > 0:
+        if np.abs(jump).sum() > LARGE_JUMP * np.abs(setup.y0).sum() > 0:
             worst = int(np.argmax(np.abs(jump)))
             yield (
                 f"The solution jumps as it starts: {setup.states[worst]} goes at once from "

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from fracframe.calculus.groups import Group
 from fracframe.calculus.operator import Operator
-from fracframe.methods.base import BundledMethod, Method
+from fracframe.methods.base import Method
 from fracframe.modeling.model import Model
 from fracframe.running import registry
-from fracframe.running.spec import RUN_KEYWORDS, MethodLike, ModelLike, OperatorLike
+from fracframe.running.spec import RUN_KEYWORDS, MethodLike, ModelLike, OperatorLike, RunSpec
 from fracframe.support.errors import (
     FracframeError,
     InputError,
@@ -28,7 +27,6 @@ from fracframe.support.options import build, option_defaults, options_of
 from fracframe.support.validation import Floats, by_name, finite, finite_vector
 
 _SBML_END = 100.0
-_PLAIN = (float, int, str, bool)
 
 
 def operator_and_method(
@@ -38,33 +36,6 @@ def operator_and_method(
     model_names: Collection[str] = (),
 ) -> tuple[Operator, Method]:
     """Both, each with the options that are its own."""
-    operator_kind: type = registry.find_operator(operator)
-    method_kind: type = registry.find_method(method)
-    named = isinstance(operator, str | type) and isinstance(method, str | type)
-    if named and all(type(value) in _PLAIN for value in options.values()):
-        with suppress(InputError):  # for which the message below knows more
-            given = tuple((name, value, type(value)) for name, value in options.items())
-            if (made := _remembered(operator_kind, method_kind, given)) is not None:
-                return made
-    return _made(operator, method, options, model_names)
-
-
-@lru_cache(maxsize=64)
-def _remembered(
-    operator: type[Operator], method: type[Method], options: tuple[tuple[str, object, type], ...]
-) -> tuple[Operator, Method] | None:
-    """Both are frozen, so the runs of a fit or a sweep can share them. A fresh seed cannot be."""
-    if not issubclass(method, BundledMethod) or "seed" in option_defaults(method):
-        return None
-    return _made(operator, method, {name: value for name, value, _ in options}, ())
-
-
-def _made(
-    operator: OperatorLike,
-    method: MethodLike,
-    options: Mapping[str, object],
-    model_names: Collection[str],
-) -> tuple[Operator, Method]:
     operator_kind: type = registry.find_operator(operator)
     method_kind: type = registry.find_method(method)
     of_operator, of_method = option_defaults(operator_kind), option_defaults(method_kind)
@@ -133,7 +104,17 @@ def output_times(t_eval: object) -> Floats | None:
     return times
 
 
-def require_span(start: float, end: float, times: Floats | None) -> None:
+def span_of(spec: RunSpec, own_end: float | None) -> tuple[float, float, Floats | None]:
+    """The start, the end and the output times. Without t_end, the run covers the model's own."""
+    times, end = output_times(spec.t_eval), spec.t_end
+    if end is None:
+        end = max(one for one in (own_end, None if times is None else times[-1]) if one is not None)
+    start, end = finite(spec.t_start, "t_start"), finite(end, "t_end")
+    _require_span(start, end, times)
+    return start, end, times
+
+
+def _require_span(start: float, end: float, times: Floats | None) -> None:
     if not end > start:
         raise InputError(
             f"The run must end after it starts, but t_end is {end:g} and t_start {start:g}."

@@ -86,14 +86,17 @@ def _named_orders(
     if isinstance(given := by_name(given), Mapping):
         rest, named = given.get(REST), dict[object, object]()
         for name in sorted(given.keys() - {REST}, key=lambda name: name in structure.states):
-            named |= dict.fromkeys(_members(structure, name), given[name])
+            named |= dict.fromkeys(_members(structure, str(name)), given[name])
         given, own = named, list(structure.states)
     orders = {state: finite(one, "order") for state, one in by_state(given, own).items()}
     return orders, None if rest is None else finite(rest, "order")
 
 
-def _members(structure: Structure, name: object) -> Sequence[object]:
-    return [name]
+def _members(structure: Structure, name: str) -> Sequence[str]:
+    try:
+        return [name] if name in structure.places else structure.members(name)
+    except InputError as error:
+        raise InputError(f"In order: {error}") from None
 
 
 def _every_order(

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fracframe.calculus.groups import make_groups
-from fracframe.calculus.operator import Operator, operator_options, orders_of
+from fracframe.calculus.operator import Operator, operator_options
 from fracframe.formulas.nodes import TIME
 from fracframe.methods.setup import NO_TIMES, Equations, Schedule, Setup, Wishes
 from fracframe.modeling.callbacks import Callbacks
+from fracframe.modeling.changes import initial_changes
 from fracframe.modeling.model import Bound, Model, bind, compiled_of
 from fracframe.running import composing
+from fracframe.running.courses import course_of
 from fracframe.running.events import parse_events
 from fracframe.running.histories import function_delays, model_delays, with_history
 from fracframe.running.job import Job
@@ -34,8 +35,8 @@ from fracframe.running.spec import (
 )
 from fracframe.running.stages import Stage, spans
 from fracframe.support.errors import InputError, shorten
-from fracframe.support.options import option_defaults, options_of
-from fracframe.support.validation import Floats, finite, finite_vector, positive, require_memory
+from fracframe.support.options import option_defaults
+from fracframe.support.validation import finite_vector
 
 
 class _Source(NamedTuple):
@@ -135,6 +136,8 @@ def solve(
     spec = RunSpec(
         operator,
         t_start=span[0],
+        t_end=span[1],
+        t_eval=t_eval,
         method=method,
         time_scale=time_scale,
         initial_slope=initial_slope,
@@ -143,22 +146,16 @@ def solve(
         options=options,
     )
     with callbacks.catching_errors():
-        times = composing.output_times(t_eval)
-        job = _composed(lambda own: (source, own), spec, span[1], times, Wishes())
-        return job.execute_and_warn()
+        return _composed(lambda own: (source, own), spec, None, Wishes()).execute_and_warn()
 
 
 def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job:  # noqa: B008
     """The job that `run` would execute."""
     given, model = model, get_model(model)
-    times, end = composing.output_times(spec.t_eval), spec.t_end
-    if end is None and times is None and model.t_end is None:
+    end = model.t_end
+    if end is None and spec.t_end is None and spec.t_eval is None:
         end = composing.assumed_end(given, model)
-    if end is None:
-        end = max(
-            one for one in (model.t_end, None if times is None else times[-1]) if one is not None
-        )
-    return _composed(partial(_from_model, model, wishes), spec, end, times, wishes)
+    return _composed(partial(_from_model, model, wishes), spec, end, wishes)
 
 
 def _from_model(model: Model, wishes: Wishes, given: RunSpec) -> tuple[_Source, RunSpec]:
@@ -181,7 +178,7 @@ def _from_model(model: Model, wishes: Wishes, given: RunSpec) -> tuple[_Source, 
         following = () if spec is given else structure.orders.values()
         settings["parameters"] = {k: v for k, v in bound.changed.items() if k not in following}
     if spec.initial is not None:
-        settings["initial"] = dict(spec.initial)
+        settings["initial"] = initial_changes(structure, spec.initial)
 
     def schedule(start: float, end: float) -> Schedule:
         own = model_schedule(bound, start, end)
@@ -193,23 +190,21 @@ def _from_model(model: Model, wishes: Wishes, given: RunSpec) -> tuple[_Source, 
 def _composed(
     source_for: Callable[[RunSpec], tuple[_Source, RunSpec]],
     spec: RunSpec,
-    t_end: float,
-    times: Floats | None,
+    own_end: float | None,
     wishes: Wishes,
 ) -> Job:
     kind: type[Operator] = find_operator(spec.operator)
     if kind.succession is Operator.succession:
-        return _job(*source_for(spec), t_end, times, wishes)
+        return _job(*source_for(spec), own_end, wishes)
     operator = composing.operator_and_method(spec.operator, spec.method, spec.options)[0]
-    start, end = finite(spec.t_start, "t_start"), finite(t_end, "t_end")
-    composing.require_span(start, end, times)
+    start, end, times = composing.span_of(spec, own_end)
     options = {k: v for k, v in spec.options.items() if k not in option_defaults(kind)}
     jobs: list[Job] = []
     for own, first, last in spans(operator, start, end):
-        stage = replace(spec, operator=own, options=options, t_start=first)
         inside = NO_TIMES if times is None else times[(first <= times) & (times <= last)]
-        asked = inside if len(inside) else None
-        jobs.append(_job(*source_for(stage), last, asked, wishes._replace(dense=True, mesh=None)))
+        stage = replace(spec, operator=own, options=options, t_start=first, t_end=last)
+        stage = replace(stage, t_eval=inside if len(inside) else None)
+        jobs.append(_job(*source_for(stage), None, wishes._replace(dense=True, mesh=None)))
     lead = jobs[0]
     settings = {k: v for k, v in lead.settings.items() if k not in operator_options(lead.operator)}
     settings |= {"operator": operator.name, **operator_options(operator)}
@@ -221,32 +216,11 @@ def _composed(
     )
 
 
-def _job(source: _Source, spec: RunSpec, t_end: float, times: Floats | None, wishes: Wishes) -> Job:
+def _job(source: _Source, spec: RunSpec, own_end: float | None, wishes: Wishes) -> Job:
     bound, states = source.bound, source.equations.states
-    operator, method = composing.operator_and_method(
-        spec.operator, spec.method, spec.options, bound.constants if bound else ()
-    )
-    start, end = finite(spec.t_start, "t_start"), finite(t_end, "t_end")
-    composing.require_span(start, end, times)
-    if times is not None:
-        size = 24.0 * len(times) * len(states)
-        require_memory(size, "The output at t_eval", "Ask for fewer times.")
-    unit = positive(spec.time_scale, "time_scale")
-    groups = make_groups(operator, states, start, end - start, unit)
-    composing.require_fit(method, groups, operator)
-    slopes = composing.initial_slopes(spec.initial_slope, groups, states)
-    settings = {
-        "operator": operator.name,
-        **operator_options(operator),
-        "method": method.name,
-        **options_of(method),
-        "t_start": start,
-        "t_end": end,
-        "t_eval": times,
-        "time_scale": unit,
-        "initial_slope": slopes,
-    }
-    events = []
+    course = course_of(spec, states, own_end, bound.constants if bound else ())
+    times = None if course.times is None else course.times.copy()  # the solution's own
+    settings, events = {**course.settings, "t_eval": times}, []
     for what, given in (("stop", spec.stop), ("events", spec.events)):
         if given is not None:
             names = bound.structure.names if bound else (*states, TIME)
@@ -254,14 +228,16 @@ def _job(source: _Source, spec: RunSpec, t_end: float, times: Floats | None, wis
             settings[what], wishes = given, wishes._replace(dense=True)
     setup = Setup(
         equations=source.equations,
-        t_start=start,
-        t_end=end,
-        groups=groups,
-        operator_name=operator.name,
-        orders=orders_of(operator),
+        t_start=course.start,
+        t_end=course.end,
+        groups=course.groups,
+        operator_name=course.operator.name,
+        orders=course.orders,
         t_eval=times,
-        slopes=slopes,
-        schedule=source.schedule(start, end),
+        slopes=course.slopes,
+        schedule=source.schedule(course.start, course.end),
         wishes=wishes,
     )
-    return Job(setup, operator, method, bound, {**settings, **source.settings}, events)
+    return Job(
+        setup, course.operator, course.method, bound, {**settings, **source.settings}, events
+    )

@@ -61,9 +61,12 @@ def _transferred(
     if time not in due:
         return None
     state = dict(zip(structure.states, y.tolist(), strict=True))
+    seen, batch = {**bound.constants, TIME: time}, None
     for index in due[time]:
         source, target, formula = structure.transfers[index].flow
-        amount = float(structure.evaluate(formula, {**bound.constants, **state, TIME: time}))
+        if structure.transfer_batches[index] != batch:  # the groups of one transfer move at once
+            seen, batch = seen | state, structure.transfer_batches[index]
+        amount = float(structure.evaluate(formula, seen))
         if not np.isfinite(amount):
             raise InputError(f"The transfer at t = {time:g} comes to {amount}. Correct its amount.")
         for name, change in ((source, -amount), (target, amount)):

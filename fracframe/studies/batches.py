@@ -12,20 +12,24 @@ from numpy.typing import NDArray
 
 from fracframe import _core
 from fracframe.calculus.operator import Operator, operator_class
-from fracframe.modeling.model import Model
+from fracframe.methods.batch import WENT_NEGATIVE
+from fracframe.modeling.model import Model, structure_of
 from fracframe.running.job import Job
 from fracframe.running.runner import prepare
 from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import RunSpec
 from fracframe.studies.counters import Counted
+from fracframe.studies.designs import Column
 from fracframe.studies.inputs import Input, spec_for_operator, spec_with
-from fracframe.studies.summaries import Peaks, Summary, r0_of, summarise
+from fracframe.studies.summaries import Peaks, Summary, of_the_model, summarise
+from fracframe.studies.together import Solved, Wanted, solve_together
 from fracframe.support.errors import FracframeError
-from fracframe.support.validation import Floats, count
+from fracframe.support.validation import Floats, Indices, count
 
 _BATCHES = 64
 _MOST_RUNS_IN_A_BATCH = 200
 _STATES_SOLVED_TOGETHER = 400
+_READINGS = {"peak": 0, "peak_time": 1, "final": 2, "final_size": 2}  # in a table's numbers
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Plan:
 
     @property
     def solves(self) -> bool:
-        return self.times is not None or any(one.kind != "r0" for one in self.summaries)
+        return self.times is not None or any(one.needs_a_run for one in self.summaries)
 
     @property
     def seed(self) -> int | None:
@@ -73,7 +77,11 @@ def _class_of(operator: type[Operator] | Operator) -> type[Operator]:
 class Batch(NamedTuple):
     plan: Plan
     first: int
-    rows: list[tuple[object, ...]]
+    size: int
+    columns: Sequence[Column]
+
+    def spec(self, row: int) -> RunSpec:
+        return self.plan.spec_of(self.first + row, [column.item(row) for column in self.columns])
 
 
 class Results(NamedTuple):
@@ -84,6 +92,11 @@ class Results(NamedTuple):
     negative: NDArray[np.bool_]
     failure: NDArray[np.object_ | np.str_]
     warning: NDArray[np.object_ | np.str_]
+
+    def part(self, first: int, stop: int) -> Results:
+        """A view of these runs."""
+        runs = slice(first, stop)
+        return Results(self[0][runs], self[1][:, runs], self[2][runs], self[3][runs], self[4][runs])
 
 
 def blank_results(plan: Plan, runs: int, failure: str = "") -> Results:
@@ -106,30 +119,68 @@ def batch_starts(runs: int) -> range:
 
 
 def solve_batch(batch: Batch) -> Results:
+    plan, results = batch.plan, blank_results(batch.plan, batch.size)
+    alone = np.full(batch.size, plan.solves)
+    if plan.solves and not any(callable(one.of) for one in plan.summaries):
+        formulas = [one for one in plan.summaries if one.needs_a_run]
+        peaked = {one.of for one in formulas if one.kind.startswith("peak")}
+        wanted = [Wanted(of, of in peaked) for of in dict.fromkeys(one.formula for one in formulas)]
+        for solved in solve_together(
+            lambda row: plan.job(batch.spec(row)), plan.inputs, batch.columns, wanted
+        ):
+            alone[_taken(plan, solved, wanted, results)] = False
+    _solve_alone(batch, np.flatnonzero(alone).tolist(), results)
+    if analysed := [k for k, one in enumerate(plan.summaries) if not one.needs_a_run]:
+        specs = [batch.spec(row) for row in range(batch.size)]
+        for column in analysed:
+            results.summaries[:, column], reasons = of_the_model(
+                plan.summaries[column], plan.model, specs
+            )
+            results.failure[:] = np.where(results.failure == "", reasons, results.failure)
+    return results
+
+
+def _taken(plan: Plan, solved: Solved, wanted: Sequence[Wanted], results: Results) -> Indices:
+    """Keep the runs that have no flag, and return their rows."""
+    y, numbers, flags = solved.table
+    structure, places = structure_of(plan.model), [one.formula for one in wanted]
+    harmless = 0 if structure.flows or structure.infected else WENT_NEGATIVE
+    values = {
+        column: numbers[:, places.index(one.formula), _READINGS[one.kind]]
+        for column, one in enumerate(plan.summaries)
+        if one.needs_a_run
+    }
+    sound = flags & ~harmless == 0
+    for place, one in enumerate(wanted):
+        sound &= np.isfinite(numbers[:, place, 0 if one.peaked else 2 :]).all(axis=1)
+    rows = solved.rows[sound]
+    for column, own in values.items():
+        results.summaries[rows, column] = own[sound]
+    if plan.times is not None:
+        results.trajectories[:, rows] = y[sound, :, : len(structure.states)].transpose(2, 0, 1)
+    results.negative[rows] = flags[sound] != 0
+    return rows
+
+
+def _solve_alone(batch: Batch, rows: Sequence[int], results: Results) -> None:
     """A few runs at a time are set up, solved without the GIL, and read out.
 
     So one thread's Python overlaps another's solving, rather than meeting it at every run.
     """
     plan = batch.plan
-    results = blank_results(plan, len(batch.rows))
-    together = max(_STATES_SOLVED_TOGETHER // len(plan.model.states), 1)
-    for first in range(0, len(batch.rows), together):
-        rows = range(first, min(first + together, len(batch.rows)))
-        specs = [plan.spec_of(batch.first + row, batch.rows[row]) for row in rows]
+    few = max(_STATES_SOLVED_TOGETHER // len(structure_of(plan.model).states), 1)
+    for first in range(0, len(rows), few):
         solvers: list[_core.Radau] = []
-        pending = [_begun(plan, own, solvers) for own in specs]
+        pending = {row: _begun(plan, batch.spec(row), solvers) for row in rows[first : first + few]}
         _core.run_together(solvers)
-        for row, own, finish in zip(rows, specs, pending, strict=True):
+        for row, finish in pending.items():
             _core.stop_if_abandoned()
-            reasons = list(_fill(plan, own, finish, results, row))
+            reasons = list(_fill(plan, finish, results, row))
             results.failure[row] = reasons[0] if reasons else ""
-    return results
 
 
 def _begun(plan: Plan, spec: RunSpec, solvers: list[_core.Radau]) -> Callable[[], Solution] | str:
-    """What finishes a run, or else why it cannot start; nothing if no run is needed."""
-    if not plan.solves:
-        return ""
+    """What finishes a run, or else why it cannot start."""
     try:
         job = plan.job(spec)
         begun = job.begin()
@@ -141,7 +192,6 @@ def _begun(plan: Plan, spec: RunSpec, solvers: list[_core.Radau]) -> Callable[[]
 
 def _fill(
     plan: Plan,
-    spec: RunSpec,
     finish: Callable[[], Solution] | str,
     results: Results,
     row: int,
@@ -151,7 +201,7 @@ def _fill(
     try:
         if callable(finish):
             solution = finish()
-        elif finish:
+        else:
             yield finish
     except Exception as error:
         yield reason(error)
@@ -166,9 +216,7 @@ def _fill(
     peaks: Peaks = {}
     for column, summary in enumerate(plan.summaries):
         try:
-            if summary.kind == "r0":
-                results.summaries[row, column] = r0_of(plan.model, spec)
-            elif solution is not None:
+            if solution is not None and summary.needs_a_run:
                 results.summaries[row, column] = summarise(summary, solution, peaks)
         except Exception as error:
             yield reason(error)

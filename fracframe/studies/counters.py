@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +50,7 @@ def with_counter(counted: Counted, what: str, spec: RunSpec) -> Counted:
         name += "_"
     transfers = []
     for item in structure.data.get("transfers", []):
-        is_counted = structure.ends(item["flow"]) in ends
-        transfers += [{**item, "flow": f"-> {name}"}] * is_counted + [item]
+        transfers += [*_counting(model, item, ends, name), item]
     changes: dict[str, object] = {"states": {name: 0}, "equations": {name: as_text(rate)}}
     if shared := [index for index, flow in enumerate(structure.noise) if flow[:2] in ends]:
         changes["noise"] = {name: [as_text(structure.noise[index].rate) for index in shared]}
@@ -62,6 +61,22 @@ def with_counter(counted: Counted, what: str, spec: RunSpec) -> Counted:
         {**counted.entered, name: entered},
         [*counted.noises, *shared],
     )
+
+
+def _counting(
+    model: Model, item: Mapping[str, object], ends: Collection[object], counter: str
+) -> list[dict[str, object]]:
+    """Transfers that add to the counter what this one is about to move along the flows."""
+    structure, flow = structure_of(model), f"-> {counter}"
+    if not structure.groups:
+        return [{**item, "flow": flow}] * (structure.ends(str(item["flow"])) in ends)
+    alone = structure_of(model.replace(transfers=[item]))
+    moves = [("time", *one) for one in alone.transfers] + [("when", *one) for one in alone.resets]
+    return [
+        {key: as_text(trigger), "flow": flow, "amount": as_text(moved.rate)}
+        for key, trigger, moved in moves
+        if moved[:2] in ends
+    ]
 
 
 def padded_for_counters(spec: RunSpec, counted: Counted) -> RunSpec:

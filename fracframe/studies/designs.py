@@ -37,11 +37,11 @@ class Design:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def rows(self, first: int, stop: int) -> list[tuple[object, ...]]:
+    def columns(self, first: int, stop: int) -> list[Column]:
+        """Each input's value in these runs."""
         runs = np.arange(first, min(stop, self.size))
         places = [runs] * len(self.values) if self.dimension else np.unravel_index(runs, self.shape)
-        columns = [v[place].tolist() for v, place in zip(self.values.values(), places, strict=True)]
-        return list(zip(*columns, strict=True)) if columns else [()] * len(runs)
+        return [values[place] for values, place in zip(self.values.values(), places, strict=True)]
 
 
 def design_of(over: Points) -> Design:

@@ -76,9 +76,14 @@ def names_no_input(model: Model, kinds: Iterable[type], key: str) -> bool:
 
 def _known_names(model: Model, kinds: Iterable[type]) -> dict[str, list[str]]:
     options = [*_RUN_OPTIONS, *(name for kind in kinds for name in option_defaults(kind))]
+    structure = structure_of(model)
+    families = structure.families.values()
     return {
-        "parameters": list(structure_of(model).data.get("parameters", {})),
-        "initial": list(model.states),
+        "parameters": [
+            *structure.parameters,
+            *(f.name for f in families if f.section == "parameters"),
+        ],
+        "initial": [*structure.states, *(f.key for f in families if f.section == "states")],
         "option": options,
     }
 
@@ -105,7 +110,8 @@ def _part_of_option(name: str, known: Mapping[str, list[str]]) -> str | None:
     """One state's order, as order.S, or an entry of a list, as orders[0] and stages[1].until."""
     option, _, state = name.partition(".")
     if option == "order" and option in known["option"] and state:
-        if (found := resolve_name(state, known["initial"])) is None:
+        families = [key.partition("[")[0] for key in known["initial"]]
+        if (found := resolve_name(state, [*dict.fromkeys([*known["initial"], *families])])) is None:
             raise InputError(f"In {name}: " + unknown("state", state, known["initial"]))
         return f"order.{found}"
     match = _ENTRY.fullmatch(name)

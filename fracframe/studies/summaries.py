@@ -8,22 +8,24 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fracframe.analysis.reproduction_number import matrices
+from fracframe import _core
+from fracframe.analysis.margin import stability_margin
+from fracframe.analysis.r0_table import r0_table
 from fracframe.analysis.subject import Subject
 from fracframe.formulas.nodes import Name, Node, total
 from fracframe.formulas.parser import parse
 from fracframe.modeling.model import Model, structure_of
-from fracframe.running.orders import tied
 from fracframe.running.solution import Solution, trajectory_of
 from fracframe.running.spec import RunSpec
 from fracframe.studies.counters import Counted, with_counter
-from fracframe.support.errors import InputError, shorten, unknown
-from fracframe.support.validation import finite
+from fracframe.support.errors import FracframeError, InputError, shorten, unknown
+from fracframe.support.validation import Floats, finite
 
 SummaryLike: TypeAlias = str | Callable[[Solution], float]
 Summaries: TypeAlias = SummaryLike | Sequence[SummaryLike] | Mapping[str, SummaryLike]
 Peaks: TypeAlias = dict[Node, tuple[float, float]]
-_KINDS = ("peak", "peak_time", "final", "final_size", "r0")
+_KINDS = ("peak", "peak_time", "final", "final_size", "r0", "stability")
+_EQUILIBRIA = ("disease-free", "endemic")  # each is the kind of the summary of its stability
 
 
 class Summary(NamedTuple):
@@ -31,6 +33,15 @@ class Summary(NamedTuple):
     kind: str
     of: Node | Callable[[Solution], float] | None
     given: SummaryLike
+
+    @property
+    def needs_a_run(self) -> bool:
+        return self.of is not None
+
+    @property
+    def formula(self) -> Node:
+        assert not (self.of is None or callable(self.of))
+        return self.of
 
     @property
     def attributes(self) -> dict[str, str]:
@@ -62,6 +73,10 @@ def parse_summaries(given: Summaries, model: Model, spec: RunSpec) -> tuple[list
             if argument.strip():
                 raise InputError(f"r0 takes no argument, as {shorten(item)} gives it.")
             summaries.append(Summary(label, kind, None, item))
+        elif kind == "stability":
+            if argument.strip() not in _EQUILIBRIA:
+                raise InputError(f"In {item}: " + unknown("equilibrium", argument, _EQUILIBRIA))
+            summaries.append(Summary(label, argument.strip(), None, item))
         elif kind == "final_size":
             counted = with_counter(counted, argument, spec)
             summaries.append(Summary(label, kind, Name(counted.latest), item))
@@ -90,5 +105,17 @@ def summarise(summary: Summary, solution: Solution, peaks: Peaks) -> float:
     return finite(value, f"The summary {summary.label}")
 
 
-def r0_of(model: Model, spec: RunSpec) -> float:
-    return matrices(Subject(model, tied(model, spec).parameters, spec.initial)).r0
+def of_the_model(
+    summary: Summary, model: Model, specs: Sequence[RunSpec]
+) -> tuple[Floats, list[str]]:
+    """A summary that needs no run, for each of these: its value, or NaN and the reason."""
+    if summary.kind == "r0":
+        return r0_table(model, specs)
+    values, reasons = np.full(len(specs), np.nan), [""] * len(specs)
+    for row, spec in enumerate(specs):
+        _core.stop_if_abandoned()
+        try:
+            values[row] = stability_margin(model, spec, summary.kind)
+        except FracframeError as error:
+            reasons[row] = str(error)
+    return values, reasons

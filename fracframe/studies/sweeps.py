@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -16,14 +15,14 @@ from fracframe.methods.grid import step_count
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running import composing, registry
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
-from fracframe.studies import batches
 from fracframe.studies.batches import Batch, Plan, Results
 from fracframe.studies.counters import padded_for_counters
 from fracframe.studies.designs import Column, Design, Points, design_of, with_labels, within_limit
+from fracframe.studies.execution import Execution
 from fracframe.studies.inputs import names_no_input, resolve_inputs
-from fracframe.studies.parallel import ExecutorLike, completed, progress_bar, require_sendable
+from fracframe.studies.parallel import ExecutorLike, progress_bar, require_sendable
 from fracframe.studies.store import Store
-from fracframe.studies.summaries import Summaries, Summary, parse_summaries, r0_of
+from fracframe.studies.summaries import Summaries, Summary, of_the_model, parse_summaries
 from fracframe.support.errors import InputError, listing, warn
 from fracframe.support.files import PathLike
 from fracframe.support.options import option_defaults
@@ -182,12 +181,13 @@ class _Study:
             "Keep summaries alone, or fewer times.",
         )
         for index in np.unique(np.linspace(0, size - 1, _TRIAL_RUNS).astype(int)).tolist():
-            spec = plan.spec_of(index, self.design.rows(index, index + 1)[0])
+            spec = Batch(plan, index, 1, self.design.columns(index, index + 1)).spec(0)
             try:
-                if not plan.solves:
-                    r0_of(plan.model, spec)
-                else:
+                if plan.solves:
                     plan.job(spec).check()
+                for summary in plan.summaries if not plan.solves else ():
+                    for reason in filter(None, of_the_model(summary, plan.model, [spec])[1]):
+                        raise InputError(reason)
                 return
             except InputError as error:
                 errors.append(error)
@@ -196,43 +196,10 @@ class _Study:
     def execute(
         self, workers: int | None, executor: ExecutorLike, progress: bool | None
     ) -> Results:
-        plan, design = self.plan, self.design
-        require_sendable(plan, executor)
-        store = self.store and self.store.claimed(plan, design, self.given)
-        results = batches.blank_results(plan, design.size)
-        starts = batches.batch_starts(design.size)
-        with progress_bar(design.size, progress) as advance:
-
-            def keep(first: int, part: Results) -> None:
-                runs = slice(first, first + len(part.failure))
-                for whole, piece in zip(results, part, strict=True):
-                    whole[(slice(None), runs) if whole.ndim == 3 else runs] = piece
-                advance(len(part.failure))
-
-            def unfinished() -> Iterator[Batch]:
-                for first in starts:
-                    runs = min(starts.step, design.size - first)
-                    if store and (part := store.load(first, batches.blank_results(plan, runs))):
-                        keep(first, part)
-                    else:
-                        yield Batch(plan, first, design.rows(first, first + starts.step))
-
-            def solve(tasks: Iterable[Batch]) -> Iterator[tuple[Batch, str]]:
-                """Keep each batch that finishes, and yield each that is lost, with the reason."""
-                for batch, future in completed(batches.solve_batch, tasks, workers, executor):
-                    try:
-                        part = future.result()
-                    except (Exception, CancelledError) as error:
-                        yield batch, f"The worker was lost: {batches.reason(error)}"
-                        continue
-                    if store:
-                        store.save(batch.first, part)
-                    keep(batch.first, part)
-
-            # What is lost twice is marked but not stored, so a resume tries again.
-            for batch, reason in solve([batch for batch, _ in solve(unfinished())]):
-                keep(batch.first, batches.blank_results(plan, len(batch.rows), reason))
-        return results
+        require_sendable(self.plan, executor)
+        store = self.store and self.store.claimed(self.plan, self.design, self.given)
+        with progress_bar(self.design.size, progress) as advance:
+            return Execution(self.plan, self.design, store, advance).results(workers, executor)
 
     def dataset(self, results: Results, kind: str) -> xr.Dataset:
         import xarray as xr

@@ -5,7 +5,6 @@ from math import gamma
 import numpy as np
 import plain
 import pytest
-
 from helpers import FRACTIONAL, at_order
 
 import fracframe as ff
