@@ -12,8 +12,8 @@ import numpy as np
 
 from fracframe.analysis.subject import Subject
 from fracframe.analysis.susceptibles import Susceptibles
-from fracframe.formulas.nodes import ZERO, call, total
-from fracframe.formulas.terms import monomials
+from fracframe.formulas.nodes import ZERO, Node, call, total, walk
+from fracframe.formulas.terms import monomials, written_terms
 from fracframe.modeling.compiled import CompiledModel
 from fracframe.modeling.model import Model, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
@@ -23,9 +23,17 @@ _LONGEST_STRIDE = 3.0
 _NEWTON_STEPS = 60
 
 
+def _has_one_sign(node: Node) -> bool:
+    """As it is written. Such a sum, as a force of infection, is not multiplied out."""
+    return not any(getattr(part, "op", "") == "negative" for part in walk(node))
+
+
 @lru_cache(maxsize=8)
 def gains_and_losses(model: Model) -> list[CompiledModel]:
-    terms = [monomials(formula, {}) for formula in structure_of(model).rhs]
+    terms = [
+        [one for term in written_terms(rate) for one in monomials(term, {}, _has_one_sign)]
+        for rate in structure_of(model).rhs
+    ]
     sides = []
     for sign in (1, -1):
         structure = copy.copy(structure_of(model))
@@ -74,9 +82,10 @@ class Balance:
     def residual(self, x: Floats) -> Floats:
         return self._residuals(self.state(x[None]))[0][0]
 
-    def jacobian(self, x: Floats) -> Floats:
-        y = self.state(x[None])
-        return np.asarray(self._jacobians(y, self._residuals(y)[1])[0])
+    def linearised(self, x: Floats) -> tuple[Floats, Floats]:
+        """The residual and its slopes."""
+        residuals, sides = self._residuals(y := self.state(x[None]))
+        return residuals[0], self._jacobians(y, sides)[0]
 
     def _residuals(self, rows: Floats) -> tuple[Floats, Floats]:
         """And the gains and the losses that they come from."""
@@ -99,13 +108,13 @@ class Balance:
 
     def isolates(self, x: Floats) -> bool:
         """Whether a root stands alone, and not in a continuum of them."""
-        return bool(np.linalg.cond(self.jacobian(x)) < 1e13)
+        return bool(np.linalg.cond(self.linearised(x)[1]) < 1e13)
 
-    def roots(self, starts: Floats) -> list[Floats]:
+    def roots(self, starts: Floats, most_steps: int = _NEWTON_STEPS) -> list[Floats]:
         """What Newton's method reaches from these rows, in their order. They go side by side."""
         floor, ceiling = np.log(self.size) - 80, np.log(self.size) + 60
         x, ranks, found = starts, np.arange(len(starts)), {}
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(most_steps):
             inside = (x.min(axis=1) > floor) & (x.max(axis=1) < ceiling)
             if not inside.any():
                 break

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fracframe.analysis.balance import Balance
 from fracframe.analysis.characteristic import Roots, roots_of
 from fracframe.analysis.continuation import STRETCH, Axis, Curve
-from fracframe.analysis.equilibria import all_equilibria, resting_state, roots, supports
+from fracframe.analysis.equilibria import all_equilibria, roots, supports
 from fracframe.analysis.generation import Generation
 from fracframe.analysis.linearisation import linearised, response_of
 from fracframe.analysis.order import under
@@ -159,8 +159,9 @@ def ordered_states(model: Model, parameter: str) -> tuple[str, ...]:
     structure = structure_of(model)
     orders, (head, dot, state) = structure.orders, parameter.partition(".")
     if head == ORDER and dot:
-        name = structure.state(state)
-        return tuple(s for s in orders if orders[s] == orders[name]) or (name,)
+        members = structure.members(state)
+        ties = {orders[name] for name in members if orders}
+        return tuple(s for s in orders if orders[s] in ties) or members
     if tie := resolve_name(parameter, set(orders.values())):
         return tuple(s for s in orders if orders[s] == tie)
     return structure.states if parameter == ORDER and ORDER not in model.parameters else ()
@@ -169,8 +170,17 @@ def ordered_states(model: Model, parameter: str) -> tuple[str, ...]:
 def _order_with(model: Model, given: object, states: Sequence[str], value: float) -> object:
     if len(states) == len(model.states):
         return value
-    others = {} if given is None else by_state(given, tuple(model.states))
+    others = {} if given is None else by_state(_by_member(model, given), tuple(model.states))
     return others | dict.fromkeys(states, value)
+
+
+def _by_member(model: Model, given: object) -> object:
+    """An order by state, in which a state's own goes before its family's."""
+    if not isinstance(given, Mapping):
+        return given
+    members = {name: structure_of(model).members(name) for name in given}
+    ranked = sorted(given, key=lambda name: -len(members[name]))
+    return {state: given[name] for name in ranked for state in members[name]}
 
 
 def _require_order(operator: OperatorLike) -> None:
@@ -222,7 +232,7 @@ def diagram(
         near = [place + side * 1e-3 for place in thresholds for side in (-1, 1)]
         curves = _curves(axis, near)
         places = np.union1d(_PLACES, near).clip(0, STRETCH)
-        lines = [_straight(places, lambda place: resting_state(axis.subject(place)))]
+        lines = [_straight(places, axis.resting)]
         lines += map(_followed, curves)
         folds = [_fold(axis, z[-1], one.first.state(z[:-1])) for one in curves for z in one.folds]
         backward = any(fold.r0 is not None and fold.r0 < 1 for fold in folds) or any(
@@ -327,7 +337,7 @@ def _curves(axis: Axis, near: Sequence[float]) -> list[Curve]:
     curves: list[Curve] = []
     for place in np.clip([*np.linspace(1e-3, STRETCH - 1e-3, 5), *near], 0, STRETCH):
         here = axis.subject(place)
-        resting = resting_state(here)
+        resting = axis.resting(place)
         for support in supports(here, resting):
             balance = Balance(here, support)
             for x in roots(balance, resting):
@@ -339,7 +349,7 @@ def _curves(axis: Axis, near: Sequence[float]) -> list[Curve]:
 def _growth(axis: Axis, place: float) -> float:
     """The rate at which infection invades the disease-free state."""
     subject = axis.subject(place)
-    if (y := resting_state(subject)) is None:
+    if (y := axis.resting(place)) is None:
         return math.inf
     if np.isin(subject.waiting, subject.infected).any():  # whose slopes cancel without the lags
         return Generation(subject).r0 - 1

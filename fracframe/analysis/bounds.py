@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fracframe.analysis.subject import Subject
+from fracframe.analysis.waiting import lags_in
 from fracframe.formulas.nodes import TIME, Name, Node, quotient, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import Monomial
@@ -19,7 +20,10 @@ from fracframe.support.validation import Floats
 class Bound:
     """The sum of `states` never passes the larger of `value` and its initial value.
 
-    `value` is None where no such bound was found; `formula` then says why.
+    Attributes:
+        states: A population.
+        value: None where no such bound was found.
+        formula: The value in the parameters, or else why there is none.
     """
 
     states: tuple[str, ...]
@@ -38,7 +42,11 @@ def population_bounds(subject: Subject) -> dict[str, Bound]:
 
 def _bound(subject: Subject, states: tuple[str, ...]) -> Bound:
     """From the sum of the equations: if that is at most L - m*N, then N stays below L/m."""
-    active = (term for term in subject.ledger.open_terms(states) if not term.idle)
+    active = [term for term in subject.ledger.open_terms(states) if not term.idle]
+    if subject.delayed:
+        alike = grouped(active, lambda term: (lags_in(subject.structure, term.origin), term.shape))
+        if any(lags and net(terms) for (lags, _), terms in alike.items()):
+            return Bound(states, None, "it gains or loses with a delay")
     shapes = grouped(active, lambda term: term.shape)
     linear = {state: shapes.pop(-1 - subject.index[state], []) for state in states}
     inflow = shapes.pop(0, [])

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.groups import Group
 from fracframe.calculus.kernels import Kernel, PowerKernel, checked_exponentials
+from fracframe.calculus.mixture import Mixture
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats, Indices
 
@@ -77,13 +78,13 @@ class Response:
 
 
 def _orders_of(kernel: Kernel) -> Sequence[float]:
-    return getattr(kernel, "orders", [kernel.order])
+    return kernel.orders if isinstance(kernel, Mixture) else [kernel.order]
 
 
 def _transform(kernel: Kernel, reach: float) -> Callable[[Complexes], Complexes]:
     if isinstance(kernel, PowerKernel):
         return lambda z: _exp(-kernel.order * z)
-    if hasattr(kernel, "orders"):
+    if isinstance(kernel, Mixture):
         return lambda z: 1 / (_exp(z[:, None] * kernel.orders) @ kernel.weights)
     longest = math.exp(min(reach + 8, _LARGEST_LOG / 2))
     weights, rates, spike = checked_exponentials(kernel, 1 / longest, longest, 1e-10)

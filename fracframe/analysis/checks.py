@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,22 +12,30 @@ from fracframe.analysis.bounds import Bound, population_bounds, sample_region
 from fracframe.analysis.growth import spurious_growth
 from fracframe.analysis.imbalances import imbalances
 from fracframe.analysis.infections import label_of
+from fracframe.analysis.lag_checks import delayed_losses
 from fracframe.analysis.subject import Parameters, Subject
 from fracframe.analysis.totals import counting_states, proportions
+from fracframe.formulas.names import resolve_name
 from fracframe.formulas.nodes import TIME, Node, names_in, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import unsigned, written_terms
-from fracframe.modeling.model import structure_of
 from fracframe.running.registry import get_model
 from fracframe.running.spec import ModelLike
 from fracframe.support.display import view
+from fracframe.support.spelling import NAME, plain
 
 _EVALUATIONS = 40_000
+_MOST_TURNS = 16  # in a larger model, several states are emptied at once
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`code` is "negative", "unbalanced" or "unused"."""
+    """A likely mistake.
+
+    Attributes:
+        code: "negative", "unbalanced" or "unused".
+        message: What is wrong, and how to mend it.
+    """
 
     code: str
     message: str
@@ -36,10 +45,12 @@ class Finding:
 
 
 class Findings(list[Finding]):
-    """A list of findings, empty for a sound model. `bounds` has each population's.
+    """A list of findings, empty for a sound model.
 
-    `flows` is how the equations were read, in the form of a model file's flows. It is empty for a
-    model that has only flows.
+    Attributes:
+        bounds: How large each population can grow.
+        flows: How the equations were read, in the form of a model file's flows. It is empty for
+            a model that has only flows.
     """
 
     def __init__(
@@ -53,7 +64,15 @@ class Findings(list[Finding]):
 
 
 def check(model: ModelLike, parameters: Parameters = None) -> Findings:
-    """Look for the mistakes that papers make in their equations."""
+    """Look for the mistakes that papers make in their equations.
+
+    Args:
+        model: A model, the name of an installed one, or a file.
+        parameters: Values in the place of the model's own.
+
+    Returns:
+        The findings, with each population's bound and how the equations were read.
+    """
     return findings(Subject(get_model(model), parameters))
 
 
@@ -66,6 +85,7 @@ def findings(subject: Subject) -> Findings:
     )
     found = [
         *(Finding("negative", message) for message in _negative(subject, bounds, counts)),
+        *(Finding("negative", message) for message in delayed_losses(subject)),
         *(Finding("unbalanced", message) for message in unbalanced),
         *(Finding("unused", message) for message in _unused(subject)),
     ]
@@ -91,6 +111,11 @@ def _negative(
     points = sample_region(subject, sizes, min(400, _EVALUATIONS // len(subject.states)), generator)
     points[::10] *= 1e-12  # where even a small constant loss outweighs every gain
     times = generator.uniform(0, subject.model.t_end or 100, len(points))
+    turns = np.tile(np.arange(len(subject.states)) % _MOST_TURNS, (len(points), 1))
+    turns, when_empty = generator.permuted(turns, axis=1), np.empty(points.shape)
+    for turn in range(turns.max() + 1):
+        faces = zip(np.where(turns == turn, 0.0, points), times, strict=True)
+        when_empty[turns == turn] = np.array([subject.f(y, t) for y, t in faces])[turns == turn]
     for index, (name, formula) in enumerate(
         zip(subject.states, subject.structure.rhs, strict=True)
     ):
@@ -98,13 +123,12 @@ def _negative(
             yield f"{name} starts at {subject.y0[index]:g}. Give it a value of 0 or more."
         if name in counts:  # it stays above those that it counts
             continue
-        on_face = points.copy()
-        on_face[:, index] = 0
-        rates = np.array([subject.f(y, t)[index] for y, t in zip(on_face, times, strict=True)])
+        rates = when_empty[:, index]
         if not (rates < 0).any():
             continue
         worst = int(np.nanargmin(rates))
-        values = {**subject.values(on_face[worst]), TIME: times[worst]}
+        on_face = np.where(turns[worst] == turns[worst, index], 0.0, points[worst])
+        values = {**subject.values(on_face), TIME: times[worst]}
         terms = {term: subject.structure.evaluate(term, values) for term in written_terms(formula)}
         if rates[worst] < -1e-12 * sum(map(abs, terms.values())):
             drains = [as_text(unsigned(term)[1]) for term, value in terms.items() if value < 0]
@@ -121,9 +145,13 @@ def _unused(subject: Subject) -> Iterator[str]:
     roots += [node for one in structure.resets for node in (one.when, one.flow.rate)]
     roots += [*(delay.lag for delay in structure.delays.values()), *structure.history.values()]
     used = set(structure.orders.values()).union(*map(names_in, roots))
+    for word in re.findall(NAME, plain(str(structure.data.get("control", "")))):
+        if name := resolve_name(word, structure.names.declared):
+            used.update(structure.families[name].members if name in structure.families else [name])
     for name, node in reversed({**structure.constants, **structure.definitions}.items()):
         if name in used:
             used |= names_in(node)
-    for name in structure_of(subject.model).data.get("parameters", {}):
-        if name not in used:
+    families = {name.partition("[")[0] for name in used}  # a matrix may well have unused entries
+    for name in structure.names.declared_in("parameters"):
+        if name not in families:
             yield f"The parameter {name} appears in no rate. Use it where it belongs, or remove it."

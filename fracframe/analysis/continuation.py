@@ -9,12 +9,14 @@ from functools import lru_cache
 import numpy as np
 
 from fracframe.analysis.balance import Balance
+from fracframe.analysis.equilibria import resting_state
 from fracframe.analysis.subject import Subject
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats, Indices
 
 STRETCH = 20.0  # the length of the parameter's range, beside the logarithms of the states
 _MOST_POINTS = 3000
+_KEPT = 128  # places of an axis, whose model and disease-free state are remembered
 _VANISHED = math.log(1e-11)
 
 
@@ -24,6 +26,8 @@ class Axis:
     def __init__(self, subject: Subject, names: Iterable[str], low: float, high: float) -> None:
         self.base, self.names, self.low, self.high = subject, tuple(names), low, high
         self.logarithmic = 0 < 20 * low <= high
+        self.subject = lru_cache(maxsize=_KEPT)(self._subject)
+        self.resting = lru_cache(maxsize=_KEPT)(lambda place: resting_state(self.subject(place)))
 
     def value(self, place: float) -> float:
         share = float(place) / STRETCH
@@ -31,7 +35,7 @@ class Axis:
             return float(self.low * (self.high / self.low) ** share)
         return self.low + (self.high - self.low) * share
 
-    def subject(self, place: float) -> Subject:
+    def _subject(self, place: float) -> Subject:
         base, values = self.base, dict.fromkeys(self.names, self.value(place))
         return Subject(base.model, base.changed | values, base.initial) if values else base
 
@@ -62,25 +66,24 @@ class Curve:
     def _linearised(self, z: Floats) -> tuple[Floats, Floats]:
         x = z[:-1]
         try:
-            balance = self._balance(z[-1])
-            residual = balance.residual(x)
+            residual, jacobian = self._balance(z[-1]).linearised(x)
         except InputError:  # past the end of the range, as for a lag below 0
             residual = np.full(len(x) + len(self.first.invariants), math.nan)
         if not np.isfinite(residual).all():
             return residual, np.full((len(residual), len(z)), math.nan)
         shift = 1e-7 * (min(max(z[-1], 1e-6), 1) if z[-1] < STRETCH / 2 else -1)
         slope = (self._balance(z[-1] + shift).residual(x) - residual) / shift
-        return residual, np.column_stack([balance.jacobian(x), slope])
+        return residual, np.column_stack([jacobian, slope])
 
-    def _tangent(self, z: Floats, previous: Floats) -> Floats:
-        matrix = self._linearised(z)[1]
+    def _tangent(self, z: Floats, previous: Floats, known: Floats | None = None) -> Floats:
+        matrix = self._linearised(z)[1] if known is None else known
         if not np.isfinite(matrix).all():  # where a rate, and so a state, vanishes
             return previous / float(np.linalg.norm(previous))
         tangent = np.linalg.svd(matrix)[2][-1]
         return np.asarray(tangent if tangent @ previous > 0 else -tangent)
 
-    def _corrected(self, z: Floats, normal: Floats) -> Floats | None:
-        """The point of the branch on the plane through z."""
+    def _corrected(self, z: Floats, normal: Floats) -> tuple[Floats, Floats] | None:
+        """The point of the branch on the plane through z, and the slopes there."""
         for _ in range(8):
             residual, matrix = self._linearised(z)
             if not np.isfinite(matrix).all():
@@ -92,7 +95,7 @@ class Curve:
             if not np.abs(step).max() < 2:
                 return None
             if np.abs(step).max() < 1e-8:
-                return z
+                return z, matrix
         return None
 
     def _trace(self, start: Floats, tangent: Floats) -> tuple[list[Floats], bool]:
@@ -106,11 +109,14 @@ class Curve:
                 edge = 0.0 if guess[-1] < 0 else STRETCH
                 guess = z + (edge - z[-1]) / tangent[-1] * tangent
                 guess[-1] = edge
-            reached = self._corrected(guess, across if leaves else tangent)
-            turned = None if reached is None else self._tangent(reached, tangent)
-            if reached is None or turned is None or turned @ tangent < 0.97:
+            found = self._corrected(guess, across if leaves else tangent)
+            if (
+                found is None
+                or (turned := self._tangent(found[0], tangent, found[1])) @ tangent < 0.97
+            ):
                 stride /= 2
                 continue
+            reached = found[0]
             if turned[-1] * tangent[-1] < 0 and abs(turned[-1] - tangent[-1]) > 1e-9:
                 points.append(self._fold(z, reached, tangent))
                 self.folds.append(points[-1])
@@ -130,7 +136,7 @@ class Curve:
         """The point of the branch that is this far from one of its points to the next."""
         guess = before + share * (after - before)
         found = self._corrected(guess, after - before)
-        return guess if found is None else found
+        return guess if found is None else found[0]
 
     def _fold(self, before: Floats, after: Floats, tangent: Floats) -> Floats:
         from scipy.optimize import brentq

@@ -258,13 +258,16 @@ def roots(balance: Balance, resting: Floats | None) -> list[Floats]:
     )
     outbreaks, size = _outbreaks(balance, resting, np.geomspace(1e-9, 1, count // 2))
     spread = np.log(size) - generator.uniform(0, 12, outbreaks.shape)
-    return _distinct(balance, np.stack([outbreaks, spread], axis=1).reshape(count, -1))
+    return _distinct(
+        balance, balance.roots(np.stack([outbreaks, spread], axis=1).reshape(count, -1))
+    )
 
 
 def _likely_roots(balance: Balance, resting: Floats | None, near: Sequence[Floats]) -> list[Floats]:
     support = balance.support
     known = [np.log(y[support]) for y in near if np.array_equal(np.flatnonzero(y > 0), support)]
-    return _distinct(balance, np.vstack([*known, _outbreaks(balance, resting, _LIKELY_LEVELS)[0]]))
+    starts = np.vstack([*known, _outbreaks(balance, resting, _LIKELY_LEVELS)[0]])
+    return _distinct(balance, balance.roots(starts, _NEWTON_STEPS))
 
 
 def _outbreaks(balance: Balance, resting: Floats | None, levels: ArrayLike) -> tuple[Floats, float]:
@@ -273,9 +276,9 @@ def _outbreaks(balance: Balance, resting: Floats | None, levels: ArrayLike) -> t
     return np.log(np.where(base > 0, base, size * np.reshape(levels, (-1, 1)))), size
 
 
-def _distinct(balance: Balance, starts: Floats) -> list[Floats]:
+def _distinct(balance: Balance, solutions: list[Floats]) -> list[Floats]:
     found: list[Floats] = []
-    for x in balance.roots(starts):
+    for x in solutions:
         if any(np.abs(x - other).max() < 1e-6 for other in found):
             continue
         if not found or balance.isolates(x) or all(map(balance.isolates, found)):

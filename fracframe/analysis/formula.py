@@ -41,6 +41,12 @@ _LONGEST_R0 = 600  # symbols
 _LONGEST_STATE = 40
 
 
+def marked(state: str, suffix: str = "_dfe") -> str:
+    """The name of a state's value at an equilibrium: S_dfe, or S_dfe[old]."""
+    family, bracket, labels = state.partition("[")
+    return family + suffix + bracket + labels
+
+
 class Working:
     """Nothing is worked out until it is asked for."""
 
@@ -52,7 +58,7 @@ class Working:
     @cached_property
     def algebra(self) -> Algebra:
         resting = self.subject.by_name(self.generation.free.y)
-        numbers = {**self.subject.constants, **{f"{k}_dfe": v for k, v in resting.items()}}
+        numbers = {**self.subject.constants, **{marked(k): v for k, v in resting.items()}}
         uses = Counter(name for rate in self.subject.structure.rhs for name in names_in(rate))
         return Algebra(numbers, trailing=[name for name in uses if uses[name] > 2])  # as mu
 
@@ -90,12 +96,16 @@ class Working:
     ) -> dict[str, Ratio]:
         """Every state in symbols, where those at `places` solve the program and keep `totals`."""
         algebra, subject = self.algebra, self.subject
-        algebra.numbers |= {name + suffix: value for name, value in subject.by_name(y).items()}
+        algebra.numbers |= {
+            marked(name, suffix): value for name, value in subject.by_name(y).items()
+        }
         states, fed = dict.fromkeys(subject.states, NOTHING), subject.names(np.flatnonzero(y))
         names = subject.names(places)
         while True:  # a state that is 0 only at these values of the parameters gets a formula too
-            states |= {name: algebra.symbol(Name(name + suffix)) for name in fed}
-            unknowns = {k: algebra.number_of(Name(k + suffix)) for k in names if states[k].size}
+            states |= {name: algebra.symbol(Name(marked(name, suffix))) for name in fed}
+            unknowns = {
+                k: algebra.number_of(Name(marked(k, suffix))) for k in names if states[k].size
+            }
             equations = list(map(algebra.unwrapped, self._read(program, states, unknowns.values())))
             rates = zip(names, equations, strict=True)
             if not (fed := tuple(k for k, rate in rates if rate.size and k not in unknowns)):
@@ -144,14 +154,14 @@ class Working:
         """The states that have a formula other than their own symbol."""
         states = self._whole_state
         trees = self._attempt(lambda: {k: self.algebra.tree(v) for k, v in states.items()}) or {}
-        left = [name for name, tree in trees.items() if tree == Name(f"{name}_dfe")]
+        left = [name for name, tree in trees.items() if tree == Name(marked(name))]
         roots = {name: self._attempt(partial(self._quadratic, name, left)) for name in left}
         return {name: one for name, tree in trees.items() if (one := roots.get(name, tree))}
 
     def _quadratic(self, name: str, unsolved: Sequence[str]) -> Node | None:
         free, algebra = self.generation.free, self.algebra
-        number = algebra.number_of(Name(f"{name}_dfe"))
-        others = {f"{state}_dfe" for state in unsolved}
+        number = algebra.number_of(Name(marked(name)))
+        others = {marked(state) for state in unsolved}
         program = free.healthy.program if free.healthy else Program({}, [])
         for equation in self._read(program, self._whole_state, [number]):
             tree = quadratic_root(algebra, algebra.unwrapped(equation), number)
@@ -244,7 +254,9 @@ class Working:
             program = positive_side(subject.structure, rates, subject.values(y))
             suffix = f" at {len(algebra.numbers)}"
             states = self._solve(program, y, places, suffix, subject.invariants(places, 0 * y))
-            unknowns = {algebra.number_of(Name(name + suffix)) for name in subject.names(places)}
+            unknowns = {
+                algebra.number_of(Name(marked(name, suffix))) for name in subject.names(places)
+            }
             if any(ratio.variables & unknowns for ratio in states.values()):
                 raise NoShortFormError
             shorthands = list(self._shorthands(y))
@@ -259,7 +271,7 @@ class Working:
             if with_r0:
                 return found
             known = {name: tree for name, tree in roots.items() if tree}
-            known_states = {f"{name}_dfe": tree for name, tree in self.disease_free.items()}
+            known_states = {marked(name): tree for name, tree in self.disease_free.items()}
             return {
                 k: substitute(substitute(tree, known), known_states) for k, tree in found.items()
             }
@@ -275,9 +287,7 @@ class Working:
                 continue
             formula = root.ratio
             for name, value in self._whole_state.items():
-                formula = algebra.substituted(
-                    formula, algebra.number_of(Name(f"{name}_dfe")), value
-                )
+                formula = algebra.substituted(formula, algebra.number_of(Name(marked(name))), value)
             algebra.numbers[self.symbol_of(block)] = block.r0
             symbol = WHOLE.times(algebra.symbol(Name(self.symbol_of(block))), root.degree)
             excess = Call("sum", (algebra.tree(symbol), negative(ONE)))

@@ -55,8 +55,7 @@ def infection_flows(subject: Subject, given: NewInfections = None) -> list[Flow]
 
 def flows_called(subject: Subject, label: str) -> list[Flow]:
     """The flows that a label such as "S -> I" means, declared or inferred from equations."""
-    ends = subject.structure.ends(str(label))
-    flows = [flow for flow in subject.ledger.flows if flow[:2] == ends]
+    flows = subject.structure.flows_called(str(label), subject.ledger.flows)
     if not flows:
         known = dict.fromkeys(label_of(flow) for flow in subject.ledger.flows)
         raise InputError(f"There is no flow {shorten(label)}. Choose from: {listing(known)}.")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from fracframe.analysis.characteristic import ZERO_SHARE, Linear, Response
@@ -43,8 +45,17 @@ def _along_axes(subject: Subject, y: Floats) -> Floats:
     )
 
 
+def last_stage(operator: Operator, spec: RunSpec) -> tuple[Operator, RunSpec]:
+    """Which is the one that holds for good, in a run of its own."""
+    if not (stages := operator.succession()):
+        return operator, spec
+    start = max([finite(spec.t_start, "t_start"), *(until for _, until in stages[:-1])])
+    return stages[-1][0], replace(spec, t_start=start)
+
+
 def final_groups(subject: Subject, operator: Operator, spec: RunSpec) -> tuple[Group, ...]:
     """The forms in force at the end of the run. Of `spec`, only the times count."""
+    operator, spec = last_stage(operator, spec)
     start = finite(spec.t_start, "t_start")
     end = finite(spec.t_end or subject.model.t_end or start + 1, "t_end")
     unit = positive(spec.time_scale, "time_scale")

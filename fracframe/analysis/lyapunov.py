@@ -29,7 +29,15 @@ _FITTING_SAMPLES = 1500
 
 @dataclass(frozen=True)
 class Lyapunov:
-    """A candidate function, by its `kind` and `weights`, and a state at which it rises, if any."""
+    """A candidate function, and what samples show of it.
+
+    Attributes:
+        kind: "linear" or "Goh-Volterra".
+        weights: Of each state in it.
+        samples: At how many states it was tried.
+        counterexample: A state at which it rises; None if there was none.
+        message: The outcome, in words.
+    """
 
     kind: str
     weights: dict[str, float]
@@ -50,6 +58,17 @@ def lyapunov(
 
     That is the linear one at the disease-free state (the default), and Goh and Volterra's at an
     endemic equilibrium.
+
+    Args:
+        model: A model without delays, the name of an installed one, or a file.
+        equilibrium: One from `equilibria`, which brings its parameters and any order in the rates
+            with it, or a value for each state.
+        parameters: Values in the place of the model's, or of the equilibrium's.
+        samples: At how many states to try the function.
+        seed: Fixes those states.
+
+    Returns:
+        The weights, and a counter-example if one was found.
     """
     if equilibrium is None:
         subject, y = Subject(get_model(model), parameters), None
@@ -60,6 +79,11 @@ def lyapunov(
 
 def candidate(subject: Subject, y: Floats | None, samples: int, seed: int = 0) -> Lyapunov:
     subject.require_steady()
+    if subject.delayed:
+        raise InputError(
+            "With delays, a function of the present state proves nothing: it takes a functional of "
+            "the past, which is not sought. Set the lags to 0 to try the model without them."
+        )
     generator = np.random.default_rng(seed)
     if y is None or not y[subject.infected].any():
         return _linear(Generation(subject), samples, generator)

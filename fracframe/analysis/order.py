@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from fracframe.analysis.subject import Initial, Parameters, Subject
@@ -66,9 +66,3 @@ def retied(subject: Subject, operator: Operator) -> Subject:
         return subject
     spec = RunSpec(operator, parameters=untied(subject.model, subject.changed))
     return Subject(subject.model, tied(subject.model, spec).parameters, subject.initial)
-
-
-def with_operator(model: Model, spec: RunSpec, operator: Operator) -> RunSpec:
-    """A run, whose options are the method's alone, under another operator and at its order."""
-    parameters = None if spec.parameters is None else untied(model, spec.parameters)
-    return replace(spec, operator=operator, parameters=parameters)

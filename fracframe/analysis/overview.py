@@ -10,25 +10,32 @@ from typing import NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from fracframe.analysis.checks import findings
-from fracframe.analysis.contraction import contraction
+from fracframe.analysis.contraction import Visited, contraction_of
 from fracframe.analysis.equilibria import Equilibrium, Found, all_equilibria
 from fracframe.analysis.formula import Working
 from fracframe.analysis.generation import Generation
 from fracframe.analysis.lyapunov import Lyapunov, candidate
 from fracframe.analysis.order import under
+from fracframe.analysis.progress import showing_progress, step
 from fracframe.analysis.reproduction_number import NextGeneration, Part, result_of
 from fracframe.analysis.stability import Stability, stability_at
-from fracframe.analysis.ulam_hyers import ulam_hyers
+from fracframe.analysis.subject import Subject
+from fracframe.analysis.ulam_hyers import ulam_hyers_of
 from fracframe.calculus.operator import operator_options
 from fracframe.formulas.nodes import Node
 from fracframe.formulas.printing import as_text
+from fracframe.running.job import Job
 from fracframe.running.runner import prepare
 from fracframe.running.spec import ModelLike, RunSpec
-from fracframe.support.errors import FracframeError
+from fracframe.support.errors import FracframeError, InputError, listing
+from fracframe.support.validation import Floats
 
 T = TypeVar("T")
 P = ParamSpec("P")
 _SAMPLES = 2000
+_LARGE_MODEL = 100  # states, above which no Lyapunov function is tried unasked
+_MOST_PARTS = 40  # whose sensitivity is found
+_STEPS = {"r0": "R0", "solution": "a run", "ulam_hyers": "Ulam-Hyers constants"}
 _MOST_FORMULAS = 6  # equilibria that are sought in symbols
 
 
@@ -50,33 +57,40 @@ class Overview:
         self.spec = (
             spec if spec.t_end is not None else spec.varied(t_end=subject.model.t_end or 100.0)
         )
-        self.operator = prepare(model, self.spec).operator  # refuses bad arguments before any work
+        job = prepare(subject.given, self.spec)  # refuses bad arguments before any work
+        self.operator = job.operator
         self.unavailable: dict[str, str] = {}
-        self.findings = findings(subject)
+        with showing_progress(len(subject.states)):
+            self._analyse(job)
+
+    def _analyse(self, job: Job) -> None:
+        subject = self.subject
+        with step("checks"):
+            self.findings = findings(subject)
         generation = self.attempt("r0", Generation, subject)
         self.working = Working(generation) if generation else None
         self.next_generation = self.working and result_of(self.working)
         parts = self.next_generation.parts if self.next_generation else []
         self.sensitivities = {
             part.states: indices
-            for part in parts
+            for part in parts[:_MOST_PARTS]
             if (indices := self.attempt("sensitivity", _indices, part))
         }
         self.sensitivity = self.sensitivities.get(parts[0].states) if parts else None
         found = self.attempt("equilibria", all_equilibria, subject)
         rests = [self._rest(one, rank) for rank, one in enumerate(found or ())]
         self.equilibria = None if found is None else rests
-        keywords = self.spec.keywords()
-        self.contraction = self.attempt(
-            "contraction", contraction, model, self.operator, **keywords
-        )
-        self.ulam_hyers = self.attempt("ulam_hyers", ulam_hyers, model, self.operator, **keywords)
+        visited = Visited(job)
+        self.solution = self.attempt("solution", lambda: visited.solution)
+        self.contraction = self.attempt("contraction", contraction_of, visited)
+        self.ulam_hyers = self.attempt("ulam_hyers", ulam_hyers_of, visited, self.spec)
 
     def attempt(
         self, part: str, compute: Callable[P, T], /, *args: P.args, **keywords: P.kwargs
     ) -> T | None:
         try:
-            return compute(*args, **keywords)
+            with step(_STEPS.get(part, part)):
+                return compute(*args, **keywords)
         except FracframeError as error:
             self.unavailable[part] = str(error)
             return None
@@ -84,7 +98,9 @@ class Overview:
     def _rest(self, found: Found, rank: int) -> Rest:
         equilibrium, y, isolated = found
         subject, working, note, lyapunov = self.subject, self.working, "", None
-        stability = self.attempt("stability", stability_at, subject, self.operator, y)
+        stability = self.attempt(
+            "stability", stability_at, subject, self.operator, y, spec=self.spec
+        )
         elsewhere = not equilibrium.endemic and not (
             working and np.array_equal(working.generation.free.y, y)
         )
@@ -92,10 +108,15 @@ class Overview:
             note = (
                 "The model ends here without the disease. R0 is not taken here: see its convention."
             )
+        if equilibrium.endemic and subject.has_waiting_totals:
+            note = (
+                "A total leaves out those who are in a delayed flow, so the history has a say in "
+                "this state. It is the one for d/dt; under memory, a run may end in another."
+            )
         if not isolated:
             note = "This is one point of a continuum of equilibria."
         if stability and _may_attract(stability) and not elsewhere:
-            lyapunov = self.attempt("lyapunov", candidate, subject, y, _SAMPLES)
+            lyapunov = self.attempt("lyapunov", _lyapunov, subject, y)
         wanted = equilibrium.endemic and rank < _MOST_FORMULAS
         return Rest(
             equilibrium,
@@ -109,7 +130,7 @@ class Overview:
     def operator_name(self) -> str:
         options = operator_options(self.operator)
         shown = [
-            f"{k} = {v}"
+            f"{k} = {_shown(v)}"
             for k, v in options.items()
             if v is not None and k in ("order", *self.spec.options)
         ]
@@ -173,6 +194,22 @@ class Overview:
             "lyapunov": rest.lyapunov and asdict(rest.lyapunov),
             "note": rest.note,
         }
+
+
+def _shown(option: object) -> str:
+    if isinstance(option, Mapping):
+        return "(" + listing(f"{key}: {_shown(value)}" for key, value in option.items()) + ")"
+    if isinstance(option, list | tuple):
+        return "(" + listing(map(_shown, option)) + ")"
+    return f"{option:g}" if isinstance(option, float) else str(option)
+
+
+def _lyapunov(subject: Subject, y: Floats) -> Lyapunov:
+    if len(y) > _LARGE_MODEL:
+        raise InputError(
+            f"Above {_LARGE_MODEL} states, only ff.lyapunov tries a Lyapunov function."
+        )
+    return candidate(subject, y, _SAMPLES)
 
 
 def _indices(part: Part) -> dict[str, float]:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
+from fracframe.analysis.backward import slopes_in_all
 from fracframe.analysis.generation import Block, Generation
 from fracframe.analysis.slopes import Program, Values, gradients
 from fracframe.formulas.derivative import derivative, with_derivatives
-from fracframe.formulas.nodes import Number, difference, product, total
+from fracframe.formulas.nodes import Node, Number, difference, names_in, product, total
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
 
 _NUDGE = 1e-4
+_AT_ONCE = 500  # parameters, along which the disease-free state is moved
 
 
 def indices(generation: Generation, block: Block) -> dict[str, float]:
@@ -23,12 +27,11 @@ def indices(generation: Generation, block: Block) -> dict[str, float]:
     if generation.seasons or not names:
         return {name: _by_differences(generation, block, name) for name in names}
     values = subject.values(generation.free.y)
-    seeds = dict(zip(names, np.diag([subject.constants[name] for name in names]), strict=True))
-    for name, node in subject.structure.constants.items():
-        if name not in subject.changed:  # it follows those that it is derived from
-            seeds[name] = seeds[name] + gradients(Program({}, [node]), values, seeds)[0]
-    moves = zip(subject.states, _state_changes(generation, values, seeds), strict=True)
-    seeds |= {name: change for name, change in moves if change.any()}
+    derived = {  # they follow those that they are derived from
+        name: node
+        for name, node in subject.structure.constants.items()
+        if name not in subject.changed and not isinstance(node, Number)
+    }
     w, x = generation.perron_vectors(block)
     definitions, nodes = generation.program
     balance = total(
@@ -38,13 +41,42 @@ def indices(generation: Generation, block: Block) -> dict[str, float]:
         )
     )
     program, along = with_derivatives(definitions, block.states, "along ")
-    values |= {f"along {name}": part for name, part in zip(generation.infected, x, strict=True)}
-    changes = gradients(Program(program, [derivative(balance, along)]), values, seeds)[0]
+    direction = {
+        f"along {k}": part for k, part in zip(generation.infected, x.tolist(), strict=True)
+    }
+    slopes = slopes_in_all(derivative(balance, along), derived | program, values | direction)
+    by_state = np.array([slopes.get(name, 0.0) for name in subject.states])
+    through = dict(_through_the_state(generation, derived, by_state))
+    changes = np.array([subject.constants[k] * slopes.get(k, 0) + through.get(k, 0) for k in names])
     found = np.where(np.abs(changes) < 1e-13 * block.r0, 0.0, changes / block.r0).tolist()
     return {
         name: index if np.isfinite(index) else _by_differences(generation, block, name)
         for name, index in zip(names, found, strict=True)
     }
+
+
+def _through_the_state(
+    generation: Generation, derived: Mapping[str, Node], by_state: Floats
+) -> Iterator[tuple[str, float]]:
+    """What the parameters that move the disease-free state do to R0 that way."""
+    subject, healthy = generation.subject, generation.free.healthy
+    roots = [*subject.structure.initial.values()]
+    roots += subject.structure.needed_by(roots).values()
+    roots += [*healthy.program.nodes, *healthy.program.definitions.values()] if healthy else []
+    used = set[str]().union(*map(names_in, roots))
+    for name, node in reversed([*derived.items()]):
+        used |= names_in(node) if name in used else set()
+    names, values = [k for k in subject.constants if k in used], subject.values(generation.free.y)
+    for first in range(0, len(names), _AT_ONCE):
+        some = names[first : first + _AT_ONCE]
+        seeds = dict(zip(some, np.diag([subject.constants[name] for name in some]), strict=True))
+        for name, node in derived.items():
+            if name in used and not names_in(node).isdisjoint(seeds):
+                own = {source: seeds[source] for source in names_in(node) & seeds.keys()}
+                seeds[name] = seeds.get(name, 0) + gradients(Program({}, [node]), values, own)[0]
+        changes = _state_changes(generation, values, seeds)
+        moved = changes.any(axis=1)
+        yield from zip(some, (by_state[moved] @ changes[moved]).tolist(), strict=True)
 
 
 def _by_differences(generation: Generation, block: Block, name: str) -> float:
@@ -65,7 +97,7 @@ def _state_changes(generation: Generation, values: Values, seeds: Values) -> Flo
     subject, structure, free = generation.subject, generation.subject.structure, generation.free
     formulas = list(structure.initial.values())
     initial = gradients(Program(structure.needed_by(formulas), formulas), values, seeds)
-    initial[subject.indices(map(structure.state, subject.initial))] = 0
+    initial[subject.indices(subject.initial)] = 0
     changes = np.zeros(initial.shape)
     for column in np.flatnonzero(initial.any(axis=0)):  # a complex step, which loses no digits
         stepped = free.susceptibles.cured(subject.y0 + 1e-100j * initial[:, column])

@@ -11,17 +11,18 @@ import numpy as np
 from fracframe.analysis.characteristic import Characteristic, Complexes, Linear, Response, roots_of
 from fracframe.analysis.critical import Point, Stretch, critical_delay, critical_order
 from fracframe.analysis.equilibria import Equilibrium, followed, restless, subject_of
-from fracframe.analysis.linearisation import final_groups, linearised
+from fracframe.analysis.linearisation import final_groups, last_stage, linearised
 from fracframe.analysis.order import under, untied
 from fracframe.analysis.slopes import without_slope
 from fracframe.analysis.subject import Parameters, Subject
 from fracframe.calculus.groups import Group
 from fracframe.calculus.operator import Operator
+from fracframe.modeling.changes import initial_changes
 from fracframe.running.registry import get_model
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.support.display import view
 from fracframe.support.errors import InputError, listing, warn
-from fracframe.support.validation import Floats, finite
+from fracframe.support.validation import Floats
 
 _LONGEST_POLYNOMIAL = 30
 _MOST_FOLLOWED = 60  # states, where each order or lag that is tried needs its own matrices
@@ -136,7 +137,7 @@ def _at_rest(subject: Subject, given: Equilibrium | Mapping[str, float]) -> tupl
     state = given.state if isinstance(given, Equilibrium) else given
     if not isinstance(state, Mapping):
         raise InputError("Give an equilibrium from equilibria(), or a mapping of states to values.")
-    values = {subject.structure.state(name): finite(value, name) for name, value in state.items()}
+    values = initial_changes(subject.structure, state)
     if missing := [name for name in subject.states if name not in values]:
         raise InputError(f"The equilibrium has no value for {listing(missing)}. Name every state.")
     y = np.array([values[name] for name in subject.states])
@@ -166,6 +167,8 @@ def stability_at(
         fault = fault or "A rate has an infinite slope in a delayed state"
         note = f"{fault} here, so there are no eigenvalues and no linear test. Run the model."
         return Stability(False, np.empty(0, complex), None, None, None, False, (note,), False)
+    staged = bool(operator.succession())
+    operator, spec = last_stage(operator, spec)
     groups = final_groups(subject, operator, spec)
     response, every, notes = Response(groups), linear.eigenvalues, []
     start, values = Point(0.0, y, roots_of(linear, response)), every[every != 0]
@@ -181,8 +184,14 @@ def stability_at(
     if degenerate:
         notes.append("An eigenvalue is 0, so the linear test cannot show stability.")
     elif zeros := len(every) - len(values):
-        kind = "totals, or classes that only delay a flow," if subject.delayed else "totals"
-        notes.append(f"{zeros} zero eigenvalue(s), of {kind} that never change, are set aside.")
+        kind = " or of classes that only hold up a flow" * bool(len(subject.waiting))
+        notes.append(
+            f"{zeros} zero eigenvalue(s), of totals that never change{kind}, are set aside."
+        )
+    if staged:
+        notes.append(
+            f"The verdict is that of the last stage, {operator.name}, which holds for good."
+        )
     notes += _on_the_operator(operator, groups[0], linear, response)
     polynomial = routh = order = delay = None
     if thorough and len(values) <= _LONGEST_POLYNOMIAL:
@@ -264,7 +273,7 @@ def _conserved_count(subject: Subject, y: Floats) -> int:
 
 def is_dead_end(subject: Subject, index: int) -> bool:
     """Whether an infected state infects nobody and is never left."""
-    y = subject.size * np.random.default_rng(0).uniform(0.1, 1, len(subject.states))
+    y = subject.any_state.copy()
     y[subject.infected[subject.infected != index]] = 0
     return not subject.f(y)[subject.infected].any()
 

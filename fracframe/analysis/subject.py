@@ -13,6 +13,7 @@ import numpy as np
 from fracframe.analysis.slopes import is_smooth, one_sided, positive_side
 from fracframe.analysis.waiting import Transit, lags_in, with_delayed_flows
 from fracframe.formulas.nodes import TIME
+from fracframe.modeling.changes import initial_changes
 from fracframe.modeling.ledger import Ledger
 from fracframe.modeling.model import Bound, Model, bind, compiled_of, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
@@ -33,10 +34,10 @@ class Subject:
         self, model: Model, parameters: Parameters = None, initial: Initial = None
     ) -> None:
         self.model, self.constants, self.y0, self.changed = bind(model, parameters, initial)
-        self.given, self.initial = model, dict(initial or {})
-        self.structure = structure_of(self.model)
+        self.given, self.structure = model, structure_of(self.model)
+        self.initial = {} if initial is None else initial_changes(self.structure, initial)
         self.states = self.structure.states
-        self.index = {name: index for index, name in enumerate(self.states)}
+        self.index = self.structure.places
         self.lags = np.array(self.structure.lags(self.constants))
         self.steady = compiled_of(self.model).autonomous
         self.size = float(np.abs(self.y0).max()) or 1.0
@@ -69,7 +70,7 @@ class Subject:
         return Transit(self.structure, self.constants, self.y0)
 
     @cached_property
-    def _any_state(self) -> Floats:
+    def any_state(self) -> Floats:
         return self.size * np.random.default_rng(0).uniform(0.1, 1, len(self.states))
 
     @cached_property
@@ -77,14 +78,14 @@ class Subject:
         """The states that only hold up a flow: they lose, a lag later, just what they gain."""
         if not self.delayed:
             return np.arange(0)
-        held = -self.transit.at(self._any_state)
-        return np.flatnonzero(np.abs(self.f(self._any_state)) * self.lags.max() < 1e-13 * held)
+        held = -self.transit.at(self.any_state)
+        return np.flatnonzero(np.abs(self.f(self.any_state)) * self.lags.max() < 1e-13 * held)
 
     def waits_in(self, places: Indices, invariants: Floats) -> bool:
         """Whether these totals of these states leave out some who are in a delayed flow."""
         if not (self.delayed and len(invariants)):
             return False
-        owed = np.nan_to_num(self.transit.at(self._any_state))[places]
+        owed = np.nan_to_num(self.transit.at(self.any_state))[places]
         return bool(np.abs(invariants @ owed).max() > 1e-9 * np.abs(owed).max())
 
     @property
@@ -92,7 +93,7 @@ class Subject:
         """Whether equilibria depend on the lags, though no rate does."""
         idle = self.indices(self.ledger.inert)
         places = np.union1d(np.setdiff1d(np.arange(len(self.states)), idle), self.waiting)
-        return self.waits_in(places, self.invariants(places, self._any_state))
+        return self.waits_in(places, self.invariants(places, self.any_state))
 
     @property
     def varying(self) -> list[str]:
@@ -129,7 +130,7 @@ class Subject:
 
     def _incubating(self, infected: list[str]) -> list[str]:
         """Other states from which a delayed flow brings those that were infected earlier."""
-        values, structure = self.values(self._any_state), self.structure
+        values, structure = self.values(self.any_state), self.structure
         sources = (
             source
             for source, target, rate in self.ledger.inflows

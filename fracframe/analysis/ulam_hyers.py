@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from fracframe.analysis.contraction import comparison_run, instant_weights, lipschitz
+from fracframe.analysis.contraction import Visited, comparison_run, in_one_stage, instant_weights
+from fracframe.analysis.progress import counted
 from fracframe.calculus.kernels import PowerKernel
 from fracframe.formulas.nodes import ZERO, Name, total
 from fracframe.formulas.printing import as_text
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.job import Job
-from fracframe.running.registry import get_model
 from fracframe.running.runner import prepare
 from fracframe.running.solution import trajectory_of
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
@@ -23,6 +23,7 @@ from fracframe.support.errors import SolverError
 from fracframe.support.validation import Floats
 
 _MOST_PROBES = 24  # in a larger model, states share a disturbance
+_LARGE_MODEL, _FEW_PROBES = 200, 4
 _RTOL = 1e-9
 _RESPONSE = 1e-4  # of the solution's size: small enough to be linear, and far above the error
 _LARGEST_LOG = math.log(np.finfo(float).max)
@@ -32,8 +33,12 @@ _LARGEST_LOG = math.log(np.finfo(float).max)
 class UlamHyers:
     """If z misses the equation by at most e, then |z - y| <= C e over the run, in every state.
 
-    `constant` is the papers' C and `gronwall` is Gronwall's; each is None where its condition
-    fails. `observed` is the C that small constant disturbances attain.
+    Attributes:
+        constant: The papers' C; None where its condition fails.
+        gronwall: Gronwall's C; None where its condition fails.
+        observed: The C that small constant disturbances attain.
+        lipschitz: The constant of f that the two bounds rest on.
+        message: All of them, in words.
     """
 
     constant: float | None
@@ -48,20 +53,33 @@ def ulam_hyers(
 ) -> UlamHyers:
     """Two bounds on what a disturbance of the equations does, and what one really does.
 
-    It takes `run`'s keywords.
+    Args:
+        model: A model, the name of an installed one, or a file.
+        operator: An operator or its name.
+        **keywords: Those of `run`, such as `order`, `parameters` and `t_end`.
+
+    Returns:
+        The three constants.
     """
     spec = RunSpec.of(operator, **keywords)
-    model, caveat = _without_resets(get_model(model))
-    job = prepare(model, replace(spec, t_eval=None, t_end=prepare(model, spec).setup.t_end))
-    steepness, (direct, held_back) = lipschitz(job), instant_weights(job)
+    return ulam_hyers_of(Visited(prepare(model, spec)), spec)
+
+
+def ulam_hyers_of(visited: Visited, spec: RunSpec) -> UlamHyers:
+    assert visited.job.bound is not None
+    model, caveat = _without_resets(visited.job.bound.model)
+    if model is not visited.job.bound.model or spec.t_eval is not None:
+        whole = replace(spec, t_eval=None, t_end=visited.job.setup.t_end)
+        visited = Visited(prepare(model, whole))
+    job = in_one_stage(visited.job)
+    steepness, (direct, held_back) = visited.lipschitz, instant_weights(job)
     reach, log = _closed_forms(job, steepness) or _by_runs(job, steepness, direct, held_back)
-    constant = reach / (1 - steepness * reach) if steepness * reach < 1 else None
+    factor = steepness * reach if np.isfinite(direct).all() else math.inf
+    constant = reach / (1 - factor) if factor < 1 else None
     gronwall = None if log is None else math.exp(log) if log < _LARGEST_LOG else math.inf
-    observed = _observed(job, spec, reach)
+    observed = _observed(visited, spec, reach)
     papers = (
-        f"is {constant:.6g}"
-        if constant
-        else f"does not exist: L W = {steepness * reach:.4g} is not below 1"
+        f"is {constant:.6g}" if constant else f"does not exist: L W = {factor:.4g} is not below 1"
     )
     if log is None:
         bound = "does not exist either: the operator's instantaneous weight times L is 1 or more"
@@ -111,13 +129,13 @@ def _closed_forms(job: Job, steepness: float) -> tuple[float, float | None] | No
 
 def _log_mittag_leffler_slope(z: float, order: float) -> float:
     """log((E(z) - 1)/z), for z >= 0. The series has only positive terms."""
-    from scipy.special import gammaln, logsumexp
-
     if not z:
         return -math.lgamma(order + 1)
     exponent = math.log(z) / order
     if exponent > math.log(50):  # all but exp(z^(1/order))/order is below rounding
         return math.exp(exponent) - math.log(order * z) if exponent < _LARGEST_LOG else math.inf
+    from scipy.special import gammaln, logsumexp
+
     powers = np.arange(1, min(200 / order, 1e7))
     return float(logsumexp((powers - 1) * math.log(z) - gammaln(order * powers + 1)))
 
@@ -132,11 +150,12 @@ def _by_runs(
             trajectory_of(comparison_run(job, rate, start, 1e-12)).dense.sampled()[1].max()
         )
 
+    if not np.isfinite(direct).all():
+        return job.setup.t_end - job.setup.t_start, None  # W is infinite; this is only a scale
     reach = largest("1", 2 * held_back)
     if (slack := 1 - steepness * direct.max()) <= 0:
         return reach, None
-    states = job.setup.states
-    leaders = [states[group.first] for group in job.setup.groups]
+    leaders = [f"y{group.first}" for group in job.setup.groups]
     rate = f"{steepness!r}*max({', '.join(leaders)}, {leaders[0]}) + 1"
     try:
         return reach, math.log(largest(rate, 2 * held_back / slack))
@@ -144,11 +163,14 @@ def _by_runs(
         return reach, math.inf
 
 
-def _observed(job: Job, spec: RunSpec, reach: float) -> float:
+def _observed(visited: Visited, spec: RunSpec, reach: float) -> float:
     """Each equation is disturbed in turn. To first order, the worst signs add the responses."""
+    job = visited.job
     assert job.bound is not None
     setup, structure = job.setup, job.bound.structure
-    count = min(len(setup.states), _MOST_PROBES)
+    count = min(
+        len(setup.states), _MOST_PROBES if len(setup.states) <= _LARGE_MODEL else _FEW_PROBES
+    )
     names = [f"disturbance_{index}" for index in range(count)]
     while not set(names).isdisjoint(structure.names):
         names = [f"{name}_" for name in names]
@@ -157,7 +179,7 @@ def _observed(job: Job, spec: RunSpec, reach: float) -> float:
         for index, state in enumerate(setup.states)
     }
     model = job.bound.model.replace(parameters=dict.fromkeys(names, 0), equations=equations)
-    times, rows = trajectory_of(job.execute()).dense.sampled()
+    times, rows = trajectory_of(visited.solution).dense.sampled()
     size, changed = float(np.abs(rows).max()) or reach, job.bound.changed
     tight = replace(spec, operator=job.operator, t_end=setup.t_end, t_eval=None, method="radau")
     tight = replace(tight, events=None, stop=None, options={"rtol": _RTOL, "atol": 1e-15 * size})
@@ -170,7 +192,7 @@ def _observed(job: Job, spec: RunSpec, reach: float) -> float:
     def moved(name: str, disturbance: float) -> Floats:
         return np.abs(solved({name: disturbance}) - base)
 
-    for name in names:
+    for name in counted(names, "disturbances"):
         responses += _response(partial(moved, name), size, reach)
     return float(responses.max())
 

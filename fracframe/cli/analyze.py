@@ -34,13 +34,16 @@ _ZERO = click.option("--zero", help="States to hold at 0, for a sub-model: E_c,I
     help="Follow the equilibria in a parameter, or in order.",
 )
 @click.option("--plot", type=common.PATH, help="Write the bifurcation diagram.")
+@click.option("--full", is_flag=True, help="Add the matrices, eigenvalues and polynomials.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def analyze(
     model_name: str,
+    *,
     operator: str | None,
     zero: str | None,
     bifurcation: str | None,
     plot: Path | None,
+    full: bool,
     as_json: bool,
     settings: tuple[str, ...],
     options: tuple[str, ...],
@@ -68,7 +71,7 @@ def analyze(
         if not isinstance(keywords.get("order"), float):
             spec = at_the_top(model, spec, name, span)
     found = Overview(model, spec)
-    data, text = (found.to_dict(), "") if as_json else ({}, analysis_text.describe(found))
+    data, text = (found.to_dict(), "") if as_json else ({}, analysis_text.describe(found, full))
     outputs = []
     for name, span in ranges.items():
         followed = diagram(found.subject, found.operator, name, span, found.spec)
@@ -87,7 +90,7 @@ def analyze(
 @common.MODEL
 @click.option("--output", "--out", type=common.PATH, help="By default NAME.html, here.")
 @click.option("--operator", "-o", default="caputo", help="By default caputo.")
-@click.option("--order", type=float, help="By default 0.9.")
+@common.ORDER
 @common.SETTINGS
 @common.END
 @_ZERO
@@ -100,7 +103,10 @@ def report(
     options: tuple[str, ...],
     **flags: object,
 ) -> None:
-    """Write a model's equations, analysis and simulations as one HTML page."""
+    """Write a model's equations, analysis and simulations as one HTML page.
+
+    The order is by default the model's own, or else 0.9.
+    """
     from fracframe.views.report import report as write_report
 
     model = _model(model_name, zero)

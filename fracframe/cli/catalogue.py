@@ -7,13 +7,16 @@ import os
 import click
 
 from fracframe.calculus.operator import Operator
+from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.methods.base import Method
-from fracframe.modeling.model import Model
-from fracframe.running.registry import KINDS, get_model, registry
+from fracframe.modeling.model import Model, structure_of
+from fracframe.running.registry import KINDS, registry
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.options import REQUIRED, option_defaults, summary_line
 from fracframe.views.text import model_description, table
+
+_FILES = (".toml", ".xml", ".sbml")
 
 
 @click.command("list")
@@ -34,24 +37,29 @@ def list_all(kind: str | None) -> None:
 
 
 @click.command()
-@click.argument("name")
+@common.MODEL
 @click.option("--latex", is_flag=True, help="A model's equations and tables.")
-def show(name: str, latex: bool) -> None:
-    """Describe a model, an operator or a method."""
-    found = registry()
+def show(model_name: str, latex: bool) -> None:
+    """Describe a model. In the place of MODEL, an operator or a method may be named."""
+    name, found = model_name, registry()
     for kind in KINDS[1:]:
         if name in found.offers[kind] and name not in found.offers["model"]:
             say(_with_options(kind, found.find(kind, name)))
             return
     known = [known for kind in KINDS for known in found.names(kind)]
-    if not (name in known or found.broken or name.endswith(".toml") or os.path.exists(name)):
+    if not (name in known or found.broken or name.lower().endswith(_FILES) or os.path.exists(name)):
         raise InputError(unknown("model, operator or method", name, known))
     if latex:
         from fracframe.views.latex import latex as as_latex
 
-        say(as_latex(name))
+        say(as_latex(common.get_model(name)))
     else:
-        say(model_description(get_model(name)))
+        model = common.get_model(name)
+        say(model_description(model))
+        if "control" in structure_of(model).data:
+            from fracframe.views.control_text import problem_rows
+
+            say(f"\ncontrol\n{table(problem_rows(model))}")
 
 
 def _line(item: Model | type) -> str:

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracframe.formulas.nodes import total
 from fracframe.formulas.printing import as_text
+from fracframe.views.answers import answers
 from fracframe.views.text import cell, table
-from fracframe.views.worked import LARGEST_MATRIX, Line, Worked
+from fracframe.views.worked import MOST_LISTED, Line, Worked
+from fracframe.views.written import firsts, totals
 
 if TYPE_CHECKING:
     from fracframe.analysis.bifurcation import Bifurcation, Hopf
@@ -21,16 +24,19 @@ if TYPE_CHECKING:
     from fracframe.analysis.stability import Stability
 
 NO_FORMULA = "no short formula was found, so this is a number only"
-_PART_NAMES = {"r0": "R0", "ulam_hyers": "Ulam-Hyers constants"}
-_MOST_LISTED = 40
+_PART_NAMES = {"ulam_hyers": "Ulam-Hyers constants", "lyapunov": "Lyapunov function"}
+_ANSWERED = ("r0", "equilibria", "stability", "solution")  # whose reasons are among the answers
+_FEW_INDICES = 8
+_MOST_TERMS = 12
 _WIDTH = 100
 
 
 def verdict(stability: Stability) -> str:
     if not len(stability.eigenvalues):
         return "no linear test applies"
-    order = stability.critical_order
-    change = "" if order is None else f"; that changes at order {order:.6g}"
+    limits = {"order": stability.critical_order, "a lag of": stability.critical_delay}
+    edges = [f"at {what} {value:.6g}" for what, value in limits.items() if value is not None]
+    change = f"; that changes {', or '.join(edges)}" * bool(edges)
     return ("stable" if stability.stable else "not stable") + change
 
 
@@ -41,16 +47,42 @@ def routh_hurwitz(stability: Stability) -> str:
 
 def listed(values: Iterable[complex]) -> str:
     shown = [cell(complex(v) if v.imag else float(v.real)).strip("()") for v in values]
-    return ", ".join(shown[:_MOST_LISTED]) + " ..." * (len(shown) > _MOST_LISTED)
+    return ", ".join(shown[:MOST_LISTED]) + " ..." * (len(shown) > MOST_LISTED)
 
 
-def reading(findings: Findings) -> dict[str, dict[str, str]]:
-    """What the equations were taken for, by kind."""
-    kinds: dict[str, dict[str, str]] = {"births": {}, "flows": {}, "deaths": {}}
-    for label, rate in findings.flows.items():
-        kind = "births" if label.startswith("->") else "deaths" if label.endswith("->") else "flows"
-        kinds[kind][label] = rate
-    return kinds if findings.flows else {}
+def some_findings(findings: Findings) -> list[str]:
+    return _some(_folded(map(str, findings)))
+
+
+def bounds(findings: Findings) -> list[str]:
+    return _some(_folded(f"{k}: {bound}" for k, bound in findings.bounds.items()), _MOST_TERMS)
+
+
+def _folded(lines: Iterable[str]) -> list[str]:
+    return [
+        line + f" (and the like in {count - 1} more groups)" * (count > 1)
+        for line, count in firsts(lines).items()
+    ]
+
+
+def _some(lines: list[str], most: int = MOST_LISTED) -> list[str]:
+    return [*lines[:most], *[f"and {len(lines) - most:,} more"] * (len(lines) > most)]
+
+
+def sensitivities(
+    overview: Overview, worked: Worked
+) -> list[tuple[str, tuple[str, ...], list[tuple[str, float]]]]:
+    """Each part's symbol and states, and its indices that are not 0, the largest first.
+
+    A family's is the sum of its members', which is the index of scaling them all.
+    """
+    found = []
+    for line, states in worked.parts:
+        summed = totals(overview.subject.structure, overview.sensitivities.get(states, {}))
+        indices = [(name, index) for name, index in summed.items() if abs(index) > 1e-12]
+        if indices:
+            found.append((line.name, states, sorted(indices, key=lambda x: -round(abs(x[1]), 9))))
+    return found
 
 
 def worked_out(overview: Overview) -> Worked | None:
@@ -58,19 +90,29 @@ def worked_out(overview: Overview) -> Worked | None:
     return Worked(overview.working, states) if overview.working else None
 
 
-def describe(overview: Overview) -> str:
-    lines = [f"{overview.subject.model.name} under {overview.operator_name}", "", "Checks"]
+def describe(overview: Overview, full: bool = False) -> str:
+    """The answers, and then how they come about. Matrices and polynomials only in `full`."""
+    lines = [f"{overview.subject.model.name} under {overview.operator_name}", ""]
+    for question, sentences in answers(overview):
+        for index, parts in enumerate(sentences):
+            text = "".join(map(cell, parts))
+            lines.append(_paragraph(text, f"{question * (not index):10}", " " * 12))
+    lines += ["", "Checks"]
     lines += [*map(_paragraph, _verdicts(overview.findings)), *_reading(overview.findings, "  ")]
     if worked := worked_out(overview):
-        lines += ["", *_reproduction_number(worked), *_sensitivities(overview, worked)]
-    for rest in overview.equilibria or ():
-        lines += _equilibrium(rest, worked)
+        lines += ["", *_reproduction_number(worked), *(_matrices(worked) if full else ())]
+        lines += _sensitivities(overview, worked, full)
+    for number, rest in enumerate(overview.equilibria or (), start=1):
+        state = totals(overview.subject.structure, rest.equilibrium.state)
+        lines += _equilibrium(number, rest, rest.equilibrium.state if full else state, worked, full)
     if overview.contraction:
         lines += ["", "Existence and uniqueness", _paragraph(overview.contraction.message)]
     if overview.ulam_hyers:
         lines += ["", "Ulam-Hyers stability", _paragraph(overview.ulam_hyers.message)]
     for part, reason in overview.unavailable.items():
-        lines += ["", f"No {_PART_NAMES.get(part, part)}", _paragraph(reason)]
+        if part not in _ANSWERED:
+            lines += ["", f"No {_PART_NAMES.get(part, part)}", _paragraph(reason)]
+    lines += ["", "--full adds F and V, the eigenvalues and their polynomials."] * (not full)
     return "\n".join(lines)
 
 
@@ -79,23 +121,24 @@ def describe_findings(findings: Findings) -> str:
 
 
 def describe_reproduction_number(_: NextGeneration, working: Working) -> str:
-    return "\n".join(_reproduction_number(Worked(working)))
+    worked = Worked(working)
+    return "\n".join([*_reproduction_number(worked), *_matrices(worked)])
 
 
 def describe_stability(stability: Stability) -> str:
-    return "\n".join([verdict(stability), *_stability_details(stability)])
+    return "\n".join([verdict(stability), *_stability_details(stability, full=True)])
 
 
 def describe_bifurcation(diagram: Bifurcation) -> str:
     name = diagram.parameter
-    lines = [f"infection can first invade at {name} = {value:.8g}" for value in diagram.thresholds]
+    lines = [f"infection can first invade at {name} = {value:.7g}" for value in diagram.thresholds]
     lines += [
-        f"fold at {name} = {fold.value:.8g}"
+        f"fold at {name} = {fold.value:.7g}"
         + ("" if fold.r0 is None else f", where R0 = {fold.r0:.6g}")
         for fold in diagram.folds
     ]
     lines += [
-        f"Hopf point at {name} = {one.value:.8g}{_change(diagram, one)}" for one in diagram.hopfs
+        f"Hopf point at {name} = {one.value:.7g}{_change(diagram, one)}" for one in diagram.hopfs
     ]
     known = [
         *diagram.thresholds,
@@ -122,51 +165,70 @@ def _change(diagram: Bifurcation, hopf: Hopf) -> str:
     return ", on a branch that is unstable on both sides"
 
 
-def _paragraph(text: object, indent: str = "  ") -> str:
+def _paragraph(text: object, indent: str = "  ", later: str = "") -> str:
     return textwrap.fill(
         str(text),
         _WIDTH,
         initial_indent=indent,
-        subsequent_indent=indent + "  ",
+        subsequent_indent=later or indent + "  ",
         break_long_words=False,
         break_on_hyphens=False,
     )
 
 
-def _verdicts(findings: Findings) -> Iterator[str]:
-    yield from map(str, findings) if findings else ["no findings"]
-    yield from (f"{name}: {bound}" for name, bound in findings.bounds.items())
+def _verdicts(findings: Findings) -> list[str]:
+    return [*(some_findings(findings) or ["no findings"]), *bounds(findings)]
 
 
 def _reading(findings: Findings, indent: str) -> Iterator[str]:
+    kinds: dict[str, list[tuple[str, str]]] = {"births": [], "flows": [], "deaths": []}
+    for label in firsts(findings.flows):
+        rate = findings.flows[label]
+        kind = "births" if label.startswith("->") else "deaths" if label.endswith("->") else "flows"
+        kinds[kind].append(
+            (label, textwrap.shorten(rate[: 4 * _WIDTH], 3 * _WIDTH, placeholder=" ..."))
+        )
     rows = [
-        [kind * (not index), label, rate]
-        for kind, flows in reading(findings).items()
-        for index, (label, rate) in enumerate(flows.items() or [("none", "")])
+        [kind * (not index), *row]
+        for kind, flows in kinds.items()
+        for index, row in enumerate(flows[:MOST_LISTED] or [("none", "")])
+        if findings.flows
     ]
     if rows:
         yield f"{indent}The equations were read as follows; a forgotten gain shows as a death."
         yield table(rows, indent + "  ")
+    if (more := sum(len(flows[MOST_LISTED:]) for flows in kinds.values())) > 0:
+        yield f"{indent}  and {more:,} more"
 
 
 def _reproduction_number(worked: Worked) -> Iterator[str]:
     generation = worked.generation
-    yield f"R0 = {generation.r0:.11g}" + ", the largest of these" * bool(worked.parts[1:])
+    yield f"R0 = {generation.r0:.6g}" + ", the largest of these" * bool(worked.parts[1:])
     for (symbol, tree, number), states in worked.parts:
         formula = f"{symbol} = {as_text(tree)}" if tree else NO_FORMULA
-        yield _paragraph(f"{number:.11g} through {', '.join(states)}: {formula}")
+        yield _paragraph(f"{number:.6g} through {', '.join(worked.brief(states))}: {formula}")
     yield from map(_line, worked.legend)
-    yield from map(_paragraph, (*generation.notes, worked.origin))
-    yield from map(_line, worked.disease_free[:_MOST_LISTED])
+    yield from map(_paragraph, generation.notes)
+
+
+def _matrices(worked: Worked) -> Iterator[str]:
+    yield _paragraph(worked.origin)
+    yield from map(_line, worked.disease_free)
     yield "  new infections"
-    yield table(((name, as_text(rate)) for name, rate in worked.new_infections.items()), "    ")
-    for name in "FV" if len(generation.infected) <= LARGEST_MATRIX else ():
-        yield from (table(worked.numbers(name)), *_in_symbols(worked, name))
+    rates = (
+        (name, as_text(total(*terms[:_MOST_TERMS])) + " ..." * (len(terms) > _MOST_TERMS))
+        for name, terms in worked.new_infections
+    )
+    yield table(rates, "    ")
+    states = worked.generation.infected
+    for name, rows in worked.numbers.items():
+        yield table([[name, *states], *([s, *row] for s, row in zip(states, rows, strict=True))])
+        yield from _in_symbols(worked, name)
 
 
 def _line(line: Line) -> str:
     name, formula, value = line
-    sides = [name, formula and as_text(formula), None if value is None else f"{value:.12g}"]
+    sides = [name, formula and as_text(formula), None if value is None else f"{value:.6g}"]
     return _paragraph(" = ".join(dict.fromkeys(filter(None, sides))), "    ")
 
 
@@ -185,38 +247,37 @@ def _in_symbols(worked: Worked, name: str) -> Iterator[str]:
             )
 
 
-def _sensitivities(overview: Overview, worked: Worked) -> Iterator[str]:
-    for (symbol, *_), states in worked.parts[:_MOST_LISTED]:
-        if rows := _ranked(overview.sensitivities.get(states, {})):
-            of = f"{symbol}, through {', '.join(states)}" if worked.parts[1:] else "R0"
-            yield from ("", f"Sensitivity indices of {of} (the others are 0)", table(rows))
+def _sensitivities(overview: Overview, worked: Worked, full: bool) -> Iterator[str]:
+    for symbol, states, indices in sensitivities(overview, worked):
+        of = f"{symbol}, through {', '.join(worked.brief(states))}" if worked.parts[1:] else "R0"
+        shown = indices if full else indices[:_FEW_INDICES]
+        rest = "0" if len(shown) == len(indices) else "smaller"
+        yield from ("", f"Sensitivity indices of {of} (the others are {rest})")
+        yield table((name, f"{index:+.6g}") for name, index in shown)
 
 
-def _ranked(indices: Mapping[str, float]) -> list[tuple[str, str]]:
-    ranked = sorted(indices.items(), key=lambda item: -round(abs(item[1]), 9))
-    return [(name, f"{index:+.6g}") for name, index in ranked if index]
-
-
-def _stability_details(stability: Stability) -> Iterator[str]:
+def _stability_details(stability: Stability, full: bool) -> Iterator[str]:
     yield from map(_paragraph, stability.notes)
     if len(stability.eigenvalues):
-        yield _paragraph(f"eigenvalues: {listed(stability.eigenvalues)}")
-        if stability.polynomial is not None:
+        if full:
+            yield _paragraph(f"eigenvalues: {listed(stability.eigenvalues)}")
+        if full and stability.polynomial is not None:
             yield _paragraph(f"characteristic polynomial: {listed(stability.polynomial)}")
         yield _paragraph(routh_hurwitz(stability))
 
 
-def _equilibrium(rest: Rest, worked: Worked | None) -> Iterator[str]:
+def _equilibrium(
+    number: int, rest: Rest, state: Mapping[str, float], worked: Worked | None, full: bool
+) -> Iterator[str]:
     equilibrium, stability, lyapunov, formulas, note = rest
-    yield from (
-        "",
-        f"Equilibrium, {equilibrium.kind}" + (f": {verdict(stability)}" if stability else ""),
-    )
-    yield _paragraph(", ".join(f"{name}={value:.12g}" for name, value in equilibrium.state.items()))
+    judged = f": {verdict(stability)}" if stability else ""
+    yield from ("", f"Equilibrium {number}, {equilibrium.kind}{judged}")
+    values = [f"{name}={value:.6g}" for name, value in state.items()]
+    yield _paragraph(", ".join(values if full else _some(values)))
     yield from map(_line, worked.state(formulas) if worked else ())
     if note:
         yield _paragraph(note)
     if stability:
-        yield from _stability_details(stability)
+        yield from _stability_details(stability, full)
     if lyapunov:
         yield _paragraph(lyapunov.message)

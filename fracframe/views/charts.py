@@ -1,19 +1,15 @@
-"""Figures of an analysis: bars, eigenvalues and bifurcation diagrams."""
+"""Figures of an analysis: bars, and bifurcation diagrams."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fracframe.analysis.characteristic import Complexes, margins
-from fracframe.calculus.form import VolterraForm
-from fracframe.calculus.kernels import PowerKernel
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.files import PathLike
 from fracframe.support.validation import Floats
@@ -21,9 +17,6 @@ from fracframe.views import figures
 
 if TYPE_CHECKING:
     from fracframe.analysis.bifurcation import Bifurcation
-
-_MOST_BARS = 25
-_MOST_PANELS = 6
 
 
 def bars(axes: Axes, names: Sequence[str], series: Mapping[str, Sequence[Floats]]) -> None:
@@ -48,60 +41,6 @@ def bars(axes: Axes, names: Sequence[str], series: Mapping[str, Sequence[Floats]
     )
 
 
-def sensitivity_chart(parts: Mapping[str, Mapping[str, float]], path: PathLike | None) -> Figure:
-    """A panel for each reproduction number, by its symbol."""
-    shown = {
-        symbol: dict(sorted(filter(itemgetter(1), indices.items()), key=_by_size)[:_MOST_BARS])
-        for symbol, indices in list(parts.items())[:_MOST_PANELS]
-    }
-    columns = min(len(shown), 3)
-    rows, height = -(-len(shown) // columns), 1.1 + 0.27 * max(map(len, shown.values()))
-    figure = figures.new_figure(max(6.4, 3.8 * columns), rows * height, path)
-    for place, (symbol, indices) in enumerate(shown.items(), start=1):
-        axes = figure.add_subplot(rows, columns, place)
-        bars(axes, list(indices), {"index": [np.array(list(indices.values()))]})
-        axes.set_xlabel(f"normalised sensitivity index of {figures.symbol(symbol)}")
-    return figures.finish(figure, path)
-
-
-def _by_size(item: tuple[str, float]) -> float:
-    return -abs(item[1])
-
-
-def spectra(
-    eigenvalues: Mapping[str, Complexes], form: VolterraForm, path: PathLike | None
-) -> Figure:
-    """Each equilibrium's eigenvalues, over the region in which the operator makes them grow."""
-    shown = list(eigenvalues.items())[:_MOST_PANELS]
-    columns = min(len(shown), 3)
-    rows = -(-len(shown) // columns)
-    figure = figures.new_figure(max(3.7 * columns, 5), 3.3 * rows + 0.4, path)
-    for index, (label, values) in enumerate(shown, start=1):
-        axes = figure.add_subplot(rows, columns, index)
-        sizes = np.abs(values[np.abs(values) > 1e-11 * np.abs(values).max()])
-        unit = 10 ** np.floor(np.log10(sizes.min(initial=1)))
-        reach = 3 * max(sizes.max(initial=1), 1 / (form.instantaneous or np.inf))
-        line = unit * np.sinh(np.linspace(-1, 1, 400) * np.arcsinh(reach / unit))
-        if isinstance(form.kernel, PowerKernel):
-            grows = margins(form, line + 1j * line[:, None]) <= 0
-            axes.contourf(line, line, grows, [0.5, 1.5], colors=[figures.RED], alpha=0.18)
-            axes.fill([], [], color=figures.RED, alpha=0.18, linewidth=0, label="unstable region")
-        axes.plot(values.real, values.imag, "x", color=figures.BLUE, label="eigenvalues")
-        top = 10 ** np.floor(np.log10(reach))
-        middle = 10 ** np.ceil(np.log10(top * unit) / 2)
-        ticks = sorted({-top, -middle, 0, middle, top} if top > 30 * middle else {-top, 0, top})
-        for scale, axis in ((axes.set_xscale, axes.xaxis), (axes.set_yscale, axes.yaxis)):
-            scale("asinh", linear_width=unit)
-            axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
-        axes.minorticks_off()
-        axes.set(
-            xlim=(-reach, reach), ylim=(-reach, reach), xlabel="real part", ylabel="imaginary part"
-        )
-        figures.tidy(axes).set_title(figures.plain(label), fontsize=10)
-    figures.add_legend(figure, axes)
-    return figures.finish(figure, path)
-
-
 def bifurcation_diagram(
     diagram: Bifurcation,
     state: str | None,
@@ -110,9 +49,10 @@ def bifurcation_diagram(
     logarithmic: bool,
 ) -> Figure:
     known = diagram.branches[0].states if diagram.branches else {}
-    if state is not None and state not in known:
+    names = [name for name in known if state in (name, name.partition("[")[0])]
+    if state is not None and not names:
         raise InputError(unknown("state", state, known))
-    names = infected if state is None else (state,)
+    names = names or list(infected)
     figure = figures.new_figure(6.4, 4.4, path)
     axes, heights = figures.tidy(figure.add_subplot()), [np.zeros(1)]
     styles = {True: (figures.BLUE, "-"), False: (figures.RED, "--")}

@@ -2,111 +2,161 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
-from matplotlib.text import Text
 
 from fracframe.analysis.subject import Subject
 from fracframe.formulas.nodes import Call, Name, Node, quotient, total
 from fracframe.formulas.printing import as_text
 from fracframe.support.errors import InputError
-from fracframe.support.files import PathLike
-from fracframe.support.spelling import spelled_out
 from fracframe.support.validation import Floats
-from fracframe.views import figures
-from fracframe.views.notation import LATEX
+from fracframe.views.sketches import points
 
 _MOST_STATES = 40
-_COLUMN, _ROW = 1.9, 1.25  # inches
+_COLUMN, _ROW, _SYMBOL = 1.9, 1.25, 0.2  # inches
 _BOX = np.array([0.68, 0.4])
-_PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+_PIXELS = np.array([90, -90])  # to the inch; a page's y runs down
 _BENDS = (0, 0.18, -0.18, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6)
+_LONGEST_RATE = 10  # symbols
 
 
-def flow_diagram(subject: Subject, path: PathLike | None) -> Figure:
-    if len(subject.states) > _MOST_STATES:
+class Box(NamedTuple):
+    name: Node
+    x: float
+    y: float
+    width: float
+    height: float
+    infected: bool
+
+
+class Arrow(NamedTuple):
+    shaft: str
+    head: str
+    rate: Node | None  # None if it is too long
+    x: float  # of the rate
+    y: float
+    inner: bool  # from one state to another
+
+
+class Diagram(NamedTuple):
+    frame: list[float]  # left, top, width and height
+    boxes: list[Box]
+    arrows: list[Arrow]
+
+
+def flow_diagram(subject: Subject) -> Diagram:
+    """A family is one box."""
+    structure = subject.structure
+    symbols: dict[str, Node] = {
+        name: Name(structure.families[name].key if name in structure.families else name)
+        for name in structure.names.declared_in("states")
+    }
+    if len(symbols) > _MOST_STATES:
         raise InputError(f"A diagram of more than {_MOST_STATES} states could not be read.")
     rates: dict[tuple[str | None, str | None], list[Node]] = {}
-    for source, target, rate in subject.ledger.flows:
-        rates.setdefault((source, target), []).append(_per_capita(rate, source))
-    links = [(source, target) for source, target in rates if source and target]
-    places = _layout(subject, links)
-    bends = {link: _clear_bend(link, places, link[::-1] in links) for link in links}
-    arcs = {(a, b): _arc(places[a], places[b], bend) for (a, b), bend in bends.items()}
-    centres = np.array(list(places.values()))
-    extent = np.vstack([centres - 0.7, centres + 0.7, *arcs.values()])
-    low, high = extent.min(axis=0) - 0.15, extent.max(axis=0) + 0.15
-    width, height = high - low + 0.2
-    figure = figures.new_figure(width, height, path)
-    axes = figure.add_subplot(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    axes.axis("off")
-    boxes = {
-        name: _box(axes, name, at, name in subject.structure.infected)
-        for name, at in places.items()
+    for one in structure.written.get("flows", ()):
+        source, target = next(iter(one.key.cases))
+        own = [_per_capita(rate, one.key.sides[0]) for rate in one.formulas]
+        # With groups, the further entries between two families are exceptions or other routes.
+        rates.setdefault((_family(source), _family(target)), own)
+    declared, read = set(structure.flows), dict[tuple[str | None, str | None], object]()
+    for flow in (flow for flow in subject.ledger.flows if flow not in declared):
+        ends = _family(flow.source), _family(flow.target)
+        if read.setdefault(ends, flow[:2]) == flow[:2]:  # the first group stands for all
+            side = Name(flow.source) if flow.source else None
+            rates.setdefault(ends, []).append(_per_capita(flow.rate, side))
+    bands = [[*dict.fromkeys(map(_base, own))] for own in subject.ledger.populations.values()]
+    return _drawn(symbols, bands, set(map(_base, structure.infected)), rates)
+
+
+def _base(state: str) -> str:
+    return state.partition("[")[0]
+
+
+def _family(end: str | None) -> str | None:
+    return end and _base(end)
+
+
+def _drawn(
+    symbols: Mapping[str, Node],
+    bands: Sequence[Sequence[str]],
+    infected: Collection[str],
+    rates: Mapping[tuple[str | None, str | None], Sequence[Node]],
+) -> Diagram:
+    links = [(source, target) for source, target in rates if source and target and source != target]
+    lengths = (_length(total(*rates[link])) for link in links)
+    longest = max((length for length in lengths if length <= _LONGEST_RATE), default=0)
+    places = _layout(bands, links, max(_COLUMN, _BOX[0] + 0.4 + _SYMBOL * longest))
+    sizes = {
+        name: np.maximum(_BOX, [0.09 * len(name.partition("_")[0]) + 0.15, 0]) for name in places
     }
-    labels = list(places.values())
+    taken, arrows = list(places.values()), []
+    extent = [place + side for place in taken for side in ([-0.85, -0.75], [0.7, 0.75])]
     for (source, target), parts in sorted(rates.items(), key=lambda item: all(item[0])):
         at = places[source or target or ""]
-        start = places[source] if source else at + np.array([-0.6, 0.55])
-        end = places[target] if target else at + np.array([0.16, -0.52])
-        bend, colour, spot = (
-            0.0,
-            figures.GREY,
-            end + np.array([0, -0.07]) if source else start + 0.07,
-        )
-        if source and target:
-            bend, colour = bends[source, target], "black"
-            spot = _free_spot(arcs[source, target], labels)
-        arrow = FancyArrowPatch(
-            tuple(start),
-            tuple(end),
-            connectionstyle=f"arc3,rad={bend}",
-            patchA=boxes.get(source or ""),
-            patchB=boxes.get(target or ""),
-            arrowstyle="-|>",
-            mutation_scale=11,
-        )
-        axes.add_patch(arrow).set(linewidth=0.9, color=colour)
-        labels.append(spot)
-        _write(axes, spot, _label(total(*parts)), 9).set(color=colour, bbox=_PAPER)
-    return figures.finish(figure, path)
+        if source == target:  # between its groups, as by ageing or travel
+            arc = _arc(at + np.array([0.25, 0.1]), at + np.array([-0.1, 0.1]), 1.9)
+            spot = at + np.array([0.1, 0.58])
+        elif source and target:
+            bend = _clear_bend((source, target), places, (target, source) in links)
+            arc = _arc(at, places[target], bend)
+            spot = _free_spot(arc, taken)
+        elif source:
+            arc, spot = _arc(at, at + np.array([0.16, -0.5]), 0), at + np.array([0.16, -0.59])
+        else:
+            arc, spot = _arc(at + np.array([-0.6, 0.52]), at, 0), at + np.array([-0.55, 0.6])
+        taken.append(spot)
+        extent += list(arc)
+        ends = [(places[name], sizes[name]) for name in (source, target) if name]
+        rate = total(*parts)
+        shown = rate if _length(rate) <= _LONGEST_RATE else None
+        arrows.append(Arrow(*_arrow(arc, ends), shown, *_pixels(spot), bool(source and target)))
+    boxes = [
+        Box(symbols[name], *_pixels(at), *_pixels(sizes[name] * [1, -1]), name in infected)
+        for name, at in places.items()
+    ]
+    corners = np.array(extent) * _PIXELS
+    frame = np.append(corners.min(axis=0) - 15, np.ptp(corners, axis=0) + 30)
+    return Diagram(frame.round().tolist(), boxes, arrows)
 
 
-def _per_capita(rate: Node, source: str | None) -> Node:
+def _length(node: Node) -> int:
+    if isinstance(node, Call) and node.op != "at":
+        return sum(map(_length, node.args[:1] if node.op == "over" else node.args))
+    return 1 + as_text(node).count("(") + 4 * as_text(node).count(" for ")
+
+
+def _pixels(place: Floats) -> tuple[float, float]:
+    x, y = (place * _PIXELS).round().tolist()
+    return x, y
+
+
+def _arrow(arc: Floats, boxes: Sequence[tuple[Floats, Floats]]) -> tuple[str, str]:
+    """The points of the shaft and of the head, along the part of an arc that no box hides."""
+    fine = np.transpose([np.interp(np.arange(401) / 10, np.arange(41), one) for one in arc.T])
+    for centre, size in boxes:
+        fine = fine[(np.abs(fine - centre) > size / 2 + 0.02).any(axis=1)]
+    line = (fine if len(fine) > 10 else arc) * _PIXELS
+    along = (line[-1] - line[-6]) / np.linalg.norm(line[-1] - line[-6])
+    side = 2.8 * np.array([along[1], -along[0]])
+    head = np.array([line[-1], line[-1] - 8 * along + side, line[-1] - 8 * along - side])
+    return points(*line[np.linspace(0, len(line) - 4, 24).astype(int)].T), points(*head.T)
+
+
+def _per_capita(rate: Node, source: Node | None) -> Node:
     if isinstance(rate, Call) and rate.op == "sum":
         return total(*(_per_capita(term, source) for term in rate.args))
-    return rate if source is None else quotient(rate, Name(source))
+    return rate if source is None else quotient(rate, source)
 
 
-def _label(rate: Node) -> str:
-    text = as_text(rate)
-    if len(text) > 32:
-        return "..."
-    written = LATEX.write(rate).replace(r"\frac", r"\dfrac")
-    return f"${written}$" if spelled_out(text).isascii() else figures.plain(text)
-
-
-def _box(axes: Axes, name: str, at: Floats, infected: bool) -> FancyBboxPatch:
-    fill, edge = ("#fbe3db", figures.RED) if infected else ("#e1eef8", figures.BLUE)
-    box = FancyBboxPatch(tuple(at - _BOX / 2), _BOX[0], _BOX[1], boxstyle="round,pad=0.02")
-    axes.add_patch(box).set(facecolor=fill, edgecolor=edge, zorder=2)
-    text = figures.symbol(name)
-    _write(axes, at, text, 12 if text.startswith("$") else min(12, 75 / len(text)))
-    return box
-
-
-def _write(axes: Axes, at: Floats, text: str, size: float) -> Text:
-    return axes.text(at[0], at[1], text, ha="center", va="center", size=size)
-
-
-def _layout(subject: Subject, links: Sequence[tuple[str, str]]) -> dict[str, Floats]:
+def _layout(
+    bands: Sequence[Sequence[str]], links: Sequence[tuple[str, str]], pitch: float
+) -> dict[str, Floats]:
     places: dict[str, Floats] = {}
     top = 0.0
-    for states in subject.ledger.populations.values():
+    for states in bands:
         members = [name for name in states if name not in places]
         if not members:
             continue
@@ -122,7 +172,7 @@ def _layout(subject: Subject, links: Sequence[tuple[str, str]]) -> dict[str, Flo
             heights |= {name: (len(column) - 1) / 2 - row for row, name in enumerate(ranked)}
         reach = max(heights.values())
         for name, height in heights.items():
-            places[name] = np.array([_COLUMN * depths[name], _ROW * (top - reach + height)])
+            places[name] = np.array([pitch * depths[name], _ROW * (top - reach + height)])
         top -= 2 * reach + 1.25
     return places
 
@@ -150,7 +200,7 @@ def _depths(members: Sequence[str], links: Sequence[tuple[str, str]]) -> Mapping
 
 
 def _arc(start: Floats, end: Floats, bend: float) -> Floats:
-    """Points along Matplotlib's arc3."""
+    """Points along a parabola."""
     control = (start + end) / 2 + bend * np.array([end[1] - start[1], start[0] - end[0]])
     share = np.linspace(0, 1, 41)[:, None]
     return np.asarray((1 - share) ** 2 * start + 2 * share * (1 - share) * control + share**2 * end)

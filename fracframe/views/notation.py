@@ -4,80 +4,63 @@ from __future__ import annotations
 
 import html
 import re
+from collections.abc import Sequence
 
 from fracframe.formulas.nodes import Node
-from fracframe.formulas.printing import Notation
 from fracframe.support.spelling import spelled_out
+from fracframe.views.tex_text import GREEK, latex_text as latex_text
+from fracframe.views.typesetting import ACCENTS, Typeset, digits
 
-_GREEK = {
-    **{spelled_out(letter): letter for letter in map(chr, range(0x3B1, 0x3CA))},
-    **{spelled_out(letter): letter for letter in "ΓΔΘΛΞΠΣΦΨΩ"},
+_LATEX_SIGNS = {
+    "*": r"\,",
+    ",": ", ",
+    "<=": r" \leq ",
+    ">=": r" \geq ",
+    "==": " = ",
+    "!=": r" \neq ",
+    "in": r" \in ",
 }
-del _GREEK["omicron"], _GREEK["\u03c2"]  # LaTeX has no such commands
-_LATEX_SPECIALS = {
-    **{special: "\\" + special for special in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
+_LATEX_FENCES = {"⌊": r"\lfloor ", "⌋": r"\rfloor "}
+_MATHML_SIGNS = {
+    "-": "&minus;",
+    "<=": "&le;",
+    ">=": "&ge;",
+    "==": "=",
+    "!=": "&ne;",
+    "in": "&isin;",
 }
+_MATHML_FENCES = {"()": "round", "||": "bars", "⌊⌋": "floor"}
+_THIN = '<mspace width="0.12em"></mspace>'
 
 
-def latex_text(text: str) -> str:
-    """Text that LaTeX prints as it is."""
-    return "".join(
-        f"$\\{spelled_out(letter)}$"
-        if not letter.isascii() and spelled_out(letter) in _GREEK
-        else _LATEX_SPECIALS.get(letter, letter)
-        for letter in " ".join(text.split())
-    )
-
-
-def _parts(name: str) -> tuple[str, list[str]]:
-    """A name's stem and its subscripts."""
-    stem, *subscripts = [part for part in name.split("_") if part] or ["x"]
-    if match := re.fullmatch(r"(\D+)(\d+)", stem):
-        stem, subscripts = match[1], [match[2], *subscripts]
-    if (match := re.fullmatch(r"(\w[a-z]+)([A-Z])", stem)) and match[1] in _GREEK:  # as betaH
-        stem, subscripts = match[1], [match[2], *subscripts]
-    return stem, subscripts
-
-
-def _digits(value: float) -> tuple[str, str]:
-    mantissa, _, exponent = f"{value:.10g}".partition("e")
-    return mantissa, str(int(exponent)) if exponent else ""
-
-
-class Latex(Notation):
-    stacks_fractions = True
-
-    def name(self, name: str) -> str:
-        stem, subscripts = _parts(name)
-        below = ",".join(self._word(part, upright=False) for part in subscripts)
-        return self._word(stem, upright=True) + f"_{{{below}}}" * bool(below)
-
-    def _word(self, word: str, upright: bool) -> str:
-        if spelled_out(word) in _GREEK:
+class Latex(Typeset):
+    def letters(self, word: str, italic: bool) -> str:
+        if spelled_out(word) in GREEK:
             return f"\\{spelled_out(word)}"
-        letters = "".join(
-            f"\\{spelled_out(c)} " if spelled_out(c) in _GREEK else c for c in word if c.isalnum()
-        )
-        return f"\\mathrm{{{letters}}}" if upright and len(word) > 1 else letters
+        if not all(c.isascii() or spelled_out(c) in GREEK for c in word):
+            return self.text(word)
+        letters = "".join(c if c.isascii() else f"\\{spelled_out(c)} " for c in word if c.isalnum())
+        return letters if italic or word.isdigit() else f"\\mathrm{{{letters}}}"
+
+    def text(self, text: str) -> str:
+        plain = text.isascii() and text.isalnum()
+        return f"\\mathrm{{{text}}}" if plain else f"\\text{{{latex_text(text)}}}"
+
+    def decorated(self, base: str, accents: str, primes: int, below: Sequence[str]) -> str:
+        for accent in accents:
+            base = f"\\{ACCENTS[accent]}{{{base}}}"
+        return base + "'" * primes + f"_{{{','.join(below)}}}" * bool(below)
 
     def number(self, value: float) -> str:
-        mantissa, exponent = _digits(value)
+        mantissa, exponent = digits(value)
         return f"{{{mantissa} \\times 10^{{{exponent}}}}}" if exponent else mantissa
 
     def sign(self, op: str) -> str:
-        signs = {"*": r"\,", "<=": r" \leq ", ">=": r" \geq "}
-        return signs.get(op, rf"\ \mathrm{{{op}}}\ " if op.isalpha() else f" {op} ")
+        return _LATEX_SIGNS.get(op, rf"\ \mathrm{{{op}}}\ " if op.isalpha() else f" {op} ")
 
-    def brackets(self, inner: str) -> str:
-        return rf"\left({inner}\right)"
+    def fenced(self, inner: str, fences: str) -> str:
+        left, right = (_LATEX_FENCES.get(fence, fence) for fence in fences)
+        return rf"\left{left}{inner}\right{right}"
 
     def fraction(self, above: str, below: str) -> str:
         return rf"\frac{{{above}}}{{{below}}}"
@@ -85,58 +68,92 @@ class Latex(Notation):
     def power(self, base: str, exponent: str) -> str:
         return f"{{{base}}}^{{{exponent}}}"
 
-    def function(self, name: str, args: list[str]) -> str:
-        if name == "sqrt":
-            return rf"\sqrt{{{args[0]}}}"
-        return rf"\mathrm{{{name}}}" + self.brackets(", ".join(args))
+    def root(self, inner: str) -> str:
+        return rf"\sqrt{{{inner}}}"
+
+    def cases(self, rows: Sequence[tuple[str, str]]) -> str:
+        lines = r" \\ ".join(f"{value} & {condition}" for value, condition in rows)
+        return rf"\left\{{\begin{{array}}{{ll}} {lines} \end{{array}}\right\}}"
+
+    def large_sum(self, below: Sequence[str], body: str) -> str:
+        lines = r" \\ ".join(below)
+        return r"\sum_{" + (rf"\substack{{{lines}}}" if below[1:] else lines) + f"}} {body}"
 
     def _quotient(self, factors: tuple[Node, ...]) -> str:
-        return re.sub(r"(?<=\d)\\,(?=\d)", r" \\cdot ", super()._quotient(factors))
+        return re.sub(r"\\,(?=\{*\d)", r" \\cdot ", super()._quotient(factors))
 
 
-class MathML(Notation):
-    stacks_fractions = True
+class MathML(Typeset):
+    """Italics, tall brackets and roots come from math.css, so they need no mathematics font."""
 
-    def name(self, name: str) -> str:
-        stem, subscripts = _parts(name)
-        text = self._word(stem)
-        if subscripts:
-            text = (
-                f"<msub>{text}<mrow>{'<mo>,</mo>'.join(map(self._word, subscripts))}</mrow></msub>"
+    def letters(self, word: str, italic: bool) -> str:
+        shown = GREEK.get(word, word)
+        if shown.isdigit():
+            return f"<mn>{html.escape(shown)}</mn>"
+        upright = not italic or (shown.isupper() and shown in GREEK.values())
+        return self.text(shown) if upright else f"<mi>{html.escape(shown)}</mi>"
+
+    def text(self, text: str) -> str:
+        return f"<mtext>{html.escape(text)}</mtext>"
+
+    def decorated(self, base: str, accents: str, primes: int, below: Sequence[str]) -> str:
+        base = base.replace("</", f"{accents}</", 1)
+        lower, upper = (
+            f"<mrow>{'<mtext>,</mtext>'.join(below)}</mrow>",
+            self.text("\u2032" * primes),
+        )
+        if below:
+            return (
+                f"<mrow><msub>{base}{lower}</msub>{upper}</mrow>"
+                if primes
+                else f"<msub>{base}{lower}</msub>"
             )
-        return text
-
-    def _word(self, word: str) -> str:
-        # A lone letter would be mapped to a mathematical italic that many fonts lack.
-        return f'<mi mathvariant="normal">{html.escape(_GREEK.get(word, word))}</mi>'
+        return f"<mrow>{base}{upper}</mrow>" if primes else base
 
     def number(self, value: float) -> str:
-        mantissa, exponent = _digits(value)
-        power = f"<mo>&times;</mo><msup><mn>10</mn><mn>{exponent}</mn></msup>" * bool(exponent)
+        mantissa, exponent = digits(value)
+        raised = exponent.replace("-", "&minus;")
+        power = f"<mo>&times;</mo><msup><mn>10</mn><mn>{raised}</mn></msup>" * bool(exponent)
         return f"<mn>{mantissa}</mn>{power}"
 
     def sign(self, op: str) -> str:
         if op == "*":
-            return '<mo lspace="0.08em" rspace="0.08em">&middot;</mo>'
-        signs = {"-": "&minus;", "<=": "&le;", ">=": "&ge;"}
-        return f'<mo form="infix">{signs.get(op, html.escape(op))}</mo>'
+            return _THIN
+        return f'<mo form="infix">{_MATHML_SIGNS.get(op, html.escape(op))}</mo>'
 
     def minus(self, operand: str) -> str:
         return f'<mo form="prefix">&minus;</mo>{operand}'
 
-    def brackets(self, inner: str) -> str:
-        return f"<mrow><mo>(</mo>{inner}<mo>)</mo></mrow>"
+    def fenced(self, inner: str, fences: str) -> str:
+        tall = fences != "()" or re.search(r"<mfrac|<mtable|<munder|<mrow class", inner)
+        left, right = (f'<mo stretchy="false">{fence}</mo>' for fence in fences)
+        kind = f' class="{_MATHML_FENCES[fences]} fenced"' * bool(tall)
+        return f"<mrow{kind}>{left}{inner}{right}</mrow>"
 
     def fraction(self, above: str, below: str) -> str:
         return f"<mfrac><mrow>{above}</mrow><mrow>{below}</mrow></mfrac>"
 
     def power(self, base: str, exponent: str) -> str:
+        if match := re.fullmatch("<msub>(<mi>[^<]*</mi><mrow>(?:(?!<mrow|<msub).)*)</msub>", base):
+            return f"<msubsup>{match[1]}<mrow>{exponent}</mrow></msubsup>"
         return f"<msup><mrow>{base}</mrow><mrow>{exponent}</mrow></msup>"
 
-    def function(self, name: str, args: list[str]) -> str:
-        if name == "sqrt":
-            return f"<msup>{self.brackets(args[0])}<mn>1/2</mn></msup>"  # needs no maths font
-        return self._word(name) + self.brackets("<mo>,</mo>".join(args))
+    def root(self, inner: str) -> str:
+        return f'<mrow class="root fenced"><mo>&radic;(</mo>{inner}<mo>)</mo></mrow>'
+
+    def cases(self, rows: Sequence[tuple[str, str]]) -> str:
+        lines = "".join(f"<mtr><mtd>{value}</mtd><mtd>{when}</mtd></mtr>" for value, when in rows)
+        return f'<mrow class="cases"><mtable>{lines}</mtable></mrow>'
+
+    def large_sum(self, below: Sequence[str], body: str) -> str:
+        lower = self.sign(",").join(below)
+        return (
+            f'<munder><mtext class="large">&sum;</mtext><mrow>{lower}</mrow></munder>{_THIN}{body}'
+        )
+
+    def _quotient(self, factors: tuple[Node, ...]) -> str:
+        dot = '<mo lspace="0.15em" rspace="0.15em">&middot;</mo>'
+        return re.sub(f"{_THIN}(?=(<msup><mrow>)?<mn>)", dot, super()._quotient(factors))
 
 
 LATEX, MATHML = Latex(), MathML()

@@ -2,181 +2,168 @@
 
 from __future__ import annotations
 
-import base64
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
+import numpy as np
 
+from fracframe.analysis.linearisation import response_of
 from fracframe.analysis.overview import Overview
-from fracframe.calculus.operator import Operator, OrderPerState, operator_class, operator_options
+from fracframe.analysis.progress import showing_progress, step
+from fracframe.formulas.nodes import Node, walk
+from fracframe.formulas.terms import written_terms
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running import registry
-from fracframe.running.runner import prepare
-from fracframe.running.solution import Solution
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
-from fracframe.support.errors import FracframeError, InputError
 from fracframe.support.files import PathLike, require_writable, write_text
-from fracframe.support.options import REQUIRED, option_defaults
+from fracframe.support.options import option_defaults
 from fracframe.version import __version__
-from fracframe.views import analysis_text, charts, figures
-from fracframe.views.curves import plot
+from fracframe.views import analysis_text, sketches
+from fracframe.views.answers import answers
 from fracframe.views.diagram import flow_diagram
-from fracframe.views.latex import latex
-from fracframe.views.pages import environment
-from fracframe.views.text import error_line
+from fracframe.views.latex import latex, model_and_control, model_latex
+from fracframe.views.pages import MOST_ROWS, environment
+from fracframe.views.simulations import USUAL_ORDER, Simulations
+from fracframe.views.written import equations, firsts, totals
 
-_ORDERS = (1.0, 0.9, 0.8, 0.7)
-_MOST_PANELS = 16
-_MOST_OPERATORS = 7
-_SVG_DPI = 72
-_UNSAVED = ""  # as a figure's path: neither written nor held by pyplot
+if TYPE_CHECKING:
+    from fracframe.control.result import OptimalControl
+
+_MOST_BARS = 25
+_MOST_PANELS = 6
+_MOST_SYMBOLS = 20_000  # in the equations, for their LaTeX to be on the page
 
 
 def report(
-    model: ModelLike, path: PathLike, operator: OperatorLike = "caputo", **keywords: object
+    model: ModelLike | OptimalControl,
+    path: PathLike,
+    operator: OperatorLike = "caputo",
+    **keywords: object,
 ) -> None:
-    """Write a model's equations, analysis and simulations as a page that needs no network.
+    """Write a model's answers, equations, analysis and simulations as a page that needs no network.
 
-    Keywords are those of `run`. The order is 0.9 unless it is given.
+    Args:
+        model: A model, the name of an installed one, or a file. A result of `optimal_control`
+            stands for its model under its own operator and keywords.
+        path: The HTML file to write.
+        operator: The operator that judges stability and is simulated, or its name.
+        **keywords: Those of `run`. The order, which may be given by state, is by default the
+            model's own or else 0.9.
     """
     require_writable(path)
-    kind: type = registry.find_operator(operator)
-    if isinstance(operator, str | type) and "order" in option_defaults(kind):
-        keywords.setdefault("order", _ORDERS[1])
-    found = Overview(model, RunSpec.of(operator, **keywords))
-    if isinstance(found.operator, OrderPerState):
-        raise InputError("A report needs a single order, not an order for each state.")
-    rests, notes, errors = found.equilibria or [], list[str](), dict[str, str]()
+    found, best = model_and_control(model)
+    if best:
+        from fracframe.control.result import problem_of
+
+        spec = problem_of(best).spec.varied(**keywords)
+    else:
+        spec = RunSpec.of(operator, **keywords)
+        kind: type = registry.find_operator(operator)
+        needs_order = isinstance(operator, str | type) and "order" in option_defaults(kind)
+        if needs_order and not structure_of(found).orders:
+            spec = spec.varied(order=keywords.get("order", USUAL_ORDER))
+    with showing_progress(len(found.states)):
+        overview = Overview(found, spec)
+        simulations = Simulations(overview)
+        with step("the page"):
+            page = _page(overview, simulations, best)
+    write_text(path, page)
+
+
+def _control(found: Overview, best: OptimalControl | None) -> str:
+    if best is None and "control" not in found.subject.structure.data:
+        return ""
+    from fracframe.views.control_text import control_section
+
+    return control_section(best or found.subject.given, [found.spec])
+
+
+def _page(found: Overview, simulations: Simulations, best: OptimalControl | None) -> str:
+    rests, structure = found.equilibria or [], found.subject.structure
     labels = [f"{number}. {rest.equilibrium.kind}" for number, rest in enumerate(rests, start=1)]
-    spectra = {
-        label: rest.stability.eigenvalues
-        for label, rest in zip(labels, rests, strict=True)
-        if rest.stability and rest.stability.eigenvalues.any()
-    }
-    worked = analysis_text.worked_out(found)
-    indices = {
-        line.name: found.sensitivities[states]
-        for line, states in (worked.parts if worked else ())
-        if any(found.sensitivities.get(states, {}).values())
-    }
-    drawings: dict[str, Callable[[], Figure | None]] = {
-        "diagram": lambda: flow_diagram(found.subject, _UNSAVED),
-        "sensitivity": lambda: charts.sensitivity_chart(indices, _UNSAVED) if indices else None,
-        "eigenvalues": lambda: (
-            charts.spectra(spectra, found.operator.form(), _UNSAVED) if spectra else None
-        ),
-        "orders": lambda: _simulations(found, _across_orders(found), notes, errors),
-        "operators": lambda: _simulations(found, _across_operators(found), notes, errors),
-    }
-    drawn = {name: found.attempt(name, draw) for name, draw in drawings.items()}
-    shown = _as_run(found)
-    page = (
+    worked, shown = analysis_text.worked_out(found), _as_run(found)
+    states = [totals(structure, rest.equilibrium.state) for rest in rests]
+    rows = [[name, *(one[name] for one in states)] for name in (states[0] if states else ())]
+    short = (
+        sum(1 for one in equations(shown) for term in one.terms for _ in walk(term))
+        <= _MOST_SYMBOLS
+    )
+    ranked = analysis_text.sensitivities(found, worked) if worked else []
+    return (
         environment()
         .get_template("report.html")
         .render(
             overview=found,
+            answers=answers(found),
             worked=worked,
             model=shown,
-            source=structure_of(shown).data.get("source", ""),
+            source=structure.data.get("source", ""),
+            time_unit=structure.data.get("time_unit", ""),
             labels=labels,
-            equilibrium_rows=[
-                ["state", *labels],
-                *(
-                    [s, *(rest.equilibrium.state[s] for rest in rests)]
-                    for s in found.subject.states
-                ),
-            ],
-            images={name: _data_address(figure) for name, figure in drawn.items() if figure},
-            run_errors=errors,
-            run_notes=list(dict.fromkeys(notes)),
+            equilibrium_rows=[["state", *labels], *rows[: 3 * MOST_ROWS]],
+            diagram=found.attempt("diagram", flow_diagram, found.subject),
+            flows=_flows_read(found),
+            sensitivities=[(name, own[:_MOST_BARS]) for name, _, own in ranked[:_MOST_PANELS]],
+            spectra=_spectra(found, labels),
+            simulations=simulations,
+            control=_control(found, best),
             text=analysis_text,
-            latex=latex(shown),
+            latex=short and (found.attempt("latex", latex, best or shown) or model_latex(shown)),
             version=__version__,
         )
+        .lstrip()
     )
-    write_text(path, page.lstrip())
+
+
+def _flows_read(found: Overview) -> dict[str, list[tuple[str | None, str | None, list[Node]]]]:
+    """What the equations were taken for, by kind."""
+    rates: dict[tuple[str | None, str | None], list[Node]] = {}
+    for source, target, rate in found.subject.ledger.flows if found.findings.flows else ():
+        rates.setdefault((source, target), []).extend(written_terms(rate))
+    labels = {f"{source} -> {target}": (source, target) for source, target in rates}
+    rates = {labels[label]: rates[labels[label]] for label in firsts(labels)}
+    kinds = {"births": (False, True), "flows": (True, True), "deaths": (True, False)}
+    return {
+        kind: [(a, b, terms) for (a, b), terms in rates.items() if (bool(a), bool(b)) == ends][
+            :MOST_ROWS
+        ]
+        for kind, ends in kinds.items()
+        if rates
+    }
+
+
+def _spectra(found: Overview, labels: list[str]) -> list[sketches.Panel]:
+    """None with delays, where the eigenvalues do not decide."""
+    subject = found.subject
+    return [
+        sketches.spectrum(label, values, response_of(subject, found.operator, found.spec))
+        for label, rest in zip(labels[:_MOST_PANELS], found.equilibria or (), strict=False)
+        if rest.stability and (values := rest.stability.eigenvalues).any() and not subject.delayed
+    ]
 
 
 def _as_run(found: Overview) -> Model:
     """The model with the values that were set for this report."""
-    subject = found.subject
+    subject, structure = found.subject, found.subject.structure
+    if not (subject.changed or subject.initial):
+        return subject.model
 
-    def marked(values: Mapping[str, float]) -> dict[str, object]:
-        notes = ("description", "unit")
+    def marked(changed: Mapping[str, float], every: Mapping[str, float]) -> dict[str, object]:
+        values: dict[str, object] = dict(changed)
+        for name, family in structure.families.items():  # one row, and not one for each group
+            if len(changed.keys() & family.members) > 1 and every.keys() >= set(family.members):
+                values = {key: x for key, x in values.items() if key.partition("[")[0] != name}
+                values[name] = np.reshape([every[k] for k in family.members], family.shape).tolist()
         return {
             name: {
                 "value": value,
-                "source": "set",
-                **{k: structure_of(subject.model).note(name, k) for k in notes},
+                "source": "the run's order" if name in structure.orders.values() else "set",
+                **{key: structure.note(name, key) for key in ("description", "unit")},
             }
             for name, value in values.items()
         }
 
-    initial = {subject.structure.state(name): value for name, value in subject.initial.items()}
-    return subject.model.replace(parameters=marked(subject.changed), states=marked(initial))
-
-
-def _across_orders(found: Overview) -> dict[str, Operator]:
-    own = operator_options(found.operator).get("order")
-    if own is None:
-        return {found.operator.name: found.operator}
-    operators = {}
-    for order in sorted({*_ORDERS, own}, reverse=True):
-        try:
-            operators[f"order = {order:g}"] = registry.get_operator(found.operator, order=order)
-        except InputError:
-            continue  # its other options rule this order out
-    return operators
-
-
-def _across_operators(found: Overview) -> dict[str, Operator]:
-    """This operator, and the installed ones that differ from it and from each other."""
-    order = min(operator_options(found.operator).get("order", _ORDERS[1]), 1)
-    operators, forms = {found.operator_name: found.operator}, [found.operator.form()]
-    for name, offers in registry.registry().offers["operator"].items():
-        kind = offers[0].item
-        required = [key for key, value in option_defaults(kind).items() if value is REQUIRED]
-        try:
-            other = registry.get_operator(name, **dict.fromkeys(required[:1], order))
-        except FracframeError:
-            continue
-        fresh = other.form() not in forms and kind is not operator_class(found.operator)
-        if fresh and len(operators) < _MOST_OPERATORS:
-            operators[name + "".join(f", {key} = {order:g}" for key in required[:1])] = other
-            forms.append(other.form())
-    return operators
-
-
-def _simulations(
-    found: Overview, operators: Mapping[str, Operator], notes: list[str], errors: dict[str, str]
-) -> Figure | None:
-    own = operator_options(found.operator)
-    keywords = {name: value for name, value in found.spec.keywords().items() if name not in own}
-    if "estimate_error" in option_defaults(registry.find_method(found.spec.method)):
-        keywords["estimate_error"] = True
-    solutions: dict[str, Solution] = {}
-    for label, operator in operators.items():
-        try:
-            solutions[label] = prepare(
-                found.subject.model, RunSpec.of(operator, **keywords)
-            ).execute()
-            notes += [f"{label}: {message}" for message in solutions[label].warnings]
-            errors[label] = (
-                error_line(solutions[label]) or "the method gives no estimate of its error"
-            )
-        except FracframeError as error:
-            notes.append(f"{label} is not drawn. {error}")
-    states = found.subject.states[:_MOST_PANELS]
-    if len(states) < len(found.subject.states):
-        notes.append(f"Only the first {_MOST_PANELS} states are drawn.")
-    return plot(solutions, _UNSAVED, states=states) if solutions else None
-
-
-def _data_address(figure: Figure) -> str:
-    if engine := figure.get_layout_engine():  # savefig would draw it all once more to lay it out
-        FigureCanvasSVG(figure)
-        figure.set_dpi(_SVG_DPI)
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    return "data:image/svg+xml;base64," + base64.b64encode(figures.rendered(figure, "svg")).decode()
+    return subject.model.replace(
+        parameters=marked(subject.changed, subject.constants),
+        states=marked(subject.initial, subject.by_name(subject.y0)),
+    )

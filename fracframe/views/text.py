@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from fracframe.formulas.nodes import Node
 from fracframe.formulas.printing import as_text
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.solution import Solution, trajectory_of
+from fracframe.views.written import brief, conventions, firsts
 
 _MOST_ROWS = 60
+_FEW = 3
 
 
 def cell(value: Any) -> str:
+    if isinstance(value, Node):
+        return as_text(value)
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return f"{value:.6g}" if isinstance(value, float | complex) else str(value)
@@ -30,34 +35,50 @@ def table(rows: Iterable[Sequence[Any]], indent: str = "  ") -> str:
 
 def solution_title(solution: Solution) -> str:
     settings = solution.settings
-    order = settings.get("order")
-    orders = (
-        ""
-        if order is None
-        else f", order {order:g}"
-        if isinstance(order, int | float)
-        else ", mixed orders"
-    )
-    return f"{solution.model.name if solution.model else 'f'} under {settings['operator']}{orders}"
+    name = solution.model.name if solution.model else "f"
+    return f"{name} under {settings['operator']}{_orders(settings)}"
+
+
+def _orders(settings: Mapping[str, Any]) -> str:
+    if stages := settings.get("stages"):
+        names = [str(getattr(one["operator"], "name", one["operator"])) for one in stages]
+        own = [
+            name + _orders(one).replace(", order", "")
+            for name, one in zip(names, stages, strict=True)
+        ]
+        return f", {', then '.join(own) if len(own) <= _FEW else f'{len(own)} stages'}"
+    if np.ndim(orders := settings.get("orders")) == 1 and len(orders) <= _FEW:
+        between = " to " if "density" in settings else ", "
+        return f", orders {between.join(map(cell, orders))}"
+    if (order := settings.get("order")) is None:
+        return ""
+    return f", order {order:g}" if isinstance(order, int | float) else ", mixed orders"
+
+
+def _shown_states(solution: Solution) -> dict[str, list[int]]:
+    """The places of each state, or of each family's members."""
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(solution.states):
+        places.setdefault(name.partition("[")[0] if solution.model else name, []).append(place)
+    return places
 
 
 def summary_rows(solution: Solution) -> list[list[Any]]:
-    """A header, then a row for each of the first states."""
-    final, jump = solution(trajectory_of(solution).dense.end), solution.jump
+    """A header, then a row for each of the first states, or for each family's total."""
+    dense, shown = trajectory_of(solution).dense, [*_shown_states(solution).items()][:_MOST_ROWS]
+    final, jumps = solution(dense.end), np.array(list(solution.jump.values()))
     rows: list[list[Any]] = [["state", "peak", "at t", "final"]]
-    for name, value in zip(solution.states[:_MOST_ROWS], final.tolist(), strict=False):
+    for name, places in shown:
         time, peak = solution.peak(name)
-        rows.append([name, peak, float(f"{time:.5g}") if time > 1e-12 else round(time, 12), value])
-    if any(jump.values()):
-        for row, size in zip(rows, ["jump at start", *jump.values()], strict=False):
-            row.append(size)
+        time = float(f"{time:.5g}") if time > 1e-12 else round(time, 12)
+        rows.append([name, peak, time, float(final[places].sum())])
+    columns: list[list[object]] = []
+    if jumps.any() and not dense.unseen:  # else y only passes through where it jumps to
+        columns.append(["jump at start", *(float(jumps[places].sum()) for _, places in shown)])
     if solution.error is not None and "tolerances" not in solution.stats:
-        errors = solution.error.max(axis=1).tolist()
-        for row, size in zip(
-            rows, ["estimated error", *(f"{e:.1e}" for e in errors)], strict=False
-        ):
-            row.append(size)
-    return rows
+        errors = (solution.error[places].sum(axis=0).max() for _, places in shown)
+        columns.append(["estimated error", *(f"{error:.1e}" for error in errors)])
+    return [[*row, *more] for row, *more in zip(rows, *columns, strict=True)]
 
 
 def error_line(solution: Solution) -> str:
@@ -79,8 +100,10 @@ def solution_summary(solution: Solution) -> str:
         f"{solution.stats['steps']:,} steps of {method}",
         table(summary_rows(solution)),
     ]
-    if len(solution.states) > _MOST_ROWS:
-        lines.append(f"  and {len(solution.states) - _MOST_ROWS} more states")
+    if (more := len(_shown_states(solution)) - _MOST_ROWS) > 0:
+        lines.append(f"  and {more} more states")
+    if len(_shown_states(solution)) < len(solution.states):
+        lines.append("  each row is the total over its groups")
     if solution.error is not None:
         lines.append(f"  {error_line(solution)}")
     for name, times in solution.events.items():
@@ -90,23 +113,25 @@ def solution_summary(solution: Solution) -> str:
 
 
 def quantity_rows(model: Model, section: str) -> list[list[Any]]:
-    """The name, value, unit, description and source of each state or parameter."""
-    values, rows = {**model.states, **model.parameters}, []
-    for name in structure_of(model).data.get(section, {}):
-        item = structure_of(model).data[section][name]
-        if name in values:
-            value: Any = values[name]
-        elif isinstance(item, dict) and "times" in item:
-            value = f"a table of {len(item['times'])} values"
+    """The name, value, unit, description and source of each entry among states or parameters."""
+    structure, rows = structure_of(model), []
+    values = model.states if section == "states" else model.parameters
+    for one in structure.written.get(section, ()):
+        item, names = structure.data[section][one.label], [str(name) for (name,) in one.key.cases]
+        numbers = [values[str(name)] for (name,) in one.cases if name in values]
+        if isinstance(item, dict) and "times" in item:
+            value: str | float | Node = f"a table of {len(item['times'])} values"
+        elif len(numbers) == len(one.cases) and len(set(numbers)) == 1:
+            value = numbers[0]
+        elif one.formulas:
+            value = one.formulas[0]
+        elif len(numbers) == len(names) <= 2 * _FEW and len(one.key.shape) == 1:
+            value = ", ".join(map(cell, numbers))
         else:
-            value = as_text(structure_of(model).definitions[name])
-        rows.append(
-            [
-                name,
-                value,
-                *(structure_of(model).note(name, k) for k in ("unit", "description", "source")),
-            ]
-        )
+            span = f", from {cell(min(numbers))} to {cell(max(numbers))}" if numbers else ""
+            value = f"{' by '.join(map(str, one.key.shape))} values{span}"
+        notes = (structure.note(one.label, key) for key in ("unit", "description", "source"))
+        rows.append([one.label, value, *notes])
     return rows
 
 
@@ -121,19 +146,25 @@ def transfer_rows(model: Model) -> list[list[str]]:
 
 
 def model_description(model: Model) -> str:
-    data = structure_of(model).data
+    structure = structure_of(model)
+    data = structure.data
     lines = [f"{model.name}: {model.description}".rstrip(": ")]
     lines += [
         f"{key}: {cell(data[key])}" for key in ("source", "t_end", "time_unit") if key in data
     ]
+    lines += conventions(model)
     if model.infected:
-        lines.append(f"infected: {', '.join(model.infected)}")
+        lines.append(f"infected: {', '.join(brief(structure, model.infected))}")
     sections: dict[str, Any] = {
         **{name: quantity_rows(model, name) for name in ("states", "parameters")},
         **{
-            key: data.get(key, {}).items() for key in ("definitions", "flows", "equations", "noise")
+            key: data.get(key, {}).items()
+            for key in ("definitions", "flows", "equations", "noise", "history")
         },
-        "populations": [(name, ", ".join(group)) for name, group in model.populations.items()],
+        "populations": [
+            (name, ", ".join(brief(structure, model.populations[name])))
+            for name in firsts(model.populations)
+        ],
         "transfers": transfer_rows(model),
         "experiments": [
             (item["name"], item["description"]) for item in data.get("experiments", [])

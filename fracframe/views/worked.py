@@ -6,10 +6,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from fracframe.analysis.abbreviations import Abbreviations
-from fracframe.analysis.formula import Working
+from fracframe.analysis.formula import Working, marked
 from fracframe.formulas.nodes import ZERO, Name, Node, names_in, total
+from fracframe.formulas.terms import written_terms
+from fracframe.views.written import brief, firsts, totals
 
 LARGEST_MATRIX = 12
+MOST_LISTED = 40
 
 
 class Line(NamedTuple):
@@ -26,7 +29,8 @@ class Worked:
     def __init__(self, working: Working, states: Sequence[Mapping[str, Node]] = ()) -> None:
         generation, subject = working.generation, working.subject
         self.generation, self._working = generation, working
-        roots = [working.r0(block) for block in generation.blocks]
+        blocks = generation.blocks[:MOST_LISTED]
+        roots = [working.r0(block) for block in blocks]
         matrices = working.matrices if len(generation.infected) <= LARGEST_MATRIX else {}
         results = [*filter(None, roots), *(tree for one in states for tree in one.values())]
         exits = [row[index] for index, row in enumerate(matrices.get("V", ()))]
@@ -35,7 +39,7 @@ class Worked:
         )
         self.parts = [
             (Line(working.symbol_of(block), root and short(root), block.r0), block.states)
-            for block, root in zip(generation.blocks, roots, strict=True)
+            for block, root in zip(blocks, roots, strict=True)
         ]
         self.matrices = {k: [list(map(short, row)) for row in rows] for k, rows in matrices.items()}
         formulas = {
@@ -43,11 +47,12 @@ class Worked:
             for name, tree in working.disease_free.items()
             if tree != ZERO and tree not in [Name(one) for one in working.totals]
         }
+        state = subject.by_name(generation.free.y)
         self.disease_free = [
-            Line(f"{name}_dfe", formulas.get(name), value)
-            for name, value in subject.by_name(generation.free.y).items()
+            Line(marked(name), formulas.get(name), value)
+            for name, value in (state if any(roots) else totals(subject.structure, state)).items()
             if value or name in formulas
-        ]
+        ][:MOST_LISTED]
         self.legend = [
             *self._explained(
                 [
@@ -57,8 +62,16 @@ class Worked:
                 ]
             )
         ]
-        pairs = zip(generation.infected, generation.rates, strict=True)
-        self.new_infections = {name: rate for name, rate in pairs if rate != ZERO}
+        rates = dict(zip(generation.infected, generation.rates, strict=True))
+        pairs = [(name, rates[name]) for name in firsts(k for k in rates if rates[k] != ZERO)]
+        self.new_infections = [(name, [*written_terms(rate)]) for name, rate in pairs][:MOST_LISTED]
+        small = len(generation.infected) <= LARGEST_MATRIX
+        self.numbers = {"F": generation.F.tolist(), "V": generation.V.tolist()} if small else {}
+
+    def brief(self, states: Sequence[str]) -> list[str]:
+        """The names to list a part by."""
+        names = brief(self.generation.subject.structure, states)
+        return [*names[:LARGEST_MATRIX], *["..."] * (len(names) > LARGEST_MATRIX)]
 
     def _explained(
         self, trees: Iterable[Node | None], but: Collection[Line] = ()
@@ -84,9 +97,3 @@ class Worked:
             return "the disease-free state, by the convention above"
         start = "the disease-free orbit at t = 0" if free.period else "the disease-free state"
         return f"{start}, reached from the initial values once all are susceptible again"
-
-    def numbers(self, name: str) -> list[list[str | float]]:
-        """The rows of F or V, with their headings."""
-        generation = self.generation
-        rows = zip(generation.infected, getattr(generation, name).tolist(), strict=True)
-        return [[name, *generation.infected], *([state, *row] for state, row in rows)]

@@ -56,7 +56,7 @@ def test_a_backward_bifurcation_and_a_forward_one():
     assert diagram.thresholds == pytest.approx([0.5 / 173.2511824735], rel=1e-8)
     near = [ff.equilibria("covid-comorbidity", {"beta": k * fold.value}) for k in (0.999, 1.001)]
     assert [len(found) for found in near] == [1, 3]
-    assert {line.get_linestyle() for line in diagram.plot("a.png").axes[0].lines} >= {"-", "--"}
+    assert {line.get_linestyle() for line in diagram.plot("").axes[0].lines} >= {"-", "--"}
     forward = ff.bifurcation(SIRS, "beta", (0.01, 1))
     assert (forward.backward, forward.folds) == (False, [])
     (branch,) = (one for one in forward.branches if one.endemic)

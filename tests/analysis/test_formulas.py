@@ -44,7 +44,9 @@ def test_repeated_sums_are_named():
 def test_the_report_has_the_formulas_and_the_reading():
     ff.report(MODELS["SICA"].model("equations"), "a.html", t_end=5)
     page = Path("a.html").read_text("utf-8")
-    assert all(text in page for text in ("(mu + d)*A", "Ulam-Hyers", "Gronwall", 'class="matrix"'))
+    assert all(
+        text in page for text in ("were read as", "Ulam-Hyers", "Gronwall", 'class="matrix"')
+    )
     assert page.count("estimated error: at most") > 4  # a line for each run
     assert page.count(MATHML.name("R_0")) > 3  # the endemic state is written with it
 

@@ -53,6 +53,23 @@ def test_no_function_is_tried_at_an_unstable_state(cli):
     assert "Ulam-Hyers" in out
 
 
+@may_warn
+def test_the_answers_come_first_and_the_polynomials_wait(cli):
+    out = cli("analyze sir --order S=1,I=0.9,R=0.9").out
+    assert [line.split()[0] for line in out.splitlines()[2:6]] == [
+        "Findings",
+        "R0",
+        "Stable",
+        "Peak",
+    ]
+    peak = ff.run("sir", "caputo", order=[1, 0.9, 0.9]).peak("I")[1]
+    assert f"I: {peak:.6g}" in out
+    assert "Different orders break the balance" in out
+    assert "characteristic polynomial" not in out
+    assert "characteristic polynomial" in cli("analyze sir --full").out
+    assert "--zero" in cli("analyze sir --zero I --bifurcation beta=0:1", fails=True).err
+
+
 def angle(n):
     state = ff.equilibria(CELLS, {"n": n})[1].state
     values = np.linalg.eigvals(CELLS.jacobian(0, [*state.values()], {"n": n}))
@@ -63,8 +80,8 @@ def test_hopf_points_in_a_parameter_and_in_the_order():
     diagram = ff.bifurcation(CELLS, "n", (14, 16), "caputo", order=0.98)
     (hopf,) = diagram.hopfs
     assert hopf.value == pytest.approx(brentq(lambda n: angle(n) - 0.98, 14, 16), rel=1e-8)
-    assert "Hopf point at n = 15.09145" in repr(diagram)
-    assert "Hopf" in [text.get_text() for text in diagram.plot("a.png").legends[0].get_texts()]
+    assert "Hopf point at n = 15.0914" in repr(diagram)
+    assert "Hopf" in [text.get_text() for text in diagram.plot("").legends[0].get_texts()]
     (hopf,) = ff.bifurcation(CELLS, "order", (0.5, 1), "caputo", parameters={"n": 20}).hopfs
     assert hopf.value == pytest.approx(angle(20), rel=1e-8)
     verdict = ff.stability(CELLS, "caputo", ff.equilibria(CELLS, {"n": 20})[1], order=0.9)

@@ -39,7 +39,7 @@ class Page(HTMLParser):
 
 def test_the_default_figure_has_a_panel_a_state_and_a_line_an_order():
     runs = [ff.run("seir", "caputo", order=order) for order in (1, 0.9, 0.8)]
-    figure = ff.plot(runs, "a.png")
+    figure = ff.plot(runs, "")
     assert [len(axes.lines) for axes in figure.axes] == [3] * 4
     assert all(axes.get_ylabel() for axes in figure.axes)
     assert "days" in figure.axes[-1].get_xlabel()
@@ -54,7 +54,7 @@ def test_the_default_figure_has_a_panel_a_state_and_a_line_an_order():
     ("name", "mark"), [("a.png", b"PNG"), ("a.pdf", b"%PDF"), ("a.SVG", b"<svg")]
 )
 def test_figure_formats_and_text_that_stays_text(name, mark):
-    ff.plot({HOSTILE: ff.run(hostile_model())}, name, title=HOSTILE, log=True)
+    ff.plot({HOSTILE: ff.run(hostile_model())}, name, states="S", title=HOSTILE, log=True)
     content = Path(name).read_bytes()
     assert mark in content[:500]
     assert b"<script>" not in re.sub(rb"<!--.*?-->", b"", content)
@@ -63,8 +63,8 @@ def test_figure_formats_and_text_that_stays_text(name, mark):
 def test_a_large_model_asks_which_states_to_draw():
     solution = ff.run(ring(20))
     with pytest.warns(ff.FracframeWarning, match="states"):
-        assert len(solution.plot("a.png").axes) == 36
-    assert len(solution.plot("a.png", states=["I0 + I1"]).axes) == 1
+        assert len(solution.plot("").axes) == 36
+    assert len(solution.plot("", states=["I0 + I1"]).axes) == 1
 
 
 @may_warn
@@ -73,9 +73,10 @@ def test_the_report_is_whole_and_needs_no_network(model):
     ff.report(model, "a.html")
     html = Path("a.html").read_text("utf-8")
     page = Page(html)
+    assert page.text.index("Peak") < page.text.index("Equations")
     assert all(link.startswith(("#", "data:")) for link in page.links)
     assert not re.search(r"@import|url\((?!#)", html)
-    assert {"math", "table"} <= set(page.tags)
+    assert {"math", "table", "svg", "details"} <= set(page.tags)
     sound = model == "malaria-covid"
     for text in ("2.32455", "disease-free", "assumed") if sound else ("unbalanced", "no R0"):
         assert text in page.text
@@ -88,7 +89,7 @@ def test_a_report_gives_the_reason_for_what_cannot_be_analysed():
 
 def test_text_stays_text_in_pages():
     model = hostile_model()
-    ff.report(model, "a.html")
+    ff.report(model, "a.html", order=[1, 0.9, 0.9], t_end=5)
     for html in (
         Path("a.html").read_text("utf-8"),
         model._repr_html_(),

@@ -1,0 +1,113 @@
+"""What an analysis comes to, in a few lines for the top of the text and of the page."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypeAlias
+
+from fracframe.formulas.nodes import Name, Node, total
+from fracframe.running.solution import trajectory_of
+from fracframe.views.written import brief, totals
+
+if TYPE_CHECKING:
+    from fracframe.analysis.overview import Overview, Rest
+
+Sentence: TypeAlias = list[str | float | Node]
+_FEW = 3
+
+
+def answers(overview: Overview) -> list[tuple[str, list[Sentence]]]:
+    return [
+        ("Findings", [*_findings(overview)]),
+        ("R0", [_r0(overview)]),
+        ("Stable", [*_stable(overview)]),
+        ("Peak", [*_peaks(overview)]),
+    ]
+
+
+def _findings(overview: Overview) -> Iterator[Sentence]:
+    found = overview.findings
+    if len(found) > 1:
+        counts = Counter(finding.code for finding in found)
+        yield [", ".join(f"{count} {code}" for code, count in counts.items()), "; the first:"]
+    yield [str(found[0]) if found else "none"]
+
+
+def _r0(overview: Overview) -> Sentence:
+    if overview.working is None:
+        return ["none. ", overview.unavailable["r0"]]
+    generation = overview.working.generation
+    convention = ", by a convention that is named below" * bool(generation.free.note)
+    return [generation.r0, convention]
+
+
+def _stable(overview: Overview) -> Iterator[Sentence]:
+    rests, reasons = overview.equilibria, overview.unavailable
+    if reason := reasons.get("equilibria") or reasons.get("stability"):
+        repeated = reason == reasons.get("r0")
+        yield ["not known" + (", for the same reason" if repeated else f". {reason}")]
+        return
+    numbered = list(enumerate(rests or (), start=1))
+    stable = [(n, rest) for n, rest in numbered if rest.stability and rest.stability.stable]
+    for number, rest in stable[:_FEW]:
+        yield [
+            f"the {rest.equilibrium.kind} equilibrium ({number} of {len(numbered)})",
+            *_infected_in(overview, rest),
+            *_limits(rest),
+        ]
+    if len(stable) > _FEW:
+        yield [f"and {len(stable) - _FEW} more"]
+    if len(numbered) == 1 and not stable:
+        yield [
+            f"none: the only equilibrium found, which is {numbered[0][1].equilibrium.kind}, is not"
+        ]
+    elif not stable:
+        yield [
+            f"none of the {len(numbered)} equilibria found"
+            if numbered
+            else "no equilibrium was found"
+        ]
+
+
+def _infected_in(overview: Overview, rest: Rest) -> Sentence:
+    state, parts = rest.equilibrium.state, list[str | float | Node]()
+    present = totals(overview.subject.structure, {k: state[k] for k in rest.equilibrium.infected})
+    for name, value in list(present.items())[: _FEW + 1]:
+        parts += [", " if parts else ", with ", Name(name), " = ", value]
+    return [*parts, " and more" * (len(present) > _FEW + 1)]
+
+
+def _limits(rest: Rest) -> Iterator[str | float]:
+    assert rest.stability is not None
+    if rest.stability.artefact:
+        yield "; only as an artefact of the operator"
+    if rest.stability.critical_order is not None:
+        yield from ("; not past order ", rest.stability.critical_order)
+    if rest.stability.critical_delay is not None:
+        yield from ("; not past a lag of ", rest.stability.critical_delay)
+
+
+def _peaks(overview: Overview) -> Iterator[Sentence]:
+    """Of each infected state if they are few, and else of all the infected in each population."""
+    if overview.solution is None:
+        yield ["not known. ", overview.unavailable["solution"]]
+        return
+    subject, path = overview.subject, trajectory_of(overview.solution)
+    infected = subject.structure.infected
+    names = brief(subject.structure, infected or subject.states)
+    sums: dict[str | Node, list[str]] = {Name(name): [name] for name in names[:_FEW]}
+    if infected and len(names) > _FEW:
+        homes = subject.ledger.populations
+        if len(homes) > _FEW or homes.keys() != subject.structure.populations.keys():
+            sums = {"all infected states together": list(infected)}
+        else:
+            sums = {
+                f"infected {k}": [s for s in infected if s in home] for k, home in homes.items()
+            }
+    for label, members in sums.items():
+        if members:
+            time, value = path.peak(total(*map(path.formula, members)))
+            when = {path.dense.start: ", the start", path.dense.end: ", the end of the run"}
+            yield [label, ": ", value, " at t = ", float(f"{time:.5g}"), when.get(time, "")]
+    yield from ([f"the run warns: {message}"] for message in overview.solution.warnings[:1])
