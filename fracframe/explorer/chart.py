@@ -23,11 +23,11 @@ from fracframe.views.phase_marks import point_of, subject_of_run
 
 _EVEN_POINTS, _MOST_POINTS = 240, 2000  # of a curve; drawing them is most of a slider's time
 _THINNED = 4  # of the samples of a smooth solution, one in so many is drawn
-_LONGEST_TITLE = 28  # characters
+_LONGEST_TITLE = 32  # characters
 _GRID = """:host {
   --least: max(min(14rem, 46%), 95% / COLUMNS);
   display: grid; grid-template-columns: repeat(auto-fit, minmax(var(--least), 1fr));
-  grid-auto-rows: minmax(8.5rem, 1fr); overflow: hidden auto; min-height: 0;
+  grid-auto-rows: minmax(8.5rem, 1fr); overflow: hidden auto; min-height: 0; row-gap: 0.4rem;
 }"""
 _INK, _QUIET, _RULE = "#1d2733", "#5d6b7a", "#e6eaef"
 _FONT, _DIGITS = "system-ui, sans-serif", "ui-monospace, Menlo, Consolas, monospace"
