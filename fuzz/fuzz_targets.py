@@ -5,6 +5,7 @@ A reader may refuse its input with a FracframeError. What it accepts must then b
 
 import io
 import pickle
+import tomllib
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ import fracframe as ff
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.parser import parse, parse_condition
 from fracframe.formulas.printing import as_text
+from fracframe.modeling.model import bind, structure_of
 
 ROOT = Path(__file__).parents[1]
 VALUES = {"t": 1.5, "S": 0.9, "I": 0.1, "beta": 0.3, "\u03b3": 2.0, "vartheta_1": -1.0}
@@ -28,7 +30,41 @@ FORMULAS = [
     "mod(t, 7) + sign(S)*abs[I] + floor{t}**-2 - ceil(pi)",
     "diff(log10(1 + t)*exp(-t)/sqrt(t) + pow(t, t) + erf(t) + arctan(t) + max(t, 1))",
     "\u03b2\u00d7S\u00b2 \u2212 2\u00d710\u22123\u00b7\u03d1\u2081 + \u00bd",
+    "mittag_leffler(0.8, -t^0.8) + mittag_leffler(S, I, 3*t)",
     "I > 100 | S \u2264 2",
+]
+GROUPED = """\
+infected = ["I"]
+order = "q"
+[groups]
+age = ["0-4", "j", "75+"]
+patch = 2
+[states]
+"S[age, patch]" = "N[age]/2"
+"I[age]" = [1, 2, "q"]
+[parameters]
+"N[age]" = { 0-4 = 3, j = 4, "75+" = 5 }
+"C[i in age, j in age]" = [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+"C[75+, age]" = 2
+q = 0.9
+[flows]
+"S[age, k] -> I[age]" = "S[age, k]*sum(C[age, j]*I[j](t - q)/N[j] for j in age)"
+"I[age] -> I[age + 1]" = "I[age]"
+[[transfers]]
+time = "N[age]"
+flow = "I[age] -> S[age, 1]"
+amount = "I[age]/I"
+"""
+INDEXED = [
+    "sum(C[age, j]*I[j]/N[j] - q for j in age)/sum(N) + S/I",
+    'sum(S[k, p]*C[k - 1, age] for k in age if k > "0-4" and k != age for p in patch)',
+    "I[75+](t - N[age]) + I(t - 1) + sum(I[age](t) for age in age, i in patch if i == 2)",
+]
+MATRICES = [
+    b"from,0-4,j,75+\n0-4,1,2,3\nj,4,5.5,6\n75+,7,8,9\nTotal,1,1,1\n",
+    b"Title\r\nage;people\r\n75+;1,5\r\nj;2\r\n0-4;3\r\n",
+    b"1 2 3\n4 5 6\n7 8 9\n",
+    "".join(f"{a},{b},1\n" for a in ("j", "0-4", "75+") for b in ("j", "0-4", "75+")).encode(),
 ]
 TABLES = [
     b"t,cases\n0,1\n1,3\n2,\n3,NA\n",
@@ -80,6 +116,38 @@ def archive(content: bytes, folder: Path) -> None:
         solution[" + ".join(solution.model.parameters) or "t"] if solution.model else None
     except ff.FracframeError as error:
         raise AssertionError(f"This should have been refused as it loaded: {error}") from error
+
+
+@cache
+def _grouped() -> ff.Model:
+    return ff.Model(**tomllib.loads(GROUPED))
+
+
+def indexed(content: bytes, folder: Path) -> None:
+    """A formula over groups has one value, however it is reached."""
+    text, structure = content.decode(errors="replace"), structure_of(_grouped())
+    with suppress(ff.FracframeError):
+        parse(text, structure.names)
+    found = _grouped().replace(definitions={"x[age]": text})
+    own = structure_of(found)
+    values = {**found.parameters, **found.states, "t": 1.5}
+    for name in own.families["x"].members:
+        tree = own.definitions[name]
+        try:
+            again = parse(as_text(tree), own.names)
+        except ff.InputError as error:
+            assert "limit" in str(error), f"{as_text(tree)} does not read back: {error}"
+            return
+        first, second = (own.evaluate(one, values) for one in (tree, again))
+        sound = abs(first) < 1e6 and "0" not in text  # rounding and overflow may part the rest
+        assert not sound or np.isclose(first, second), f"{as_text(tree)} changes its value"
+
+
+def matrix(content: bytes, folder: Path) -> None:
+    (path := folder / "matrix.csv").write_bytes(content)
+    with suppress(ff.FracframeError):
+        bind(_grouped(), {"N": path})
+    bind(_grouped(), {"C": path})
 
 
 def _members(content: bytes) -> dict[str, bytes]:
@@ -141,7 +209,8 @@ def _model_files() -> list[bytes]:
     pasted = (
         "states = {S = 1}\n[parameters]\n\u03b2 = \u22121\n[flows]\n'S ->' = \u201c\u03b2\u201d"
     )
-    return [*(path.read_bytes() for path in paths), pasted.encode(), pasted.encode("utf-16")]
+    texts = [pasted.encode(), pasted.encode("utf-16"), GROUPED.encode()]
+    return [*(path.read_bytes() for path in paths), *texts]
 
 
 class Target(NamedTuple):
@@ -159,6 +228,8 @@ class Target(NamedTuple):
 
 TARGETS = {
     "formula": Target(formula, lambda: [text.encode() for text in FORMULAS]),
+    "indexed": Target(indexed, lambda: [text.encode() for text in INDEXED]),
+    "matrix": Target(matrix, lambda: MATRICES),
     "model": Target(model, _model_files),
     "table": Target(table, lambda: [*TABLES, *_edits(_workbooks())]),
     "archive": Target(archive, lambda: list(_edits(_solutions()))),

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fracframe.data.axes import REMARK, Axis, arranged, label_text, loose_key
 from fracframe.data.cells import column_of, header_key, is_comment, trimmed
 from fracframe.data.numerals import Notation, column_numbers, is_number
 from fracframe.data.sheets import Sheet, naming, sheets_of
@@ -18,49 +18,7 @@ from fracframe.support.errors import InputError, listing, shorten, unknown
 from fracframe.support.files import PathLike
 from fracframe.support.validation import Floats
 
-_REMARK = re.compile(r"(?i)(grand |row |column )?(totals?|sum|all( \w+)?)|(source|note)s?\b.*")
 _ROWS_TRIED = 30  # for a header, and to choose a separator or a sheet
-
-
-class Axis:
-    """A group, whose labels are found whatever their letter case and spacing."""
-
-    def __init__(self, group: str, labels: Sequence[str]) -> None:
-        self.group, self.labels = group, labels
-        self._places = {label: place for place, label in enumerate(labels)}
-        keys = [_key(label) for label in labels]
-        counts = Counter(keys)
-        self._loose = {key: place for place, key in enumerate(keys) if counts[key] == 1}
-
-    def place(self, cell: object) -> int | None:
-        text = label_text(cell)
-        return self._places[text] if text in self._places else self._loose.get(_key(text))
-
-    def count(self, cells: Iterable[object]) -> int:
-        """How many of its labels are among these."""
-        return len({self.place(cell) for cell in set(cells)} - {None})
-
-    def is_remark(self, cell: object) -> bool:
-        return self.place(cell) is None and bool(_REMARK.fullmatch(str(cell)))
-
-    def places(self, cells: Sequence[object], where: str, once: bool = True) -> list[int]:
-        """Of cells that must hold all its labels, and no others."""
-        found = {cell: self.place(cell) for cell in dict.fromkeys(cells)}
-        seen = set(found.values())
-        missing = [label for place, label in enumerate(self.labels) if place not in seen]
-        lacks = f"{listing(missing)} of {self.group} {'are' if missing[1:] else 'is'} missing"
-        if strangers := [label_text(cell)[:40] for cell in found if found[cell] is None]:
-            raise InputError(
-                f"{where} have {listing(map(repr, strangers))}, which {self.group} has not"
-                + (f", and {lacks}." if missing else f". Its labels are {listing(self.labels)}.")
-            )
-        if missing:
-            raise InputError(f"In {where[0].lower()}{where[1:]}, {lacks}.")
-        places = [found[cell] or 0 for cell in cells]
-        if once and len(places) > len(self.labels):
-            twice = self.labels[Counter(places).most_common(1)[0][0]]
-            raise InputError(f"{where} have {twice} twice. Keep one.")
-        return places
 
 
 class Row(NamedTuple):
@@ -73,14 +31,6 @@ class Choices(NamedTuple):
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
-
-
-def label_text(cell: object) -> str:
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else trimmed(cell))
-
-
-def _key(text: str) -> str:
-    return header_key(text).replace(" ", "").removesuffix(".0")
 
 
 def read_array(path: PathLike, axes: Sequence[Axis], choices: Choices) -> Floats:
@@ -151,6 +101,20 @@ def _cell(row: Row, place: int) -> object:
     return row.cells[place] if place < len(row.cells) else ""
 
 
+def _column(rows: Iterable[Row], place: int) -> list[object]:
+    return [_cell(row, place) for row in rows]
+
+
+def _is_aside(title: object, cells: Iterable[object], in_margin: bool) -> bool:
+    """Whether a column without a label holds totals, words, or the numbers of the rows."""
+    counts_rows = in_margin and _is_untitled(title)
+    return counts_rows or bool(REMARK.fullmatch(str(title))) or not any(map(is_number, cells))
+
+
+def _is_untitled(title: object) -> bool:
+    return title == "" or str(title).startswith("Unnamed:")  # as pandas calls it
+
+
 class _Table(NamedTuple):
     rows: list[Row]
     axes: Sequence[Axis]
@@ -208,16 +172,15 @@ class _Table(NamedTuple):
         body = self._body(start + 1, side, header)
         width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else 0
         names = [""] * (width == len(header.cells) + 1) + header.cells  # R leaves out the corner
-        beside = [side.count(_cell(row, place) for row in body) for place in (0, 1)]
-        first = 2 if top.place(_cell(Row(0, names), 1)) is None and beside[1] >= beside[0] else 1
-        first = first if max(beside) else 1
-        if len(self.axes) == 1:
-            first = int(top.place(names[0]) is None and len(names) > len(top.labels))
-        elif top.place(names[0]) is not None and len(names) <= len(top.labels):
-            raise InputError(
-                f"The rows have no labels. Put those of {side.group} in a first column."
-            )
-        columns = [i for i in range(first, len(names)) if not top.is_remark(names[i])]
+        others = [i for i, name in enumerate(names) if top.place(name) is None]
+        beside = -1
+        if self.axes[1:]:
+            merits = [(side.count(_column(body, i)), names[i] != "", -i) for i in others]
+            if not max(merits, default=(0,))[0] and 0 not in others:
+                raise InputError(f"The rows have no labels. Add a column of those of {side.group}.")
+            beside = -max(merits)[2] if max(merits)[0] else 0
+        unused = {beside, *(i for i in others if _is_aside(names[i], _column(body, i), i < beside))}
+        columns = [i for i in range(len(names)) if i not in unused]
         order = np.argsort(top.places([names[i] for i in columns], "The columns"))
         for row in (row for row in body if len(row.cells) > len(names)):
             raise InputError(f"row {row.number} is longer than the header. Correct that row.")
@@ -225,7 +188,7 @@ class _Table(NamedTuple):
             if len(body) != 1:
                 raise InputError(f"One row of numbers is needed below the labels, not {len(body)}.")
             return self._numbers(body, columns)[0, order]
-        down = np.argsort(side.places([_cell(row, first - 1) for row in body], "The rows"))
+        down = np.argsort(side.places(_column(body, beside), "The rows"))
         return self._numbers(body, columns)[np.ix_(down, order)]
 
     def _body(self, start: int, axis: Axis, header: Row | None) -> list[Row]:
@@ -240,8 +203,8 @@ class _Table(NamedTuple):
         """With a column of labels for each group, and a row for each value."""
         width = Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
         wide = [i for i, row in enumerate(self.rows) if len(row.cells) >= width]
-        data = [i for i in wide if self._is_data(self.rows[i])] or wide[1:] or wide
-        start = data[0]
+        data = (i for i, row in enumerate(self.rows) if self._is_data(row, width))
+        start = next(data, wide[:2][-1])
         while start and is_number(self.rows[start - 1].cells[-1]) and start - 2 in wide:
             start -= 1  # its label is unknown, but a header stands above it
         header = self.rows[start - 1] if start and self.rows[start - 1].cells[1:] else None
@@ -252,7 +215,7 @@ class _Table(NamedTuple):
             raise InputError(f"Each row needs a label of {groups}, and a number.")
         chosen = self._label_columns(body, Row(0, names), width)
         where = [
-            axis.places([_cell(row, i) for row in body], "The rows", once=False)
+            axis.places(_column(body, i), "The rows", once=False)
             for axis, i in zip(self.axes, chosen, strict=True)
         ]
         place = _value_column(body, Row(0, names), set(range(width)) - set(chosen), column)
@@ -260,18 +223,20 @@ class _Table(NamedTuple):
             raise InputError(f"row {row.number} has more cells than the others. Correct that row.")
         return arranged(self._numbers(body, [place])[:, 0], where, self.axes)
 
-    def _is_data(self, row: Row) -> bool:
-        return any(map(is_number, row.cells)) and self.axes[0].count(row.cells[:-1]) > 0
+    def _is_data(self, row: Row, width: int) -> bool:
+        axis, cells = self.axes[0], row.cells
+        is_whole = len(cells) >= width and any(map(is_number, cells))
+        return axis.count(cells[:-1] if is_whole else cells[:1]) > 0
 
     def _label_columns(self, body: list[Row], names: Row, width: int) -> list[int]:
         chosen: list[int] = []
         for axis in self.axes:
             merits = {
-                i: (axis.count(_cell(row, i) for row in body), _cell(names, i) != "", -i)
+                i: (axis.count(_column(body, i)), _cell(names, i) != "", -i)
                 for i in range(min(width, _ROWS_TRIED))
                 if i not in chosen
             }
-            titled = [i for i in merits if _key(str(_cell(names, i))) == _key(axis.group)]
+            titled = [i for i in merits if loose_key(str(_cell(names, i))) == loose_key(axis.group)]
             alone = [other.group for other in self.axes].count(axis.group) == 1
             best = max(merits.values())
             rivals = [i for i in merits if merits[i][0] == best[0]]
@@ -301,23 +266,11 @@ def _value_column(body: list[Row], names: Row, free: set[int], wanted: str | Non
         if len(fitting) != 1:
             raise InputError(unknown("column", wanted, filter(None, titles.values())))
         return fitting[0]
-    numeric = [i for i in titles if any(is_number(_cell(row, i)) for row in body)] or [max(free)]
-    named = [i for i in numeric if titles[i] and not titles[i].startswith("Unnamed:")]
+    numeric = [i for i in titles if any(map(is_number, _column(body, i)))] or [max(free)]
+    named = [i for i in numeric if not _is_untitled(titles[i])]
     if len(named or numeric) > 1:
         raise InputError(
             f"Several columns hold numbers ({listing(titles[i] or '?' for i in numeric)}). Choose "
             'one, as in { file = "...", column = "..." }.'
         )
     return (named or numeric)[0]
-
-
-def arranged(values: Floats, places: Sequence[Sequence[int]], axes: Sequence[Axis]) -> Floats:
-    """Values with their places along each axis, as an array. Each place must have one."""
-    shape = tuple(len(axis.labels) for axis in axes)
-    flat = np.ravel_multi_index(tuple(places), shape)
-    counts = np.bincount(flat, minlength=int(np.prod(shape)))
-    for wrong in np.flatnonzero(counts != 1)[:1]:
-        where = zip(axes, np.unravel_index(wrong, shape), strict=True)
-        labels = ", ".join(axis.labels[place] for axis, place in where)
-        raise InputError(f"There are {counts[wrong]} rows for {labels}. Give one.")
-    return values[np.argsort(flat)].reshape(shape)

@@ -118,7 +118,8 @@ def require_rank(family: Family, subscripts: list[str]) -> None:
     if len(subscripts) != len(family.indices):
         raise InputError(
             f"{shorten(member_name(family.name, subscripts))} does not fit {family.key}: it needs "
-            "a label or an index for each group."
+            "a label or an index for each group. To add a group up, write sum(... for j in "
+            f"{family.indices[-1]})."
         )
 
 

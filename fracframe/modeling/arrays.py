@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fracframe.data.labelled import Axis, Choices, Row, array_in, read_array
+from fracframe.data.axes import Axis
+from fracframe.data.labelled import Choices, Row, array_in, read_array
 from fracframe.data.numerals import is_number
 from fracframe.formulas.groups import Scope
 from fracframe.modeling.keys import Key

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from fracframe.data.labelled import label_text
+from fracframe.data.axes import label_text
 from fracframe.formulas.groups import Family, Scope
 from fracframe.formulas.names import member_name, split_name, unquoted
 from fracframe.formulas.subscripts import SHIFT

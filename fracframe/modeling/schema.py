@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fracframe.data.labelled import Axis
+from fracframe.data.axes import Axis
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.names import resolve_name, split_name
 from fracframe.formulas.parser import parse

@@ -227,6 +227,7 @@ def read(table, text=FILE):
         WIDE,
         ("Contacts, 2021\r\n\r\n" + WIDE + "Total,2,4,7\nSource: a survey").encode("utf-16"),
         WIDE.replace(",", ";").replace(".", ",").replace("0-4", "0–4").replace("adult", " Adult"),
+        "75+,0-4,adult,from,remark\n.2,.7,4,adult,ok\n.5,3,1,0-4\n1.5,.1,2,75+,few\n",
         WIDE.removeprefix("from,").replace(",", " "),
         pd.DataFrame(C, AGES, AGES).stack().iloc[::-1].to_csv(),
         pd.DataFrame(C, AGES, AGES).reset_index().to_csv(),
