@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +69,7 @@ def array_in(
     table = _Table(_filled(rows, axes[0]), axes, Notation(choices.decimal, separator, set))
     if not table.rows:
         raise InputError("the table is empty.")
-    layouts = [table.across, lambda: table.down(choices.column)]
+    layouts: list[Callable[[], Floats]] = [table.across, lambda: table.down(choices.column)]
     if not table.looks_across():
         layouts.reverse()
     if choices.column is None:
@@ -189,7 +189,7 @@ class _Table(NamedTuple):
                 raise InputError(f"One row of numbers is needed below the labels, not {len(body)}.")
             return self._numbers(body, columns)[0, order]
         down = np.argsort(side.places(_column(body, beside), "The rows"))
-        return self._numbers(body, columns)[np.ix_(down, order)]
+        return self._numbers(body, columns).take(down, axis=0).take(order, axis=1)
 
     def _body(self, start: int, axis: Axis, header: Row | None) -> list[Row]:
         return [

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Callable, Collection
 
+from fracframe.formulas.clauses import read_clause, read_flat_member, read_subscripts
 from fracframe.formulas.functions import ALSO_SYMBOLS, ARITY, DOUBLING, expanded, miscounted
 from fracframe.formulas.groups import Scope
 from fracframe.formulas.lags import Delay, delay_name, lag_in
 from fracframe.formulas.names import (
     glued_names,
-    member_name,
     resolve_name as resolve_name,
-    split_name,
     two_readings,
 )
 from fracframe.formulas.nodes import (
@@ -43,9 +41,6 @@ MAX_DIFFERENTIATED = 5000  # operations inside diff, since each diff multiplies 
 
 _DOUBLING_DEPTH = 6  # what a function that holds its argument twice counts for
 _SUM_DEPTH = 4  # and each index of a sum
-_SUBSCRIPTS = re.compile(r"[^][]*")
-_FILTER = re.compile(r'(?:"[^"]*"|(?! for )[^])}"])*')
-_TEST = re.compile(r'("[^"]*"[^<>=!"]*|[^<>=!"]+)([<>=!]=|[<>]) ?("[^"]*"[^<>=!"]*|[^<>=!"]+)')
 
 
 def parse(
@@ -206,11 +201,15 @@ class _Parser(Tokens):
     def before_bracket(self, token: Token) -> Node:
         declared, bracket = resolve_name(token.text, self.names), self.token.text
         if self.scope and bracket == "[" and declared in self.scope.families:
-            member = call("at", Name(str(declared)), *map(Name, self.subscripts()))
+            member = call("at", Name(str(declared)), *map(Name, read_subscripts(self)))
             return self.at_time(member, token) if self.token.text == "(" else member
         if self.scope and token.text == "sum" and not (declared and bracket == "["):
             return self.summation(self.scope)
-        if bracket == "[" and not declared and (flat := self.flat_member(token)):
+        if (
+            bracket == "["
+            and not declared
+            and (flat := read_flat_member(self, token.text, self.names))
+        ):
             return flat
         if token.text in self.arity and not (declared and token.text in ALSO_SYMBOLS):
             return self.function(token)
@@ -227,20 +226,6 @@ class _Parser(Tokens):
             self.fail(unknown("function", token.text, sorted(self.arity)) + hint, token)
         return self.at_time(Name(declared), token)
 
-    def subscripts(self) -> list[str]:
-        inside = self.verbatim(_SUBSCRIPTS)
-        self.expect("]")
-        return split_name(f"[{inside}]")[1]
-
-    def flat_member(self, token: Token) -> Node | None:
-        """Names that come without their groups may still be those of members."""
-        start = self.token, self.position
-        name = resolve_name(member_name(token.text, [self.verbatim(_SUBSCRIPTS)]), self.names)
-        if name and self.take().text == "]":
-            return Name(name)
-        self.token, self.position = start
-        return None
-
     def summation(self, scope: Scope) -> Node:
         depth = self.depth
         self.descend()
@@ -249,34 +234,15 @@ class _Parser(Tokens):
             if not (isinstance(node, Name) and node.name in scope.families):
                 self.fail(f"Say what the sum runs over: for j in {next(iter(scope.groups))}.")
             node = call("total", node)
-        clauses = []
+        clauses: list[list[Node]] = []
         while self.token.text == "for" or (clauses and self.token.text == ","):
             self.descend(_SUM_DEPTH)
-            clauses.append(self.clause(scope))
+            clauses.append(read_clause(self, scope))
         for clause in reversed(clauses):
             node = call("over", node, *clause)
         self.expect(closer)
         self.depth = depth
         return node
-
-    def clause(self, scope: Scope) -> list[Node]:
-        """Such as: for j in age if j != old."""
-        self.take()
-        if self.token.kind != "name" or self.token.text == TIME:
-            self.fail("The name of an index is needed here, such as j.")
-        index = self.take().text
-        if self.token.text != "in":
-            self.fail("Write each index with its group: for j in age for k in patch.")
-        self.take()
-        if self.token.text not in scope.groups:
-            self.fail(unknown("group", self.token.text, scope.groups))
-        parts: list[Node] = [Name(index), Name(self.take().text)]
-        start = self.token
-        for text in self.verbatim(_FILTER).split(" and ") if start.text == "if" else ():
-            if not (test := _TEST.fullmatch(text.strip())):
-                self.fail("After 'if', compare indices and labels: j != old and j < i.", start)
-            parts.append(call(test[2], Name(test[1].strip()), Name(test[3].strip())))
-        return parts
 
     def symbol(self, token: Token) -> Node:
         name = resolve_name(token.text, self.names)

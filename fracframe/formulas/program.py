@@ -171,7 +171,7 @@ class _Assembler:
         names, *columns = zip(*self._steps, strict=True)
         code_of = {name: code for code, name in enumerate(_program.OPERATIONS)}
         codes, operands = np.array([code_of[name] for name in names]), np.array(columns)
-        order = np.lexsort((operands[0], codes, self._levels))
+        order = np.lexsort(np.array([operands[0], codes, self._levels]))
         renumbered = np.argsort(order)
         codes, operands, levels = codes[order], operands[:, order], np.array(self._levels)[order]
 

@@ -40,7 +40,7 @@ def label(text: str, group: str) -> Call:
 def shifted(subscript: Node, steps: int, scope: Scope) -> Node:
     """The subscript that many labels further on."""
     if isinstance(subscript, Call) and subscript.op == "shifted":
-        subscript, steps = subscript.args[0], steps + steps_of(subscript)
+        steps, subscript = steps + steps_of(subscript), subscript.args[0]
     if isinstance(subscript, Call):
         text, group = map(text_of, subscript.args)
         if 0 <= (place := scope.places[group][text] + steps) < len(scope.groups[group]):

@@ -64,9 +64,9 @@ def group_labels(given: object, group_names: Iterable[object]) -> list[str]:
                 "square brackets, commas, quotation marks and arrows."
             )
         labels.append(label)
-    for label, times in Counter([*labels, *group_names]).most_common(1):
+    for name, times in Counter([*labels, *group_names]).most_common(1):
         if times > 1:
-            raise InputError(f"{label!r} is there twice, or is the name of a group. Rename one.")
+            raise InputError(f"{name!r} is there twice, or is the name of a group. Rename one.")
     return labels
 
 

@@ -74,7 +74,7 @@ def _parameters(text: str, key: Key, cases: Collection[int], entries: Entries) -
     """The one that `text` names in each case. A family's name alone has the state's indices."""
     scope = entries.scope
     name = resolve_name(split_name(text)[0], scope.declared_in("parameters"))
-    if name not in scope.families:
+    if name is None or name not in scope.families:
         return [resolve_name(text, scope.declared) or text] * len(cases)
     node = entries.written_tree("order", text if "[" in text else scope.families[name].key, key)
     if not (isinstance(node, Name) or (isinstance(node, Call) and node.op == "at")):
