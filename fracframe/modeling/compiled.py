@@ -62,7 +62,8 @@ class CompiledModel:
     def resets(self, constants: Mapping[str, float]) -> _core.Resets:
         margins, (amounts, sources, targets) = self._resets
         functions = (self._plain.function(code, constants) for code in (margins, amounts))
-        return _core.Resets(next(functions), next(functions), sources, targets)
+        batches = np.array(self.structure.reset_batches, dtype=np.intp)
+        return _core.Resets(next(functions), next(functions), sources, targets, batches)
 
     @cached_property
     def traced(self) -> Floats:

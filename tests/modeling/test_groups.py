@@ -201,6 +201,13 @@ def test_orders_delays_history_noise_and_transfers_take_indices():
     np.testing.assert_allclose(model.rhs(0, Y), plain_rhs(Y))
 
 
+@pytest.mark.parametrize("trigger", [{"time": 1}, {"when": "t > 1"}])
+def test_the_groups_of_a_transfer_move_together(trigger):
+    model = sir(transfers=[{**trigger, "flow": "S[age] -> S[age + 1]", "amount": "S[age]"}])
+    solution = ff.run(model, t_end=2, parameters={"beta": 0})
+    np.testing.assert_allclose(solution.y[:3, -1], [0, 199, 898], atol=1e-9)
+
+
 FILE = """\
 [groups]
 age = ["0-4", "adult", "75+"]
