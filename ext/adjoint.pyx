@@ -73,6 +73,7 @@ cdef class Sweep:
     cdef double[:, ::1] inputs, out
     cdef Code code
     cdef index_t first
+    cdef bint linear
 
     def __init__(self, decay, outflow, inflow, local, group):
         self.decay, self.outflow, self.inflow, self.local = decay, outflow, inflow, local
@@ -86,7 +87,8 @@ cdef class Sweep:
         """Solve for the columns of `rows` from `first` on. F is the first outputs of `code`.
 
         Returns all its outputs, and the cell that could not be solved or else -1. With `jumps`,
-        the equation may have other roots than the one that continues the solution.
+        the equation may have other roots than the one that continues the solution. Only an
+        adjoint goes `backwards`, so the equation is then linear.
         """
         cdef index_t n = self.n, cells = self.decay.shape[0], count = POINTS * cells
         if (rows.shape[0], rows.shape[1], lift.shape[0]) != (count, code.width, count):
@@ -94,7 +96,7 @@ cdef class Sweep:
         result, history = np.empty((count, code.outputs)), np.zeros((n, self.terms))
         history[:, 0] = np.asarray(self.anchor)[:n] = start
         self.code, self.first, self.nudged = code, first, np.empty(code.outputs)
-        self.inputs = np.tile(code.template, (POINTS, 1))
+        self.inputs, self.linear = np.tile(code.template, (POINTS, 1)), backwards
         self.out = np.empty((POINTS, code.outputs))
         cdef double[:, ::1] outputs = result, memory = history
         cdef index_t turn, i, k, failed = -1
@@ -290,11 +292,16 @@ cdef class Sweep:
 
     cdef void linearise(self, double share) noexcept nogil:
         cdef index_t i, j, k
-        cdef double nudge
+        cdef double nudge, long_nudge = 1
         self.measure()
+        for i in range(self.size):
+            long_nudge = larger(fabs(self.step[i]) + fabs(self.y[i]), long_nudge)
         for i in range(POINTS):
             for j in range(self.n):
-                nudge = NUDGE * self.scale[j] if self.scale[j] > 1e-280 else NUDGE
+                nudge = NUDGE * (fabs(self.y[i * self.n + j]) + FAINT * self.scale[j])
+                nudge = nudge if nudge > 1e-280 else NUDGE
+                if self.linear:  # its differences are exact, and long ones keep their digits
+                    nudge = long_nudge
                 self.inputs[i, self.first + j] += nudge
                 self.code.function(&self.nudged[0], &self.inputs[i, 0], self.code.data)
                 self.inputs[i, self.first + j] = self.y[i * self.n + j]

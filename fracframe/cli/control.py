@@ -5,16 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.control.comparison import compared
-from fracframe.control.optimal import solved
-from fracframe.control.problem import Problem
-from fracframe.control.result import OptimalControl
 from fracframe.control.statement import Bounds, completed
 from fracframe.formulas.parser import parse
 from fracframe.modeling.model import structure_of
@@ -24,7 +20,9 @@ from fracframe.support.display import view
 from fracframe.support.errors import InputError, warn
 from fracframe.support.files import whole_file
 from fracframe.support.validation import count
-from fracframe.views.control_text import describe_strategies
+
+if TYPE_CHECKING:
+    from fracframe.control.result import OptimalControl
 
 
 @click.command()
@@ -68,6 +66,11 @@ def control(
     **flags: Any,
 ) -> None:
     """Find the controls over time that make a cost least, or compare strategies."""
+    from fracframe.control.comparison import compared
+    from fracframe.control.optimal import solved
+    from fracframe.control.problem import Problem
+    from fracframe.views.control_text import describe_strategies
+
     model = common.get_model(model_name)
     common.require_outputs(csv, latex, save, plot=plot)
     if states and not plot:
@@ -90,7 +93,8 @@ def control(
         label: Problem(model, RunSpec.of(operator, **keywords | extra), table)
         for label, extra in runs.items()
     }
-    starts, results, frame = count(starts, "--starts"), dict[str, OptimalControl](), None
+    results: dict[str, OptimalControl] = {}
+    starts, frame = count(starts, "--starts"), None
     for label, problem in problems.items():
         if compare:
             frame, results = compared(problem, starts, new_infections or None)

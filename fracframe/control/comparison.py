@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import combinations, pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -99,19 +100,37 @@ def compared(
         for chosen in combinations(range(len(problem.free)), size):
             label = " + ".join((part := problem.restricted(chosen)).names)
             try:
-                results[label] = best = solved(part, starts)
+                results[label] = best = _no_worse(part, starts, results.values())
             except InfeasibleError:
                 if size == len(problem.free) and not results:
                     raise
                 rows[label] = {"feasible": False}
             else:
-                rows[label] = _row(course_of(problem_of(best), optimum_of(best).guess), flows)
+                rows[label] = _row(course_of(part, optimum_of(best).guess), flows)
     for message in dict.fromkeys(text for one in results.values() for text in one.warnings):
         owners = [label for label, one in results.items() if message in one.warnings]
         warn(message if len(owners) == len(results) else f"For {' and '.join(owners)}: {message}")
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
     frame.insert(2, "averted", frame["infections"].iloc[0] - frame["infections"])
-    return _with_ratios(frame.sort_values(["averted", "effort"], kind="stable")), results
+    return with_ratios(frame.sort_values(["averted", "effort"], kind="stable")), results
+
+
+def _no_worse(problem: Problem, starts: int, earlier: Iterable[OptimalControl]) -> OptimalControl:
+    """A strategy can do all that its parts can, so a search that ends worse starts from theirs."""
+    parts = [one for one in earlier if one.controls.keys() < {*problem.names}]
+    if not parts:
+        return solved(problem, starts)
+    rival, best = min(parts, key=lambda one: one.cost), None
+    with suppress(InfeasibleError):
+        best = solved(problem, starts)
+        if best.cost <= rival.cost + 10 * problem.tolerance * abs(rival.cost):
+            return best
+    guess = optimum_of(rival).guess
+    rows = problem.rows(guess.knots, 0.0)
+    rows[:, problem.n + problem_of(rival).free] = guess.x
+    x = rows[:, problem.n + problem.free].clip(problem.low, problem.high)
+    again = solved(problem, 1, guess._replace(x=x))
+    return best if best and best.cost < again.cost else again
 
 
 def _row(course: Course, flows: Sequence[Flow]) -> dict[str, float]:
@@ -150,7 +169,7 @@ def _infections(course: Course, flows: Sequence[Flow]) -> float:
     return float(totals.sum())
 
 
-def _with_ratios(frame: pd.DataFrame) -> pd.DataFrame:
+def with_ratios(frame: pd.DataFrame) -> pd.DataFrame:
     """The strategies that are not dominated are the lower convex hull of effort over averted."""
     averted, effort = frame["averted"].to_dict(), frame["effort"].to_dict()
     same_gain, same_effort = _TIE * frame["infections"].max(), _TIE * frame["effort"].abs().max()

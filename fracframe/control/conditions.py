@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from fracframe.control.statement import Statement
@@ -27,6 +28,7 @@ from fracframe.formulas.nodes import (
 from fracframe.formulas.terms import written_terms
 
 _HIGHEST_POWER = 9  # that is multiplied out
+_LONGEST_DIVISOR = 100_000
 
 
 class Rule(NamedTuple):
@@ -62,12 +64,17 @@ def conditions_of(statement: Statement, gains: Mapping[str, str] | None = None) 
         worth[state] = product(Name(gains[state]) if state in gains else ONE, Name(name))
     stem = statement.unused("mu", "nu", "eta", "xi")
     multipliers = [f"{stem}_{index + 1}" for index in range(len(statement.constraints))]
-    running, final = [(ONE, statement.cost)], [(ONE, statement.final_cost)]
+    running: list[tuple[Node, Node]] = [(ONE, statement.cost)]
+    final: list[tuple[Node, Node]] = [(ONE, statement.final_cost)]
     for name, one in zip(multipliers, statement.constraints, strict=True):
         (final if one.kind == "final" else running).append((Name(name), one.formula))
     running += [(difference(worth[to], worth[of]), rate) for of, to, rate in structure.flows]
     running += [(worth[state], node) for state, node in structure.equations.items()]
-    definitions = statement.needed_by([node for _, node in (*running, *final)])
+    definitions, sums = dict[str, Node](), dict[str, Node]()
+    for name, node in statement.needed_by([node for _, node in (*running, *final)]).items():
+        # A sum over a group is a definition too, but has no name of its own to be printed by.
+        (sums if name in structure.sums else definitions)[name] = substitute(node, sums)
+    running, final = ([(w, substitute(x, sums)) for w, x in terms] for terms in (running, final))
 
     def slopes(terms: Sequence[tuple[Node, Node]], name: str) -> list[Node]:
         seeds: dict[str, Node] = {name: ONE}
@@ -140,7 +147,14 @@ def tidied(node: Node) -> Node:
     for base, power in powers.items():
         raised = base if abs(power) == 1 else call("power", base, Number(abs(power)))
         factors += [raised if power > 0 else call("reciprocal", raised)] * bool(power)
-    whole = product(Number(abs(size)), *factors)
+    above, below = abs(size), 1
+    if math.isfinite(size) and not math.isclose(above, float(f"{above:.8g}"), rel_tol=1e-14):
+        ratio = Fraction(above).limit_denominator(_LONGEST_DIVISOR)  # 1/3, and not 0.3333333333
+        above, below = (
+            ratio.as_integer_ratio() if math.isclose(ratio, above, rel_tol=1e-14) else (above, 1)
+        )
+    divisor = [call("reciprocal", Number(below))] * (below > 1)
+    whole = product(Number(above), *factors, *divisor)
     return negative(whole) if size < 0 else whole
 
 

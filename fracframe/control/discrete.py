@@ -21,6 +21,7 @@ from fracframe.support.validation import Floats
 
 _CHECKED_SHARES = np.linspace(1e-6, 1 - 1e-6, 5)  # of each cell, where a ceiling is enforced
 _NUDGE = 1e-6  # of a state or a control, for second derivatives
+_INSET = 1e-9  # of a control's range
 
 
 class Trial(NamedTuple):
@@ -147,11 +148,16 @@ class Discrete:
             backwards=True,
             jumps=False,
         )
+        if failed < 0 and (steep := ~np.isfinite(slopes[:, self.columns]).all(axis=1)).any():
+            # A rate such as v^alpha has no slope at a bound of 0, but has one just inside it.
+            inset, where = _INSET * (problem.high - problem.low), np.ix_(steep, self.columns)
+            rows[where] = rows[where].clip(problem.low + inset, problem.high - inset)
+            slopes[steep] = problem.hamiltonian.gradient(rows[steep])
         if failed >= 0 or not np.isfinite(slopes[:, self.columns]).all():
             raise Unsolved("a rate or a cost has no finite derivative", grid.edges[max(failed, 0)])
         return Adjoint(rows, slopes, self.spread @ (grid.ds[:, None] * slopes[:, self.columns]))
 
-    def bend(self, adjoint: Adjoint, column: int) -> Floats:
+    def bend(self, adjoint: Adjoint, column: np.intp) -> Floats:
         """The derivative of the Hamiltonian's slopes by one state or control, at each point."""
         problem, rows = self.problem, adjoint.rows.copy()
         values = rows[:, column]

@@ -84,7 +84,7 @@ class Course(NamedTuple):
                 edges = self.edges(1)
                 inside = edges[:-1, None] + np.diff(edges)[:, None] * NODES
                 # Under a continuous start, the controls come on only after the first instant.
-                times = np.append(inside[inside > 3 * self.problem.pause], edges[-1])
+                times = np.append(inside[inside > 2 * self.problem.pause], edges[-1])
                 found.append(float(self.quantities(times)[:, place].max()))
             else:
                 found.append(self.total(place) if one.kind == "integral" else self.final(place))
@@ -113,9 +113,13 @@ def parameters_of(problem: Problem, guess: Guess) -> Mapping[str, object]:
         flat = np.pad((column[1:-1] == column[:-2]) & (column[1:-1] == column[2:]), 1)
         times, values = problem.start + guess.knots[~flat], column[~flat]
         times[-1] = problem.setup.t_end
+        # A run takes times that only rounding tells apart for one, at which the control jumps.
+        ramps = np.flatnonzero(np.isin(guess.knots[~flat][:-1], problem.jumps))
+        ramps = ramps[times[ramps + 1] - times[ramps] < 2 * problem.jump_width]
+        times[ramps + 1] = np.nextafter(times[ramps], np.inf)
         if problem.switches_on and values[0] != before:
-            pause = min(problem.pause, (times[1] - times[0]) / 3)
-            times = np.concatenate([problem.start + pause * np.arange(3), times[1:]])
+            on = problem.start + min(problem.pause, (times[1] - times[0]) / 2)
+            times = np.concatenate([[problem.start, on, np.nextafter(on, np.inf)], times[1:]])
             values = np.append([before, before], values)
         tables[name] = {
             "times": times.tolist(),

@@ -8,10 +8,11 @@ from typing import Any
 
 from fracframe.control.measures import Course, course_of, parameters_of
 from fracframe.control.problem import Problem
-from fracframe.control.refinement import Optimum
+from fracframe.control.refinement import Guess, Optimum
 from fracframe.control.result import OptimalControl
 from fracframe.control.starts import search
 from fracframe.control.statement import Bounds, completed
+from fracframe.formulas.printing import as_text
 from fracframe.running.registry import get_model
 from fracframe.running.solution import Solution
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
@@ -75,10 +76,14 @@ def optimal_control(
     return result
 
 
-def solved(problem: Problem, starts: int = 1) -> OptimalControl:
+def solved(problem: Problem, starts: int = 1, hint: Guess | None = None) -> OptimalControl:
     """The optimum, with its warnings kept and not raised."""
-    best, constant, local_costs = search(problem, starts)
-    course = course_of(problem, best.guess)
+    best, constant, local_costs = search(problem, starts, hint)
+    try:
+        course = course_of(problem, best.guess)
+    except SolverError as error:
+        message = f"The controls that were found give the model no solution. {error}"
+        raise SolverError(message, error.time, error.partial) from None
     cost, reached = course.cost(), course.reached()
     if best.violation > _CLEARLY_UNMET * problem.tolerance:
         raise InfeasibleError(_unmet(problem, reached))
@@ -150,10 +155,9 @@ def _doubts(
 ) -> Iterator[str]:
     if not best.converged:
         yield (
-            f"The search for the controls has not converged: the cost may be {best.error:.1e} of "
-            f"itself above the optimum, and the optimality condition is off by {best.gap:.1e}. "
-            "Smooth any kink in the cost or the rates, add a small square of each control to the "
-            "cost, or loosen rtol."
+            f"The search for the controls has not converged. The optimality condition is off by "
+            f"{best.gap:.1e} of the cost, and the optimum may be lower by more than that. "
+            + _advice(problem)
         )
     if not abs(cost - best.cost) <= problem.tolerance * best.size:
         yield (
@@ -163,3 +167,17 @@ def _doubts(
     for excess, words in _excesses(problem, reached):
         if excess > 2 * problem.tolerance:
             yield f"The constraint {words}, which is {excess:.1e} of its size beyond the limit."
+
+
+def _advice(problem: Problem) -> str:
+    for kink in problem.statement.calls(("abs", "min", "max"), problem.names):
+        return (
+            f"The likely cause is the kink in {as_text(kink)[:60]}. State a cap as a constraint, "
+            "such as v*S <= 15, or use a control for each side of the kink."
+        )
+    if problem.switches_on:
+        return (
+            "With a continuous start, strong controls can take the model to where it has no "
+            'solution. Use start="jump", narrow the bounds, or loosen rtol.'
+        )
+    return "Add a small square of each control to the cost, shorten the run, or loosen rtol."

@@ -60,6 +60,8 @@ class Problem:
         ).between(bound.constants, self.start, job.setup.t_end)
         times = np.append(job.setup.schedule.breaks, self._cost_breaks)
         self.breaks = distinct_breaks(times, self.start, job.setup.t_end) - self.start
+        self.jump_width = max(_JUMP_WIDTH * self.span, 4 * self.narrowest)
+        self.jumps = self._jumps()
         self.offsets = self._start_rates()
         self._pilot = self._pilot_run()
         self.scales = self._constraint_scales()
@@ -103,17 +105,7 @@ class Problem:
 
     def first_knots(self) -> Floats:
         """Even times, and two wherever a rate or a cost jumps, since the controls may too."""
-        margin, width = 4 * self.setup.margin, max(_JUMP_WIDTH * self.span, 4 * self.narrowest)
-        before, after = (self._probe(self.breaks + side * margin) for side in (-1, 1))
-        jumps = self.breaks[~np.isclose(before, after, rtol=1e-8, atol=0, equal_nan=True).all(1)]
-        jumps = jumps[np.diff(jumps, prepend=0) > 2 * width]
-        jumps = jumps[jumps < self.span - 2 * width]
-        if 2 * len(jumps) > MOST_KNOTS / 2:
-            raise InputError(
-                f"The rates jump {len(jumps):,} times in this run, and optimal control can follow "
-                f"{MOST_KNOTS // 4:,} jumps. Shorten the run, or use the rates' averages."
-            )
-        fixed = np.sort(np.concatenate([[0, self.span], jumps, jumps + width]))
+        fixed = np.sort(np.concatenate([[0, self.span], self.jumps, self.jumps + self.jump_width]))
         even = np.linspace(0, self.span, _FIRST_INTERVALS + 1)
         return merged(fixed, even)
 
@@ -129,6 +121,20 @@ class Problem:
         ]
         others = np.concatenate([steps[steps > 1e-2 * span], pulses.ravel(), *ends])
         return merged(np.concatenate([[0], self.breaks, [span]]), others)
+
+    def _jumps(self) -> Floats:
+        """The breaks that are more than kinks."""
+        margin, width = 4 * self.setup.margin, self.jump_width
+        before, after = (self._probe(self.breaks + side * margin) for side in (-1, 1))
+        jumps = self.breaks[~np.isclose(before, after, rtol=1e-8, atol=0, equal_nan=True).all(1)]
+        jumps = jumps[np.diff(jumps, prepend=0) > 2 * width]
+        jumps = jumps[jumps < self.span - 2 * width]
+        if 2 * len(jumps) > MOST_KNOTS / 2:
+            raise InputError(
+                f"The rates jump {len(jumps):,} times in this run, and optimal control can follow "
+                f"{MOST_KNOTS // 4:,} jumps. Shorten the run, or use the rates' averages."
+            )
+        return np.asarray(jumps)
 
     def _probe(self, elapsed: Floats) -> Floats:
         """The rates and costs, at states and controls where no term happens to vanish."""

@@ -21,6 +21,7 @@ _MOST_CELLS = 20_000
 _MOST_PIECES = 5  # of one interval in one round
 _MOST_REPAIRS = 12  # of a mesh on which the states have no solution
 _MOST_STALLS = 2  # rounds in a row that gain nothing
+_HOPELESS_KNOTS = 80  # more will not help a search that fails twice on its own mesh
 _FIRST_AIM = 1e-5  # of the cost, for the search on the first mesh
 _AIM = 0.25  # of the tolerance, for the error of the controls and again for that of the states
 _AIM_ON_CEILING = 0.8  # where the error falls only with the square of the knots' distance
@@ -72,7 +73,7 @@ def refined(problem: Problem, guess: Guess, tolerance: float, floor: float) -> O
             break
         try:
             closeness = max(aim * (len(guess.knots) > 1), wanted / 50)
-            trial, prices = minimised(task, trial, guess.prices, closeness, floor)
+            trial, prices, settled = minimised(task, trial, guess.prices, closeness, floor)
             review = reviewed(task, trial, prices)
         except Unsolved as error:
             stalls += 1
@@ -96,9 +97,9 @@ def refined(problem: Problem, guess: Guess, tolerance: float, floor: float) -> O
             fine = found.gap <= wanted or len(guess.knots) > _SHAPE_KNOTS
             if fine or shaping > _SHAPE_ROUNDS or review.along_ceiling:
                 break
-        stalls = (
-            stalls + 1 if last and abs(last.cost - found.cost) < wanted * found.size / 50 else 0
-        )
+        stalls = stalls + 1 if last and (not settled or _is_stuck(last, found, wanted)) else 0
+        if stalls > 1 and not settled and len(guess.knots) > _HOPELESS_KNOTS:
+            break
         # Where a constraint is not met, the errors are mostly those of its penalty.
         penalty = PENALTY * trial.violation * _is_penalised(problem, prices, max(trial.size, floor))
         if stalls > _MOST_STALLS or penalty > 20 * (found.gap + found.blur) + tolerance:
@@ -127,6 +128,13 @@ def _judged(
     converged = error <= _aim(review) * tolerance and blur <= _AIM * tolerance
     converged &= violation <= tolerance / 2
     return Optimum(reached, review, size, error, gap, blur, violation, converged)
+
+
+def _is_stuck(last: Optimum, found: Optimum, wanted: float) -> bool:
+    """Whether a round gained nothing, or many more knots hardly narrowed the gap."""
+    growth = len(found.guess.knots) / len(last.guess.knots)
+    futile = growth > 1.5 and found.gap > last.gap / growth
+    return futile or abs(last.cost - found.cost) < wanted * found.size / 50
 
 
 def _aim(review: Review) -> float:

@@ -18,6 +18,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 _TO_HALVES = lagrange(np.append(NODES, 1 + NODES) / 2)
 _FROM_HALVES = _TO_HALVES.T * np.tile(WEIGHTS, 2) / 2 / WEIGHTS[:, None]
 _WATCHED_SHARES = np.linspace(1e-6, 1 - 1e-6, 9)
+_STEP_SHARES = 3.0 ** -np.arange(14)
 _LEAST_REACH = 1e-3  # of its range, by which a control is tried even where it looks resolved
 
 
@@ -126,14 +127,17 @@ def _gaps(fine: Discrete, trial: Trial, adjoint: Adjoint, along_ceilings: Flags)
     reach[held] = doubts[interval[held]] / 4
     steps, weights = steps.clip(-reach, reach), adjoint.rows[:, trial.rows.shape[1] :]
     gaps = np.zeros(len(u))
-    for column, step in zip(fine.columns, steps.T, strict=True):
-        drops = [np.zeros(len(u))]
-        for share in (1, 1 / 8):  # the Hamiltonian need not be a parabola
-            rows = trial.rows.copy()
-            rows[:, column] += share * step
-            change = np.nan_to_num(trial.values - problem.hamiltonian.values(rows))
-            drops.append((weights * change).sum(axis=1))
-        gaps += np.max(drops, axis=0)
+    for column, step, slope in zip(fine.columns, steps.T, slopes.T, strict=True):
+        drop, doubtful = np.zeros(len(u)), np.flatnonzero(step)
+        for share in _STEP_SHARES:  # the Hamiltonian need not be a parabola, nor even smooth
+            rows = trial.rows[doubtful]
+            rows[:, column] += share * step[doubtful]
+            change = np.nan_to_num(trial.values[doubtful] - problem.hamiltonian.values(rows))
+            drop[doubtful] = np.maximum(drop[doubtful], (weights[doubtful] * change).sum(axis=1))
+            doubtful = doubtful[drop[doubtful] < -share * (step * slope)[doubtful] / 4]
+            if not len(doubtful):
+                break
+        gaps += drop
     return np.asarray(np.bincount(interval, gaps * fine.grid.ds), dtype=float)
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -17,10 +18,17 @@ from fracframe.control.quadratic import PENALTY, Quadratic, least_step
 from fracframe.support.validation import Floats
 
 _MOST_GRADIENTS = 60  # before Newton's method takes over
-_MOST_GRADIENTS_ALONE = 1000  # where it cannot
-_MOST_STEPS = 60
+_MOST_GRADIENTS_ALONE = 400  # where it cannot
+_MOST_STEPS = 40
+_COLLAPSED = 1e-12  # a trust region, as a share of the ranges
 _MOST_UNKNOWNS = 1500
 _MOST_SENSITIVITIES = 60_000_000
+
+
+class Minimum(NamedTuple):
+    trial: Trial
+    prices: Sequence[Price]
+    settled: bool
 
 
 def suits_newton(task: Discrete) -> bool:
@@ -32,26 +40,31 @@ def suits_newton(task: Discrete) -> bool:
 
 def minimised(
     task: Discrete, trial: Trial, prices: Sequence[Price], tolerance: float, floor: float
-) -> tuple[Trial, Sequence[Price]]:
+) -> Minimum:
     """To within `tolerance` of the cost's size, which counts as `floor` at least."""
-    if not task.constraints:
-        trial, settled = _quasi_newton(task, trial, tolerance, floor)
-        if settled or not suits_newton(task):
-            return trial, ()
-    return _newton(task, trial, prices, tolerance, floor)
+    if task.constraints:
+        return _newton(task, trial, prices, tolerance, floor)
+    alone = not suits_newton(task)
+    found = _quasi_newton(task, trial, tolerance, floor, alone=alone)
+    if found.settled or alone:
+        return found
+    if (found := _newton(task, found.trial, (), tolerance, floor)).settled:
+        return found
+    # A kink has stopped Newton's method. L-BFGS-B gets further there, though not all the way.
+    return _quasi_newton(task, found.trial, tolerance, floor, alone=True)._replace(settled=False)
 
 
 def _quasi_newton(
-    task: Discrete, first: Trial, tolerance: float, floor: float
-) -> tuple[Trial, bool]:
+    task: Discrete, first: Trial, tolerance: float, floor: float, *, alone: bool
+) -> Minimum:
     """In units that make the Hamiltonian's curvature 1, so that no mesh needs more steps."""
     problem, size, adjoint = task.problem, max(first.size, floor), task.adjoint(first)
     curvatures = task.spread @ (task.grid.ds[:, None] * task.curvatures(adjoint)) / size
     least = 1e-6 * task.masses[:, None] / (problem.high - problem.low) ** 2
-    alone = not suits_newton(task)
     if (curvatures <= least).all(axis=0).any() and not alone:
-        return first, False
-    typical = np.abs(curvatures).sum(axis=0) * task.masses[:, None]
+        return Minimum(first, (), False)
+    pull = np.abs(adjoint.gradient).sum(axis=0) / size / (problem.high - problem.low)
+    typical = np.maximum(np.abs(curvatures).sum(axis=0), pull) * task.masses[:, None]
     units = np.sqrt(np.maximum(curvatures, np.maximum(1e-2 * typical, least)))
     best = first, adjoint.gradient
 
@@ -86,12 +99,12 @@ def _quasi_newton(
     trial, slope = best[0], best[1] / units / size
     step = (-slope).clip((problem.low - trial.x) * units, (problem.high - trial.x) * units)
     gain = -(step * (slope + step / 2)).sum() * size
-    return trial, bool(gain <= tolerance * max(trial.size, floor))
+    return Minimum(trial, (), bool(gain <= tolerance * max(trial.size, floor)))
 
 
 def _newton(
     task: Discrete, trial: Trial, prices: Sequence[Price], tolerance: float, floor: float
-) -> tuple[Trial, Sequence[Price]]:
+) -> Minimum:
     """Sequential quadratic programming with the exact Hessian, in a trust region."""
     problem, radius, model = task.problem, 1.0, None
     ranges = np.tile(problem.high - problem.low, len(task.knots))
@@ -119,19 +132,20 @@ def _newton(
             moved, gained = second if second[1] > gained else (moved, gained)
         settled = abs(promised) <= tolerance * max(1, penalty * trial.violation)
         # A short, free step that gains just what was promised leaves nothing for another.
-        exact = abs(gained - promised) <= tolerance and np.abs(step).max() < 0.99 * radius
+        cornered = radius < 1 and np.abs(step).max() > 0.99 * radius
+        exact = abs(gained - promised) <= tolerance and not cornered
         settled |= exact and 0 < promised < np.sqrt(tolerance) / 10
         if moved and gained > (-tolerance if settled else 0):
             trial, model = moved, None
         if settled or model is None:
             prices = task.prices(multipliers * size)
-        if settled or radius < 1e-12:
+        if settled or radius < _COLLAPSED:
             break
         if promised < 0 or gained < promised / 4:
             radius = min(radius, np.abs(step).max()) / 4
         elif gained > 0.7 * promised:
             radius = min(3 * radius, 1.0)
-    return trial, prices
+    return Minimum(trial, prices, settled and not cornered)
 
 
 def _tried(

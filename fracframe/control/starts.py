@@ -18,6 +18,7 @@ from fracframe.support.validation import Floats
 _ROUGH = 1e-3  # the tolerance to which different starts are compared
 _LEVELS = (0, 0.05, 0.2, 0.5, 0.8, 1)  # of their ranges, at which constant controls are tried
 _MOST_ALONE = 6  # controls that are also tried on their own
+_SLIGHT = 1e-3
 _ONE_KNOT = np.zeros(1)
 
 
@@ -27,13 +28,13 @@ class Found(NamedTuple):
     local_costs: tuple[float, ...]  # of the distinct optima that the starts reached, least first
 
 
-def search(problem: Problem, starts: int) -> Found:
-    """The best constant controls, and from them and any further starts the best over time."""
+def search(problem: Problem, starts: int, hint: Guess | None = None) -> Found:
+    """The best constant controls; and from them, or from a hint, the best over time."""
     tolerance, knots = problem.tolerance, problem.first_knots()
     first, floor = _best_level(problem, knots)
     constant = refined(problem, first, tolerance, floor)
-    floor = 1e-4 * constant.review.trial.size or floor
-    guess = constant.guess.on(knots)
+    floor = floor if constant.size <= floor else _SLIGHT * constant.size
+    guess = hint or constant.guess.on(knots)
     if starts == 1:
         best = refined(problem, guess, tolerance, floor)
         return Found(best, constant, (best.cost,))
@@ -51,7 +52,7 @@ def search(problem: Problem, starts: int) -> Found:
 
 
 def _starts(problem: Problem, first: Guess, count: int) -> Iterator[Floats]:
-    """The best constant, all controls at either bound, then random lines that never change."""
+    """The first guess, all controls at either bound, then random lines that never change."""
     extremes = [np.broadcast_to(end, first.x.shape) for end in (problem.high, problem.low)]
     yield from [first.x, *extremes][:count]
     random, corners = np.random.default_rng(0), np.linspace(0, problem.span, 5)
@@ -77,5 +78,10 @@ def _best_level(problem: Problem, knots: Floats) -> tuple[Guess, float]:
         task, trial = on_mesh(problem, Guess(task.grid.edges, _ONE_KNOT, own[None]))
         trials = [trial]
     best = min(trials, key=lambda trial: (trial.violation, trial.cost))
-    floor = 1e-6 * min((trial.size for trial in trials if trial.size), default=1.0)
+    # A cost can be 0, as where a target is met. It is then measured against a slight miss.
+    rows = best.rows.copy()
+    rows[:, : problem.n] *= 1 + _SLIGHT
+    change = (problem.hamiltonian.values(rows) - best.values)[:, problem.n : problem.n + 2]
+    missed = float(np.nan_to_num(task.grid.dt @ np.abs(change[:, 0]) + abs(change[-1, 1])))
+    floor = max(missed, 1e-6 * min((trial.size for trial in trials if trial.size), default=1.0))
     return Guess(task.grid.edges, _ONE_KNOT, best.x), floor

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
@@ -116,10 +116,23 @@ class Statement:
         needed = self.opened.structure.needed_by(nodes)
         return {name: node for name, node in needed.items() if name in self.definitions}
 
+    def calls(self, operations: Collection[str], of: Collection[str]) -> Iterator[Call]:
+        """Those in the rates, costs and constraints that depend on these states or controls."""
+        formulas = [*self.opened.structure.rhs, *self.quantities]
+        for root in (*self.needed_by(formulas).values(), *formulas):
+            for node in walk(root):
+                chosen = isinstance(node, Call) and node.op in operations
+                if chosen and not self.inputs_of(node).isdisjoint(of):
+                    yield cast("Call", node)
+
     def _members(self, given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         structure, seen = self.bound.structure, set[str]()
         for label, ends in given.items():
-            for name in parameters_called(self.bound.model, label):
+            try:
+                members = structure.members(label, "parameters")
+            except InputError as error:
+                raise InputError(f"A control must be a parameter of the model. {error}") from None
+            for name in members:
                 if name in structure.orders.values():
                     raise InputError(f"{name} is the model's order, which cannot vary in a run.")
                 if name in seen:
@@ -216,26 +229,10 @@ class Statement:
                 raise InputError(f"The constraint {shorten(one.text)} has no state or control.")
         if not (self.inputs_of(self.cost) | self.inputs_of(self.final_cost)) & moving:
             raise InputError("The cost depends on no state and no control. Give one that does.")
-        formulas = [*structure.rhs, *self.quantities]
-        for root in (*self.needed_by(formulas).values(), *formulas):
-            for node in walk(root):
-                jumps = isinstance(node, Call) and node.op in (*COMPARISONS, "floor")
-                if jumps and (used := self.inputs_of(node) & moving):
-                    raise InputError(
-                        f"The switch {as_text(node)[:60]} depends on {listing(sorted(used))}. The "
-                        "adjoint does not see such a jump, and its optimum would be wrong. Write "
-                        "it with min and max, or smooth it with tanh."
-                    )
-
-
-def parameters_called(model: Model, label: str) -> list[str]:
-    """The parameters that a control's name stands for."""
-    structure = structure_of(model)
-    declared = structure.data.get("parameters", {})
-    if (name := resolve_name(label, declared)) is not None:
-        return [name]
-    if resolve_name(label, structure.names) is not None:
-        raise InputError(f"A control must be a parameter of the model, and {label} is none.")
-    raise InputError(
-        unknown("parameter", label, declared) + " A control must be a parameter of the model."
-    )
+        for node in self.calls((*COMPARISONS, "floor"), moving):
+            raise InputError(
+                f"The switch {as_text(node)[:60]} depends on "
+                f"{listing(sorted(self.inputs_of(node) & moving))}. The adjoint does not see such "
+                "a jump, and its optimum would be wrong. Write it with min and max, or smooth it "
+                "with tanh."
+            )

@@ -57,7 +57,11 @@ def plot_control(
         if one.baseline is not None and not shared:
             _draw(drawn, formulas, one.baseline, **style | {"linewidth": 0.8, "alpha": 0.45})
     if baselines and drawn:
-        faint = {"color": figures.GREY, "linewidth": 0.9, "alpha": 0.8 if shared else 0.45}
+        faint: dict[str, Any] = {
+            "color": figures.GREY,
+            "linewidth": 0.9,
+            "alpha": 0.8 if shared else 0.45,
+        }
         if shared:
             _draw(drawn, formulas, baselines[0], **faint)
         panels[controls[0]].plot([], [], label="no control" + " (faint)" * (not shared), **faint)
@@ -99,10 +103,11 @@ def _labelled(
 
 
 def _chosen(result: OptimalControl) -> list[str]:
-    """Every state; of a large model, those in the cost and the constraints, then the infected."""
+    """Every state or, of many, each family's total; failing that, those that count."""
     statement = problem_of(result).statement
-    if len(statement.states) <= _MOST_STATES:
-        return list(statement.states)
+    for names in (statement.states, statement.bound.structure.names.declared_in("states")):
+        if len(names) <= _MOST_STATES:
+            return list(names)
     counted = frozenset().union(*map(statement.inputs_of, statement.quantities))
     names = [*(name for name in statement.states if name in counted), *result.model.infected]
     return list(dict.fromkeys(names or statement.states))[:_MOST_STATES]

@@ -53,11 +53,12 @@ def remarks(result: OptimalControl) -> Iterator[str]:
         worth = price.values.sum()
         effect = f"easing it by 1 would save about {worth:.3g}" if worth else "it does not bind"
         yield f"{one.text} comes to {result.constraints[one.text]:.6g}; {effect}"
-    yield (
-        f"{'converged' if result.converged else 'NOT CONVERGED'} on {len(optimum.guess.knots)} "
-        f"knots: the cost is within about {result.error:.1g} of the optimum, and the optimality "
-        f"condition holds to {result.optimality:.0e}"
-    )
+    knots, gap = len(optimum.guess.knots), f"{result.optimality:.0e} of the cost"
+    if result.converged:
+        yield f"converged on {knots} knots, to within about {result.error:.1g} of the optimum"
+        yield f"the optimality condition holds to {gap}"
+    else:
+        yield f"NOT CONVERGED on {knots} knots; the optimality condition is off by {gap}"
     others = ", ".join(f"{cost:.5g}" for cost in result.local_costs[1:])
     if others:
         yield f"the optimum is local: other starts ended at costs of {others}"
