@@ -46,22 +46,23 @@ class Carried:
         self.known = {ids[x]: name for x, name in self._names.items()}
 
     @cached_property
-    def _written(self) -> Source:
-        return Extraction(self.text, "", self.known).source
+    def _versions(self) -> list[Source]:
+        """What we wrote, and what is left when a tool saves it: libSBML keeps 15 digits."""
+        exact = Extraction(self.text, "", self.known)
+        return [exact.source, Extraction(exact.saved_again(), "", self.known).source]
 
     def matching(self, source: Source) -> Model | None:
         """The model, with any numbers that were changed; None if more than those was."""
-        written = self._written
-        if (
-            replace(source, values=written.values) != written
-            or source.values.keys() != written.values.keys()
+        if source.values.keys() != self._versions[0].values.keys() or not any(
+            replace(source, values=one.values) == one for one in self._versions
         ):
             return None
         changes: dict[str, dict[str, object]] = {}
         originals = {name: original for original, name in self._names.items()}
-        for name in (name for name in source.values if not self._same_value(source, name)):
-            original, value = originals.get(name), source.values[name]
-            if original is None or value is None:
+        for name, value in source.values.items():
+            if any(value == one.values[name] for one in self._versions):
+                continue
+            if (original := originals.get(name)) is None or value is None:
                 return None
             notes = {k: text for k in NOTE_KEYS if (text := self._structure.note(original, k))}
             section = "states" if original in self._structure.initial else "parameters"
@@ -72,7 +73,7 @@ class Carried:
 
     def parameters(self, source: Source) -> Iterator[tuple[str, object]]:
         """The untouched tables over time and orders, which SBML has in another form."""
-        written, structure = self._written, self._structure
+        structure = self._structure
         touched = {*source.rate_rules, *source.initial_assignments}
         touched.update(name for event in source.events for name in event.assignments)
         declared = structure.data.get("parameters", {})
@@ -82,11 +83,7 @@ class Carried:
         for name in map(self._names.__getitem__, structure.orders.values()):
             entries[name] = self._flat["parameters"][name]
         for name in entries.keys() & source.values.keys() - touched:
-            if (
-                self._same_value(source, name)
-                and source.assignment_rules.get(name) == written.assignment_rules.get(name)
-                and source.notes.get(name) == written.notes.get(name)
-            ):
+            if any(_about(source, name) == _about(one, name) for one in self._versions):
                 yield name, entries[name]
 
     def unsaid(self) -> dict[str, Any]:
@@ -98,10 +95,9 @@ class Carried:
     def _flat(self) -> dict[str, Any]:
         return flat_description(self._structure)
 
-    def _same_value(self, source: Source, name: str) -> bool:
-        """A tool that saves through libSBML rounds every number to 15 digits."""
-        value = self._written.values[name]
-        return source.values[name] in (value, value and float(f"{value:.15g}"))
+
+def _about(source: Source, name: str) -> tuple[object, ...]:
+    return source.values.get(name), source.assignment_rules.get(name), source.notes.get(name)
 
 
 def _names_a_file(data: dict[str, Any]) -> bool:

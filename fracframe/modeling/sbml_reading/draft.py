@@ -60,6 +60,10 @@ class Draft:
         """These formulas, and all that they use."""
         return [*nodes, *(self.formulas[x] for x in self.behind(nodes) if x in self.formulas)]
 
+    def has_delays(self) -> bool:
+        tables = (self.formulas, self.starts, self.equations)
+        return any(has_delay(node) for table in tables for node in table.values())
+
     def looks_back(self, *nodes: Node) -> bool:
         return any(map(has_delay, self.parts(*nodes)))
 

@@ -50,7 +50,7 @@ def _begin_after_events(draft: Draft) -> None:
     """At t = 0 a run shows its initial values, and SBML those that the first events leave."""
     first = [flow for key, time, flow in draft.transfers if (key, time) == ("time", ZERO)]
     draft.transfers = [one for one in draft.transfers if one[:2] != ("time", ZERO)]
-    has_past = bool(first) and draft.looks_back(*draft.formulas.values(), *draft.equations.values())
+    has_past = bool(first) and draft.has_delays()
     for source, target, rate in first:
         amount = draft.inlined(rate, {TIME: ZERO, **draft.starts})
         for name, change in ((source, minus), (target, plus)):

@@ -30,7 +30,7 @@ class Extraction:
 
     def __init__(self, text: str, default_name: str, known: Mapping[str, str]) -> None:
         self._document = document = libsbml().readSBMLFromString(text)  # it owns every element
-        _require_readable(document)
+        _require_readable(document, text)
         self._model = model = document.getModel()
         self._declare(known)
         self._math = MathReader(model, self.symbols, self.names)
@@ -59,6 +59,9 @@ class Extraction:
             self.source.values[name] = None  # the formula overrides it
             if species := self.source.species.get(name):
                 self.source.species[name] = species._replace(given_as_amount=species.is_amount)
+
+    def saved_again(self) -> str:
+        return str(libsbml().writeSBMLToString(self._document))
 
     def _declare(self, known: Mapping[str, str]) -> None:
         model = self._model
@@ -237,16 +240,17 @@ def _within(place: str) -> Iterator[None]:
         raise InputError(f"In {place[:200]}: {error}") from None
 
 
-def _require_readable(document: Element) -> None:
+def _require_readable(document: Element, text: str) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
         drawing = error.getPackage() in ("layout", "render")
         if (error.isError() or error.isFatal()) and not (
             drawing or error.getErrorId() in _HARMLESS
         ):
             detail = error.getMessage().strip().rpartition("\n")[2].strip()
+            line = "".join(text.split("\n")[max(error.getLine() - 1, 0) :][:1]).strip()
             raise InputError(
                 f"Line {error.getLine()} is not valid SBML ({error.getShortMessage()}). "
-                f"{detail[:300]}"
+                f"{'' if detail.startswith('Reference') else detail[:300]}\n    {line[:200]}"
             )
     if document.getModel() is None:
         raise InputError("The file holds no model.")

@@ -23,7 +23,7 @@ def settle_starts(draft: Draft, changed: Collection[str]) -> None:
     """
     before = draft.formulas | draft.starts  # an initial assignment holds for all t <= 0
     with_past = set[str]()
-    if any(map(has_delay, (*before.values(), *draft.equations.values()))):
+    if draft.has_delays():
         timed = dependents([TIME], {name: names_in(node) for name, node in before.items()})
         with_past = timed & (draft.starts.keys() - draft.formulas.keys())
     uses = {name: names_in(node) for name, node in draft.formulas.items()}

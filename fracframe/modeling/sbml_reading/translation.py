@@ -26,6 +26,8 @@ from fracframe.modeling.sbml_reading.trees import (
 from fracframe.modeling.transfers import net_change
 from fracframe.support.errors import InputError, listing
 
+_BEFORE_THE_START = call("<", Name(TIME), ZERO)
+
 
 def translated(source: Source, names: Names) -> Draft:
     """The operator takes the place of d/dt in every rate rule, and in the reactions' equations.
@@ -45,10 +47,15 @@ def translated(source: Source, names: Names) -> Draft:
     _require_values(draft, source, changed)
     needed(draft.formulas, draft.formulas)
     settle_starts(draft, changed)
+    if unknown := draft.behind(map(Name, source.rates_of)) & draft.history.keys():
+        raise InputError(
+            f"The file has delays, and rateOf depends on {listing(sorted(unknown))}, whose initial "
+            "assignment varies before the start. Write the derivative out."
+        )
     add_events(draft, source)
     for name in [name for name in draft.history if name in draft.formulas]:
-        earlier = call("<", Name(TIME), ZERO)
-        draft.formulas[name] = choice(earlier, draft.history.pop(name), draft.formulas[name])
+        past = draft.history.pop(name)
+        draft.formulas[name] = choice(_BEFORE_THE_START, past, draft.formulas[name])
     _name_delays(draft)
     return draft
 
@@ -93,6 +100,9 @@ def _add_rates_of(draft: Draft, source: Source, moving: Collection[str]) -> None
         return rates.get(name, ZERO)
 
     draft.formulas |= {symbol: rate(name) for name, symbol in source.rates_of.items()}
+    if draft.has_delays():  # nothing changes before the start
+        for symbol in source.rates_of.values():
+            draft.formulas[symbol] = choice(_BEFORE_THE_START, ZERO, draft.formulas[symbol])
 
 
 def _require_values(draft: Draft, source: Source, changed: Collection[str]) -> None:
