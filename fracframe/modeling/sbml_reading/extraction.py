@@ -92,6 +92,8 @@ class Extraction:
     def _number(self, element: Element, local: Mapping[str, str] | None = None) -> Node | None:
         """Since Level 3.2 any formula may be missing, and its element then has no effect."""
         tree = None if element is None else element.getMath()
+        if tree is None and element is not None and element.getLevel() == 1:
+            raise InputError(f"The formula {shorten(element.getFormula())} cannot be read.")
         return None if tree is None else as_number(self._math.read(tree, local))
 
     def _add(self, name: str, element: Element, value: float | None) -> None:
@@ -163,8 +165,6 @@ class Extraction:
                     )
 
     def _assign(self, table: dict[str, Node], symbol: str, element: Element) -> None:
-        if element.getLevel() == 1 and not element.isSetMath():
-            raise InputError("Its formula cannot be read.")
         if (formula := self._number(element)) is not None:
             if self._name(symbol) in table:
                 raise InputError(f"{symbol} is assigned twice. Keep one.")

@@ -73,15 +73,15 @@ class MathReader:
         return Name(self.rates[of.name])
 
     def _tree(self, root: Element, local: Mapping[str, str]) -> Node:
-        """Without recursion, since a formula of Level 1 may be of any depth."""
+        """Without recursion, since libSBML nests a long sum term by term."""
         done: list[Node] = []
         pending: list[tuple[Element, int | None]] = [(root, None)]
         while pending:
             tree, count = pending.pop()
             if count is None:
-                operands = _operands(tree)
-                pending.append((tree, len(operands)))
-                pending += [(operand, None) for operand in reversed(operands)]
+                places = range(tree.getNumChildren())
+                pending.append((tree, len(places)))
+                pending += [(tree.getChild(place), None) for place in reversed(places)]
             else:
                 first = len(done) - count
                 done[first:] = [self._budget.checked(self._node(tree, done[first:], local))]
@@ -146,13 +146,3 @@ class MathReader:
         body = self._tree(definition.getBody(), local)
         self._calling.pop()
         return _Function([f"#{place}" for place in places], body)
-
-
-def _operands(tree: Element) -> list[Element]:
-    """Its children. libSBML nests a long sum or product to the left, which this undoes."""
-    kind, later = tree.getType(), []
-    if _type_names().get(kind) in ("plus", "times"):
-        while tree.getNumChildren() == 2 and (first := tree.getChild(0)).getType() == kind:
-            later.append(tree.getChild(1))
-            tree = first
-    return [*map(tree.getChild, range(tree.getNumChildren())), *reversed(later)]

@@ -133,9 +133,9 @@ class _Screen:
     def _end(self, _: str) -> None:
         element = self._open.pop()
         if element.tag[0] == MATHML:
-            operands = element.operands + element.children * (element.tag[1] == "apply")
+            operands = element.operands + element.children
             if operands > MAX_OPERANDS:
-                self._refuse(f"a sum or a product passes the limit of {MAX_OPERANDS:,} terms.")
+                self._refuse(f"a formula passes the limit of {MAX_OPERANDS:,} terms.")
             for parent in self._open[-1:]:
                 parent.operands = max(parent.operands, operands)
             if element.tag[1] == "cn" and not element.is_remark:

@@ -21,13 +21,14 @@ from fracframe.formulas.nodes import (
     walk,
 )
 from fracframe.formulas.parser import MAX_HEIGHT
-from fracframe.formulas.terms import factors_of, unsigned, written_terms
+from fracframe.formulas.terms import unsigned, written_terms
 from fracframe.modeling.sbml_format import DELAY
 from fracframe.support.errors import InputError
 
 MAX_SIZE = 200_000  # operations of one formula, with its functions written out
 MAX_TOTAL_SIZE = 2_000_000
 TRUE, FALSE = call("<", ZERO, ONE), call("<", ONE, ZERO)
+_MOST_OPENED = 64  # operands of a sum or a product that is merged into another
 _LONGEST_CHAIN = 16  # of choices inside each other
 
 
@@ -48,7 +49,7 @@ def minus(left: Node, right: Node) -> Node:
 
 def times(*factors: Node) -> Node:
     """A factor 0 is kept, since another may have no value."""
-    kept = [part for factor in factors for part in factors_of(factor) if part != ONE]
+    kept = [part for factor in factors for part in parts_of(factor, "product") if part != ONE]
     if len(kept) > 1 and kept[0] == Number(-1.0):
         return call("negative", times(*kept[1:]))
     return ONE if not kept else kept[0] if len(kept) == 1 else Call("product", tuple(kept))
@@ -224,7 +225,9 @@ class Budget:
 
 
 def parts_of(node: Node, op: str) -> Sequence[Node]:
-    return node.args if isinstance(node, Call) and node.op == op else [node]
+    """A long one stays whole, or building it term by term would cost the square of its length."""
+    opens = isinstance(node, Call) and node.op == op and len(node.args) < _MOST_OPENED
+    return node.args if isinstance(node, Call) and opens else [node]
 
 
 def _joined(op: str, conditions: Iterable[Node], neutral: Node, decisive: Node) -> Node:
