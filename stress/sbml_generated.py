@@ -1,6 +1,7 @@
 """Random SBML files against libroadrunner: python -m stress.sbml_generated [COUNT] [FIRST SEED]
 
-Each is read and run. Then it is written again, and libroadrunner runs what was written.
+Each is read and run. Then it is written again, and libroadrunner runs what was written. Every
+fifth seed also takes a random epidemic model to TOML and to SBML, and back.
 """
 
 from __future__ import annotations
@@ -13,11 +14,13 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+import libsbml
 import numpy as np
 import roadrunner
 
 import fracframe as ff
 from fracframe.modeling.model import structure_of
+from stress import epidemics
 from stress.sbml_models import random_model, sbml
 
 TIMES = np.linspace(0, 4.00003, 14)  # none of them the time of an event
@@ -35,7 +38,7 @@ def simulated(text: str, selections: Sequence[str], times: np.ndarray) -> np.nda
 
 
 def patiently(text: str, selections: Sequence[str]) -> np.ndarray | None:
-    """None if libroadrunner fails, or does not end, as with some delayed events."""
+    """None if libroadrunner fails, or does not end, as with some events."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=lambda: sender.send(simulated(text, selections, TIMES)))
@@ -53,8 +56,10 @@ def verdict(seed: int, folder: Path) -> str:
     is_amount = {name: one["HasOnlySubstanceUnits"] for name, one in arguments["species"].items()}
     try:
         solution = ff.run(path, t_end=TIMES[-1], t_eval=TIMES, rtol=1e-9, atol=1e-12)
-    except ff.FracframeError:
+    except ff.InputError:
         return "refused"
+    except ff.SolverError:
+        return "not solved"
     names = [name for name in names if name in structure_of(solution.model).names]
     found = np.array([solution[name] for name in names])
     wanted = patiently(text, [x if is_amount.get(x, True) else f"[{x}]" for x in names])
@@ -68,14 +73,39 @@ def verdict(seed: int, folder: Path) -> str:
     return "right" if np.allclose(found, again, TOLERANCE, TOLERANCE) else "written wrong"
 
 
+def round_trip(seed: int, folder: Path) -> str:
+    """Of a random epidemic model. Without our annotation, its SBML must give the same rates."""
+    model, path = epidemics.case(seed * epidemics.RUNS_A_SHAPE).model, folder / "model.xml"
+    for name in ("model.toml", path.name):
+        model.save(folder / name)
+        if ff.get_model(folder / name) != model:
+            return "came back wrong"
+    document = libsbml.readSBML(str(path))
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_MODELING_PRACTICE, False)
+    if document.checkConsistency():
+        return "validated wrong"
+    document.getModel().unsetAnnotation()
+    libsbml.writeSBML(document, str(path))
+    try:
+        bare = ff.get_model(path)
+    except ff.InputError:
+        return "came back, but only with its annotation"
+    y = np.random.default_rng(seed).uniform(1, 100, len(model.states))
+    classical = dict.fromkeys(structure_of(model).orders.values(), 1)
+    same = all(np.allclose(bare.rhs(t, y), model.rhs(t, y, classical), 1e-10) for t in (0, 7, 60))
+    return "came back" if same else "said wrong"
+
+
 def main(count: int = 300, first: int = 0) -> int:
     warnings.simplefilter("ignore", ff.FracframeWarning)
     counts = Counter[str]()
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(first, first + count):
-            counts[found := verdict(seed, Path(folder))] += 1
-            if "wrong" in found:
-                print(f"seed {seed} is {found}", flush=True)
+            for trial in (verdict, round_trip) if seed % 5 == 0 else (verdict,):
+                counts[found := trial(seed, Path(folder))] += 1
+                if "wrong" in found:
+                    print(f"seed {seed}: {found}", flush=True)
     print(", ".join(f"{number} {found}" for found, number in counts.items()))
     return int(any("wrong" in found for found in counts))
 

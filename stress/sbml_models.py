@@ -141,7 +141,7 @@ def random_model(seed: int) -> dict[str, Any]:
             [
                 *[f"time >= {at}", f"time > {at}"] * 3,
                 *(f"2*time - {at} >= 0.1", f"time > {at} && time < 3", f"!(time < {at}) && f > 1"),
-                *(f"time < {at} || time > 3.77", f"A < {number(0.1, 1)}", f"B > {number()}"),
+                *(f"time > {at} || time > 3.77", f"A < {number(0.1, 1)}", f"B > {number()}"),
                 *("sin(3*time) > 0.45", "time - floor(time/1.37)*1.37 < 0.51"),
             ]
         )

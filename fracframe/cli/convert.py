@@ -12,11 +12,11 @@ from fracframe.cli import common
 @click.command()
 @common.MODEL
 @click.argument("output", type=common.PATH)
-@click.option("--t-end", type=float, help="Where its runs end; an SBML file does not say.")
-def convert(model_name: str, output: Path, t_end: float | None) -> None:
+@click.option("--t-end", "end", type=float, help="Where its runs end; an SBML file does not say.")
+def convert(model_name: str, output: Path, end: float | None) -> None:
     """Write a model to OUTPUT: TOML for .toml, or SBML for .xml and .sbml."""
     model = common.get_model(model_name)
     common.require_outputs(output, keep=[model_name])
-    if t_end is not None:
-        model = model.replace(t_end=t_end)
+    if end is not None:
+        model = model.replace(t_end=end)
     common.write_outputs((output, model.save))

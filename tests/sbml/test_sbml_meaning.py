@@ -230,7 +230,7 @@ def test_a_move_between_compartments_is_no_new_infection():
 def test_in_doubt_the_infected_states_are_asked_for(reactions, cli):
     assert epidemic(*reactions, S=100, I=1, V=1).infected == ()
     cli("convert model.xml out.toml --infected I")
-    assert ff.get_model("out.toml").infected == ("I",)
+    assert (ff.get_model("out.toml").infected, ff.get_model("out.toml").t_end) == (("I",), None)
 
 
 def test_names_and_notes_become_descriptions():

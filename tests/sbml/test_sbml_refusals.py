@@ -120,7 +120,7 @@ def test_an_annotation_cannot_name_a_file():
     model = ff.Model(groups={"age": ["a", "b"]}, states={"S[age]": [3, 4]}, equations={"S[age]": 0})
     model.save("model.xml")
     text = Path("model.xml").read_text().replace("[3.0, 4.0]", '{"file": "sizes.csv"}')
-    with pytest.raises(ff.InputError, match="names another file, which is never read"):
+    with pytest.raises(ff.InputError, match="cannot refer to the file"):
         from_text(text)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from fracframe.modeling.declarations import DECLARING
+from fracframe.modeling.arrays import require_self_contained
 from fracframe.modeling.flat import flat_description, plain_names
 from fracframe.modeling.model import Model, structure_of
 from fracframe.modeling.sbml_reading.extraction import Extraction
@@ -33,8 +33,7 @@ class Carried:
             data = json.loads(annotation)
             if not isinstance(data, dict):
                 raise InputError("It is no table of a model's keys.")
-            if _names_a_file(data):
-                raise InputError("It names another file, which is never read.")
+            require_self_contained(data)
             self.model = Model(**data)
             self._structure = structure = structure_of(self.model)
             self.text = sbml_text(structure)
@@ -98,15 +97,3 @@ class Carried:
 
 def _about(source: Source, name: str) -> tuple[object, ...]:
     return source.values.get(name), source.assignment_rules.get(name), source.notes.get(name)
-
-
-def _names_a_file(data: dict[str, Any]) -> bool:
-    """A saved model holds its numbers, so an entry that names a file is not ours."""
-
-    def within(entry: object) -> bool:
-        if isinstance(entry, dict):
-            return "file" in entry or any(map(within, entry.values()))
-        return isinstance(entry, list) and any(map(within, entry))
-
-    sections = (data.get(key) for key in (*DECLARING, "groups"))
-    return any(within(list(one.values())) for one in sections if isinstance(one, dict))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from fracframe.formulas.nodes import TIME, Name, Node, Number
 from fracframe.formulas.parser import KEYWORDS
+from fracframe.modeling.declarations import MAX_STATES
 from fracframe.modeling.sbml_format import ID, Names
 from fracframe.modeling.sbml_reading.mathml import Element, MathReader, libsbml
 from fracframe.modeling.sbml_reading.remarks import about_model, about_quantity
@@ -32,6 +33,8 @@ class Extraction:
         self._document = document = libsbml().readSBMLFromString(text)  # it owns every element
         _require_readable(document, text)
         self._model = model = document.getModel()
+        if (count := model.getNumSpecies()) > MAX_STATES:
+            raise InputError(f"The model has {count:,} species; the limit is {MAX_STATES:,}.")
         self._declare(known)
         self._math = MathReader(model, self.symbols, self.names)
         self.source = Source(about_model(model, default_name), rates_of=self._math.rates)
