@@ -46,7 +46,7 @@ def save_model(structure: Structure, path: PathLike) -> None:
 
 def toml_text(data: Mapping[str, object]) -> str:
     """A line for each entry, in the model's order, with any notes on that line."""
-    top, sections = [], []
+    top, sections = list[str](), list[list[str]]()
     for key in dict.fromkeys(key for key in (*_FIRST, *_FIRST_SECTIONS, *data) if key in data):
         value = data[key] if key in _WITH_INTEGERS else _without_points(data[key])
         if isinstance(value, dict):

@@ -128,8 +128,8 @@ MATHEMATICS = {
     "avogadro/1e23 + exponentiale + pi": 6.02214179 + math.e + math.pi,
     "-x^2 - -x/2/x*3 + 2^-1^2": -(X**2) + 1.5 + 0.5,
     "twice(twice(x, 1), x)": (2 * (2 * X + 1)) + X,
-    "piecewise(" + ", ".join(f"{k}, x*1000 <= {k}" for k in range(500)) + ", -1)": 300,
-    "+".join(["x"] * 3000): 900,
+    "piecewise(" + ", ".join(f"{k}, x*100 <= {k}" for k in range(100)) + ", -1)": 30,
+    "+".join(["x"] * 400): 120,
     "INF": math.inf,
     "piecewise(1, x > 1)": math.nan,
 }

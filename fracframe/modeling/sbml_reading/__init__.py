@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from functools import lru_cache
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fracframe.formulas.nodes import TIME, Name
 from fracframe.modeling.model import Model
@@ -19,6 +19,7 @@ from fracframe.modeling.sbml_reading.infected import inferred
 from fracframe.modeling.sbml_reading.mathml import libsbml
 from fracframe.modeling.sbml_reading.records import without_records
 from fracframe.modeling.sbml_reading.screening import decoded, screened
+from fracframe.modeling.sbml_reading.source import Source
 from fracframe.modeling.sbml_reading.translation import translated
 from fracframe.support.errors import InputError, listing, warn
 from fracframe.support.files import PathLike, read_bytes
@@ -62,10 +63,7 @@ def _model_in(text: str, default_name: str) -> tuple[Model, list[str]]:
         if symbol in RESERVED
         and (symbol, found.source.assignment_rules.get(name)) != (TIME, Name(TIME))
     ]
-    data = _description(found, cautions)
-    if carried:
-        data.get("parameters", {}).update(carried.parameters(found.source))
-    model = Model(**data)
+    model = _translated_model(found, carried, cautions)
     if carried:
         model = _with_unsaid(model, carried, cautions)
     if not model.infected and (infected := inferred(model)):
@@ -73,20 +71,25 @@ def _model_in(text: str, default_name: str) -> tuple[Model, list[str]]:
     return model, cautions
 
 
-def _description(found: Extraction, cautions: list[str]) -> dict[str, Any]:
-    source = found.source
+def _translated_model(found: Extraction, carried: Carried | None, cautions: list[str]) -> Model:
+    def model_of(source: Source) -> Model:
+        data = described(translated(source, found.names.copy()), source)
+        if carried:
+            data.get("parameters", {}).update(carried.parameters(source))
+        return Model(**data)
+
     try:
-        return described(translated(source, found.names.copy()), source)
+        return model_of(found.source)
     except InputError as error:
-        if (reduced := without_records(source)) is None:
+        if (reduced := without_records(found.source)) is None:
             raise
         reason = str(error)
-    data = described(translated(reduced.source, found.names), reduced.source)
+    model = model_of(reduced.source)
     cautions.append(
         f"{listing(reduced.quantities)} is left out. No equation uses it, and it is only recorded, "
         f"by the event {listing(reduced.events)}. {reason}"
     )
-    return data
+    return model
 
 
 def _with_unsaid(model: Model, carried: Carried, cautions: list[str]) -> Model:

@@ -65,9 +65,9 @@ def _net_changes(reaction: Reaction, source: Source) -> dict[str, Node]:
     return {species: node for species, node in net.items() if node != ZERO}
 
 
-def _signed(change: Node) -> tuple[float, Node]:
+def _signed(change: Node) -> tuple[int, Node]:
     if isinstance(change, Number):
-        return math.copysign(1, change.value), Number(abs(change.value))
+        return -1 if change.value < 0 else 1, Number(abs(change.value))
     return unsigned(change)
 
 

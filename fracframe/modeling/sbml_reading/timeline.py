@@ -150,7 +150,7 @@ class Timeline:
         alike = isinstance(value, Number) and value == second.writes.get(name)
         if first.number == second.number or (alike and name not in first.reads | second.reads):
             return
-        in_a_tie = FALSE if first.writes else TRUE
+        in_a_tie: Node = FALSE if first.writes else TRUE
         if first.priority and second.priority and one.just_after == other.just_after:
             in_a_tie = compared(">", first.priority, second.priority)
         earlier, both = ordered("<", one.time, other.time), all_of(one.gate, other.gate)
