@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -286,18 +286,26 @@ class EulerMaruyama(BundledMethod):
         count(self.path, "path", least=0)
         object.__setattr__(self, "seed", chosen_seed(self.seed))
 
-    def _generator(self, stage: int = 0) -> np.random.Generator:
-        key = (int(self.path), stage) if stage else (int(self.path),)
-        entropy = np.random.SeedSequence(self.seed, spawn_key=key)
+    def _generator(self, path: int, stage: int) -> np.random.Generator:
+        entropy = np.random.SeedSequence(self.seed, spawn_key=(path, stage) if stage else (path,))
         return np.random.Generator(np.random.SFC64(entropy))
 
     def check(self, setup: Setup) -> None:
-        Noise(Grid(setup, self.step), self._generator()).grid.breaks()
+        Noise(Grid(setup, self.step), self._generator(0, 0)).grid.breaks()
 
     def integrate(self, setup: Setup) -> Integration:
+        return next(self.paths(setup, [int(self.path)]))
+
+    def paths(self, setup: Setup, numbers: Sequence[int]) -> Iterator[Integration]:
+        """These paths in turn, set up once."""
         grid = Grid(setup, self.step)
-        noise = Noise(grid, self._generator(setup.stage))
-        return Run(self.name, grid, Scheme(RECTANGLE), noise).execute()
+        noise = Noise(grid, self._generator(numbers[0], setup.stage))
+        run = Run(self.name, grid, Scheme(RECTANGLE), noise)
+        yield run.execute()
+        for number in numbers[1:]:
+            noise.generator = self._generator(number, setup.stage)
+            run.restart()
+            yield run.execute()
 
 
 def chosen_seed(seed: int | None) -> int:

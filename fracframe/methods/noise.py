@@ -27,21 +27,21 @@ class Noise:
                     f"Noise does not exist at order {group.form.kernel.order:g}: the square of the "
                     "kernel has no integral, so the variance is infinite. Use an order above 1/2."
                 )
-        if not np.isfinite(self._amplitudes(0, 1)).all():
+        if not np.isfinite(self.amplitudes(0, 1)).all():
             raise InputError(
                 f"Noise does not exist under this {setup.operator_name} operator: the square of "
                 "the clock's rate times the weight has no integral from the start, so the variance "
                 "is infinite. Use an order, and any dimension, above 1/2."
             )
 
-    def draw(self, first: int, stop: int) -> tuple[Floats, Floats]:
-        """Normal numbers by step and channel, and their factors by step and group."""
+    def draw(self, steps: int) -> Floats:
+        """Normal numbers by step and channel."""
         repeated = self.grid.setup.wishes.repeated_noises
         own = self.channels[0].outputs - len(repeated)
-        normals = self.generator.standard_normal((stop - first, own))
+        normals = self.generator.standard_normal((steps, own))
         if repeated:
             normals = normals.take([*range(own), *repeated], axis=1)
-        return normals, self._amplitudes(first, stop)
+        return normals
 
     def excess(self, group: Group, mean_weight: float) -> float:
         """Over the newest step the kernel is far from flat; noise needs its root mean square."""
@@ -54,7 +54,8 @@ class Noise:
         square = h**power / power * (weights @ (kernel(lags) * lags ** (1 - kernel.order)) ** 2)
         return group.form.scale * math.sqrt(h * square) - mean_weight
 
-    def _amplitudes(self, first: int, stop: int) -> Floats:
+    def amplitudes(self, first: int, stop: int) -> Floats:
+        """The factors of the normal numbers, by step and group."""
         grid, groups = self.grid, self.grid.setup.groups
         if grid.timing.plain_clock and all(group.timing.plain_weight for group in groups):
             return np.full((1, len(groups)), grid.timing.unit / math.sqrt(grid.step))

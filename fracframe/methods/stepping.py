@@ -30,6 +30,7 @@ from fracframe.support.validation import Floats, Indices, require_memory
 _BLOCK_NUMBERS = 2**17
 _ALWAYS_KEPT_NUMBERS = 2**21
 _OUTLINE_NUMBERS = 2**18
+_REMEMBERED_STEPS = 2**18  # of a noisy run, whose paths share their blocks
 
 
 class Scheme(NamedTuple):
@@ -54,6 +55,15 @@ class _History(NamedTuple):
     continuous: bool
     excess: float
     weights: Weights
+
+
+class _Block(NamedTuple):
+    """What the grid gives for some steps."""
+
+    times: Floats
+    gains: Floats
+    near: Floats
+    amplitudes: Floats | None
 
 
 class _Rules(NamedTuple):
@@ -92,11 +102,20 @@ class Run:
             f"Keeping {rows:,} steps",
             "Raise step, or give t_eval so that only those times are kept.",
         )
-        self.values = np.empty((rows, len(setup.y0)))
-        self.values[0] = setup.y0
-        self.limits: dict[int, Floats] = {}
         self.weights = [self._weights(group) for group in setup.groups]
-        self.past = self._past()
+        self._excesses = [
+            noise.excess(group, weights.near[1, 1]) if noise else 0.0
+            for group, weights in zip(setup.groups, self.weights, strict=True)
+        ]
+        self._rows, self._blocks = rows, dict[int, _Block]()
+        self.restart()
+
+    def restart(self) -> None:
+        """Be ready for a further pass, with other noise. What the grid gives is kept."""
+        self.values = np.empty((self._rows, len(self.setup.y0)))
+        self.values[0] = self.setup.y0
+        self.limits: dict[int, Floats] = {}
+        self.past, self._evaluations = self._past(), self.system.evaluations
         self.stepper = self._stepper()
 
     def pass_over(self) -> str:
@@ -124,7 +143,7 @@ class Run:
         stats = {
             "steps": stepper.steps,
             "step": self.grid.step,
-            "evaluations": self.system.evaluations,
+            "evaluations": self.system.evaluations - self._evaluations,
         }
         failure = None if outcome == "done" else self._failure(outcome, dense)
         if failure is None and stepper.swells():
@@ -177,7 +196,7 @@ class Run:
     def _stepper(self) -> _core.Stepper:
         setup, grid, scheme = self.setup, self.grid, self.scheme
         groups = []
-        for group, weights in zip(setup.groups, self.weights, strict=True):
+        for group, weights, excess in zip(setup.groups, self.weights, self._excesses, strict=True):
             form = group.form
             groups.append(
                 _History(
@@ -185,7 +204,7 @@ class Run:
                     group.size,
                     form.instantaneous,
                     form.start == "continuous",
-                    self.noise.excess(group, weights.near[1, 1]) if self.noise else 0.0,
+                    excess,
                     weights,
                 )
             )
@@ -214,24 +233,32 @@ class Run:
             resets,
         )
 
+    def _block(self, scheme: Scheme, first: int, stop: int) -> _Block:
+        grid, noise = self.grid, self.noise
+        if (block := self._blocks.get(first)) is None:
+            times = grid.times(np.arange(first + 1.0, stop + 1.0))
+            if stop in self.breaks or stop == grid.steps:
+                times[-1] = self.breaks.get(stop, times[-1]) - self.setup.margin
+            block = _Block(
+                times,
+                grid.gains(first + 1, stop + 1),
+                np.ascontiguousarray(self._near(scheme, first, stop)),
+                noise and noise.amplitudes(first, stop),
+            )
+            if noise and stop <= _REMEMBERED_STEPS:
+                self._blocks[first] = block
+        return block
+
     def _advance(self, first: int, stop: int) -> str:
-        grid, scheme = self.grid, self.scheme
-        if stop <= scheme.heun_steps:
-            scheme = Scheme(TRAPEZOID, corrections=1)
-        times = grid.times(np.arange(first + 1.0, stop + 1.0))
-        if stop in self.breaks or stop == grid.steps:
-            times[-1] = self.breaks.get(stop, times[-1]) - self.setup.margin
+        scheme = Scheme(TRAPEZOID, corrections=1) if stop <= self.scheme.heun_steps else self.scheme
+        times, gains, near, amplitudes = self._block(scheme, first, stop)
         rows = slice(first + 1, stop + 1)
         shape = (stop - first, len(self.setup.y0))
         out = self.values[rows] if self.kept is None else np.empty(shape)
+        guide = None if self.guide is None else self.guide[rows]
+        normals = self.noise and self.noise.draw(stop - first)
         outcome = self.stepper.advance(
-            times,
-            grid.gains(first + 1, stop + 1),
-            np.ascontiguousarray(self._near(scheme, first, stop)),
-            scheme.corrections,
-            out,
-            None if self.guide is None else self.guide[rows],
-            *(self.noise.draw(first, stop) if self.noise else (None, None)),
+            times, gains, near, scheme.corrections, out, guide, normals, amplitudes
         )
         if outcome == "done" and stop in self.breaks:
             self.limits[stop] = out[-1].copy()

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from fracframe import _core
 from fracframe.calculus.operator import Operator, operator_class
 from fracframe.methods.batch import WENT_NEGATIVE
+from fracframe.methods.fixed import EulerMaruyama
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.job import Job
 from fracframe.running.runner import prepare
@@ -129,7 +132,8 @@ def solve_batch(batch: Batch) -> Results:
             lambda row: plan.job(batch.spec(row)), plan.inputs, batch.columns, wanted
         ):
             alone[_taken(plan, solved, wanted, results)] = False
-    _solve_alone(batch, np.flatnonzero(alone).tolist(), results)
+    done = _solve_paths(batch, results) if plan.solves and plan.noisy and not plan.inputs else 0
+    _solve_alone(batch, np.flatnonzero(alone)[done:].tolist(), results)
     if analysed := [k for k, one in enumerate(plan.summaries) if not one.needs_a_run]:
         specs = [batch.spec(row) for row in range(batch.size)]
         for column in analysed:
@@ -162,6 +166,22 @@ def _taken(plan: Plan, solved: Solved, wanted: Sequence[Wanted], results: Result
     return rows
 
 
+def _solve_paths(batch: Batch, results: Results) -> int:
+    """The paths of an ensemble share their set-up. Return how many are done so."""
+    done = 0
+    with suppress(FracframeError):  # the rest are tried alone, each for its own reason
+        job = batch.plan.job(batch.spec(0))
+        if type(job.method) is not EulerMaruyama or job.stages or "path" in batch.plan.spec.options:
+            return 0
+        numbers = range(batch.first, batch.first + batch.size)
+        for number, path in zip(numbers, job.method.paths(job.setup, numbers), strict=True):
+            _core.stop_if_abandoned()
+            own = job._replace(settings={**job.settings, "path": number})
+            _fill(batch.plan, partial(own.solution, path), results, done)
+            done += 1
+    return done
+
+
 def _solve_alone(batch: Batch, rows: Sequence[int], results: Results) -> None:
     """A few runs at a time are set up, solved without the GIL, and read out.
 
@@ -175,8 +195,7 @@ def _solve_alone(batch: Batch, rows: Sequence[int], results: Results) -> None:
         _core.run_together(solvers)
         for row, finish in pending.items():
             _core.stop_if_abandoned()
-            reasons = list(_fill(plan, finish, results, row))
-            results.failure[row] = reasons[0] if reasons else ""
+            _fill(plan, finish, results, row)
 
 
 def _begun(plan: Plan, spec: RunSpec, solvers: list[_core.Radau]) -> Callable[[], Solution] | str:
@@ -190,7 +209,12 @@ def _begun(plan: Plan, spec: RunSpec, solvers: list[_core.Radau]) -> Callable[[]
     return lambda: job.solution(begun.finish())
 
 
-def _fill(
+def _fill(plan: Plan, finish: Callable[[], Solution] | str, results: Results, row: int) -> None:
+    reasons = list(_read_out(plan, finish, results, row))
+    results.failure[row] = reasons[0] if reasons else ""
+
+
+def _read_out(
     plan: Plan,
     finish: Callable[[], Solution] | str,
     results: Results,

@@ -105,18 +105,30 @@ def test_sweeps_follow_the_order():
         (POWERS, "caputo", {"order": 0.8}, {}, "order", 0.8),
         (POWERS, "caputo", {"order": 0.8}, {}, "alpha", 0.8),
         ("sir", "caputo", {"order": {"S": 0.8, "I": 1, "R": 1}}, {"order": 1}, "order.S", 0.8),
-        ("seir-delay", "caputo", {"order": 0.9, "parameters": {"tau": 0.7}}, {"order": 0.9}, "tau", 0.7),
+        (
+            "seir-delay",
+            "caputo",
+            {"order": 0.9, "parameters": {"tau": 0.7}},
+            {"order": 0.9},
+            "tau",
+            0.7,
+        ),
         ("sir", "multi-term", {"orders": [0.8, 0.3]}, {"orders": [1, 0.3]}, "orders[0]", 0.8),
         (
             "sir",
             "piecewise",
-            {"stages": [{"operator": "classical", "until": 9}, {"operator": "caputo", "order": 0.8}]},
+            {
+                "stages": [
+                    {"operator": "classical", "until": 9},
+                    {"operator": "caputo", "order": 0.8},
+                ]
+            },
             {"stages": [{"operator": "classical", "until": 9}, {"operator": "caputo", "order": 1}]},
             "stages[1].order",
             0.8,
         ),
     ],
-)  # fmt: skip
+)
 def test_a_fit_finds_the_truth(model, operator, truth, given, name, value):
     data = pd.DataFrame({"t": TIMES, "I": ff.run(model, operator, t_eval=TIMES, **truth)["I"]})
     keywords = {"observe": {"I": "I"}, "free": {name: (0.5, 1)}, "starts": 1, "workers": 1}
