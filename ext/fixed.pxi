@@ -27,8 +27,8 @@ cdef class Stepper:
     """Steps a block at a time, and keeps the memory between blocks.
 
     With `rules.lagged`, the term a*K comes from the step before. With `rules.restarts`, both rules
-    go on from the last node's y. With `rules.staged`, a step is Runge and Kutta's. `channels` are the
-    noises' strengths, sources and targets.
+    go on from the last node's y. With `rules.staged`, a step is Runge and Kutta's. `channels` are
+    the noises' strengths, sources and targets.
     """
 
     cdef Arena arena

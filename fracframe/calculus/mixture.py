@@ -133,8 +133,8 @@ def _quadrature(low: float, high: float, text: str) -> dict[float, float]:
             _panel(density, left, right),
             right - left < _NARROWEST_PANEL * (1 + 64 * left),
         )
-        error = abs(panel[1].sum() - sum(_panel(density, *ends)[1].sum() for ends in halves))
-        if error <= (_LAST_ERROR if last else _PANEL_ERROR) * whole < math.inf:
+        miss = abs(panel[1].sum() - sum(_panel(density, *ends)[1].sum() for ends in halves))
+        if miss <= (_LAST_ERROR if last else _PANEL_ERROR) * whole < math.inf:
             panels.append(panel)
         elif last or len(panels) + len(pending) > _MOST_PANELS:
             raise InputError(

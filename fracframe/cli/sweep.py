@@ -80,7 +80,9 @@ def sweep(
     common.require_outputs(csv, plot=plot, keep=[model_name, samples_file])
     shape = {name: flags.pop(name) for name in ("states", "phase", "surface", "log")}
     common.require_plot(plot, shape)
-    figure = {k: common.split(v) if isinstance(v, str) else v for k, v in shape.items() if v}
+    figure: dict[str, Any] = {
+        k: common.split(v) if isinstance(v, str) else v for k, v in shape.items() if v
+    }
     modes = common.given(table=samples_file, paths=paths, prcc=prcc, sobol=sobol)
     if len(modes) > 1 or (vary and modes.keys() & {"table", "paths"}):
         raise InputError(

@@ -243,7 +243,7 @@ class Run:
                 times,
                 grid.gains(first + 1, stop + 1),
                 np.ascontiguousarray(self._near(scheme, first, stop)),
-                noise and noise.amplitudes(first, stop),
+                noise.amplitudes(first, stop) if noise else None,
             )
             if noise and stop <= _REMEMBERED_STEPS:
                 self._blocks[first] = block
@@ -256,7 +256,7 @@ class Run:
         shape = (stop - first, len(self.setup.y0))
         out = self.values[rows] if self.kept is None else np.empty(shape)
         guide = None if self.guide is None else self.guide[rows]
-        normals = self.noise and self.noise.draw(stop - first)
+        normals = self.noise.draw(stop - first) if self.noise else None
         outcome = self.stepper.advance(
             times, gains, near, scheme.corrections, out, guide, normals, amplitudes
         )

@@ -56,7 +56,8 @@ def course_of(
 def _key(spec: RunSpec, size: int, own_end: float | None) -> Hashable:
     """None for a run that is given anything but names and plain numbers."""
     values = (spec.t_start, spec.t_end or 0, spec.time_scale, *spec.options.values())
-    kinds, times = tuple(map(type, values)), spec.t_eval
+    kinds = tuple(map(type, values))
+    times: object = spec.t_eval
     named = isinstance(spec.operator, str | type) and isinstance(spec.method, str | type)
     if not (named and _PLAIN.issuperset(kinds)) or spec.initial_slope is not None:
         return None

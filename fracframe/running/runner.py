@@ -67,9 +67,33 @@ def run(
 ) -> Solution:
     """Solve a model under an operator.
 
-    `options` go to the operator (`order`, ...) and to the method (`rtol`, `atol`, `step`, ...).
-    `events` are conditions such as "I > 100" whose times are recorded; `stop` also ends the run.
-    `time_scale` is the time, in the model's unit, at which the operator's own unit is 1.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        operator: A name from `list_operators`, or what `get_operator` gives.
+        t_end: Where the run ends. By default that is the model's own end, or the last time of
+            `t_eval` if that is later.
+        t_start: Where the run starts, and its memory with it.
+        t_eval: The increasing times of the output. By default `radau` gives 501 even times, and a
+            fixed-step method its own steps.
+        parameters: Changes to the model's parameters, by name: numbers, formulas in `t`, or tables
+            over time. One that has groups may get a vector or a matrix.
+        initial: Changes to the initial values, by name.
+        method: A name from `list_methods`. Only `radau` controls its error.
+        time_scale: The time, in the model's unit, at which the operator's own unit is 1.
+        initial_slope: The slope at the start of each state whose order is above 1.
+        events: Conditions such as "I > 100", or functions of (t, y) that change sign, whose times
+            go into the solution's `events`. Give one, a list, or a mapping by name.
+        stop: Such events, the first of which also ends the run.
+        **options: Those of the operator, such as `order`, which may be a mapping by state; and
+            those of the method. `radau` has `rtol` (1e-6), `atol` (1e-9), `max_step`, `max_steps`
+            and `estimate_error`, and a fixed-step method has `step`.
+
+    Returns:
+        The solution, which can be read at any time of the run.
+
+    Raises:
+        InputError: If the model or an argument cannot be used. The message names the remedy.
+        SolverError: If the solution ends early. Its `partial` is the solution up to there.
     """
     spec = RunSpec(
         operator,
@@ -109,10 +133,34 @@ def solve(
     stop: EventsLike = None,
     **options: Any,
 ) -> Solution:
-    """Solve "the operator applied to y equals f(t, y, *args)", for a function of your own.
+    """Solve "the operator applied to y equals f(t, y)", for a function of your own.
 
-    f and `jac` are Python or native functions. `breaks` are times at which f jumps. The states are
-    called y0, y1, ... unless there are `names`. The rest is as for `run`.
+    Args:
+        f: A function `f(t, y, *args)` that gives a rate for each state. It may be native: a Numba
+            cfunc, a ctypes function or a `LowLevelCallable`, as `f(t, y, out)`.
+        t_span: The start and the end.
+        y0: The initial values.
+        operator: As for `run`.
+        jac: The Jacobian of f: a function with its arguments, or a fixed matrix. By default it is
+            found by differences.
+        jac_sparsity: A matrix that is nonzero wherever the Jacobian can be.
+        args: Further arguments of f, `jac` and any events.
+        names: What the states are called. By default they are y0, y1 and so on.
+        breaks: Times at which f jumps, so that no step passes over one.
+        delays: Constant lags, each 0 or more. With them f is a Python function
+            `f(t, y, past, *args)`, and `past[i, k]` is state i at `t - delays[k]`.
+        history: The states before the start: a function of t, or constant values. By default
+            they are `y0`.
+        t_eval: As for `run`.
+        method: As for `run`.
+        time_scale: As for `run`.
+        initial_slope: As for `run`.
+        events: As for `run`.
+        stop: As for `run`.
+        **options: As for `run`.
+
+    Returns:
+        The solution.
     """
     start = finite_vector(y0, "y0")
     span = finite_vector(t_span, "t_span")

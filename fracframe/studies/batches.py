@@ -157,7 +157,7 @@ def _taken(plan: Plan, solved: Solved, wanted: Sequence[Wanted], results: Result
     sound = flags & ~harmless == 0
     for place, one in enumerate(wanted):
         sound &= np.isfinite(numbers[:, place, 0 if one.peaked else 2 :]).all(axis=1)
-    rows = solved.rows[sound]
+    rows: Indices = solved.rows[sound]
     for column, own in values.items():
         results.summaries[rows, column] = own[sound]
     if plan.times is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,7 +25,11 @@ SummaryLike: TypeAlias = str | Callable[[Solution], float]
 Summaries: TypeAlias = SummaryLike | Sequence[SummaryLike] | Mapping[str, SummaryLike]
 Peaks: TypeAlias = dict[Node, tuple[float, float]]
 _KINDS = ("peak", "peak_time", "final", "final_size", "r0", "stability")
-_EQUILIBRIA = ("disease-free", "endemic")  # each is the kind of the summary of its stability
+# Each is the kind of the summary of its stability.
+_EQUILIBRIA: dict[str, Literal["disease-free", "endemic"]] = {
+    "disease-free": "disease-free",
+    "endemic": "endemic",
+}
 
 
 class Summary(NamedTuple):
@@ -115,7 +119,7 @@ def of_the_model(
     for row, spec in enumerate(specs):
         _core.stop_if_abandoned()
         try:
-            values[row] = stability_margin(model, spec, summary.kind)
+            values[row] = stability_margin(model, spec, _EQUILIBRIA[summary.kind])
         except FracframeError as error:
             reasons[row] = str(error)
     return values, reasons
