@@ -14,11 +14,13 @@ from fracframe.cli.common import say
 from fracframe.control.statement import Bounds, completed
 from fracframe.formulas.parser import parse
 from fracframe.modeling.model import structure_of
+from fracframe.running import registry
 from fracframe.running.spec import RunSpec
 from fracframe.support.csv_files import timed_rows, write_csv
 from fracframe.support.display import view
 from fracframe.support.errors import InputError, warn
 from fracframe.support.files import whole_file
+from fracframe.support.options import option_defaults
 from fracframe.support.validation import count
 
 if TYPE_CHECKING:
@@ -86,6 +88,8 @@ def control(
         raise InputError("The order is given twice, by --order and by --option. Keep one.")
     operator = common.default_operator(operator, order is not None or "order" in keywords)
     orders = [] if order is None else [order] if "=" in order else common.split(order)
+    if orders == ["1"] and "order" not in option_defaults(registry.find_operator(operator)):
+        orders = []
     if len(orders) > 1 and (compare or save or latex):
         raise InputError("--compare, --save and --latex take a single order. Give one.")
     runs = {f"order = {text}": {"order": common.order_of(text)} for text in orders} or {"": {}}

@@ -134,14 +134,12 @@ def _no_worse(problem: Problem, starts: int, earlier: Iterable[OptimalControl]) 
 
 
 def _row(course: Course, flows: Sequence[Flow]) -> dict[str, float]:
-    problem, idle = course.problem, course._replace(guess=None)
-    limits = zip(course.reached(), problem.statement.constraints, problem.scales, strict=True)
+    idle = course._replace(guess=None)
     return {
         "cost": course.cost(),
         "infections": _infections(course, flows),
         "effort": course.integral(lambda t: course.quantities(t)[:, 0] - idle.quantities(t)[:, 0]),
-        "feasible": course.guess is not None
-        or all(value - one.limit <= problem.tolerance * scale for value, one, scale in limits),
+        "feasible": course.guess is not None or course.is_feasible(),
     }
 
 

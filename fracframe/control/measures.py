@@ -90,6 +90,11 @@ class Course(NamedTuple):
                 found.append(self.total(place) if one.kind == "integral" else self.final(place))
         return found
 
+    def is_feasible(self) -> bool:
+        problem = self.problem
+        limits = zip(self.reached(), problem.statement.constraints, problem.scales, strict=True)
+        return all(value - one.limit <= problem.tolerance * scale for value, one, scale in limits)
+
 
 def course_of(problem: Problem, guess: Guess | None = None) -> Course:
     """Solved far more closely than the costs need. It raises a SolverError if there is none."""

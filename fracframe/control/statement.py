@@ -56,7 +56,7 @@ def completed(model: Model, controls: Bounds | Sequence[str] | None, **keys: obj
     if "controls" not in table:
         raise InputError(
             f"{model.name} has no [control] table. Name the controls with their bounds, as in "
-            'controls={"v": (0, 0.05)}, and give a cost.'
+            'controls={"v": (0, 0.05)} or --control v=0:0.05, and give a cost.'
         )
     if "cost" not in table and "final_cost" not in table:
         raise InputError('There is nothing to minimise. Give a cost, such as cost="I + 100*v^2".')

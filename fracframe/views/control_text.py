@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fracframe.control.measures import course_of
 from fracframe.control.optimal import solved
 from fracframe.control.problem import Problem
 from fracframe.control.result import OptimalControl, optimum_of, problem_of
@@ -23,17 +24,20 @@ if TYPE_CHECKING:
     from markupsafe import Markup
 
 _MOST_STATES = 60  # whose equations a page shows
+_UNMET = "does not meet the constraints"
 
 
 def cost_rows(result: OptimalControl) -> list[list[object]]:
     held = ", ".join(f"{name} = {value:.4g}" for name, value in (result.constant or {}).items())
+    breaks = bool(result.constraints and result.baseline)
+    breaks = breaks and not course_of(problem_of(result)).is_feasible()
     return [
         ["", "cost", ""],
         ["optimal control", f"{result.cost:.7g}", ""],
         ["best constant control", f"{result.constant_cost:.7g}", held]
         if result.constant
         else ["best constant control", "none", "no constant meets the constraints"],
-        ["no control", f"{result.baseline_cost:.7g}", ""],
+        ["no control", f"{result.baseline_cost:.7g}", _UNMET * breaks],
     ]
 
 
@@ -81,7 +85,7 @@ def describe_strategies(frame: pd.DataFrame) -> str:
     rows: list[list[object]] = [["strategy", *numbers[:4], "ACER", "ICER", ""]]
     for label, row in frame.iterrows():
         note = f"dominated by {row['dominated_by']}" * bool(row["dominated"])
-        note = note if row["feasible"] else "does not meet the constraints"
+        note = note if row["feasible"] else _UNMET
         cells = ("" if math.isnan(row[name]) else f"{row[name]:.5g}" for name in numbers)
         rows.append([label, *cells, note])
     return table(rows)

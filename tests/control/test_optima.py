@@ -95,6 +95,7 @@ def test_a_budget_and_its_price():
     )
     assert best.constraints == {"0.2 >= integral(u)": pytest.approx(0.2, rel=1e-6)}
     assert f"save about {price:.3g}" in best.summary()
+    assert "does not meet" not in best.summary()
 
 
 def test_a_final_constraint():
@@ -102,6 +103,7 @@ def test_a_final_constraint():
     question = {"controls": {"u": (0, 50)}, "cost": "u^2", "constraints": "final(x) >= 1"}
     best = ff.optimal_control(FREE, "caputo", order=0.9, **question)
     assert best.cost == pytest.approx(0.8 * math.gamma(0.9) ** 2, rel=2e-6)
+    assert "does not meet the constraints" in best.summary()
 
 
 def test_controls_jump_with_their_price():
