@@ -150,8 +150,9 @@ class Discrete:
         )
         if failed < 0 and (steep := ~np.isfinite(slopes[:, self.columns]).all(axis=1)).any():
             # A rate such as v^alpha has no slope at a bound of 0, but has one just inside it.
-            inset, where = _INSET * (problem.high - problem.low), np.ix_(steep, self.columns)
-            rows[where] = rows[where].clip(problem.low + inset, problem.high - inset)
+            inset = _INSET * (problem.high - problem.low)
+            inside = rows[:, self.columns].clip(problem.low + inset, problem.high - inset)
+            rows[:, self.columns] = np.where(steep[:, None], inside, rows[:, self.columns])
             slopes[steep] = problem.hamiltonian.gradient(rows[steep])
         if failed >= 0 or not np.isfinite(slopes[:, self.columns]).all():
             raise Unsolved("a rate or a cost has no finite derivative", grid.edges[max(failed, 0)])
