@@ -8,7 +8,7 @@ from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 
 import fracframe as ff
-from benchmarks import fits, peers, reading, solvers, studies
+from benchmarks import analysis, control, fits, growth, peers, reading, solvers, studies
 from fracframe import _core
 
 
@@ -25,13 +25,18 @@ parser.add_argument("--plot", help="write the work-precision plot here")
 arguments = parser.parse_args()
 sections = {
     "radau": solvers.radau,
+    "delays": solvers.delays,
     "pece": solvers.pece,
+    "ordinary": peers.ordinary,
     "peers": partial(peers.peers, arguments.plot),
     "callbacks": solvers.callbacks,
     "sparse": solvers.sparse,
     "start-up": solvers.start_up,
     "sweeps": studies.sweeps,
-    "analysis": studies.analysis,
+    "ensembles": studies.ensembles,
+    "analysis": analysis.analysis,
+    "control": control.control,
+    "growth": growth.growth,
     "reading": reading.reading,
     "fits": fits.fits,
     "coverage": fits.coverage,

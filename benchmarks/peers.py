@@ -1,4 +1,4 @@
-"""fracframe beside pycaputo, fodeint and a Numba predictor-corrector."""
+"""fracframe beside pycaputo, fodeint, a Numba predictor-corrector and numbalsoda."""
 
 from functools import cache, partial
 
@@ -6,7 +6,7 @@ import numpy as np
 
 import fracframe as ff
 from benchmarks.measure import best_times, error, radau_reaching, row, timed
-from benchmarks.problems import ORDER, SCALAR, STANDARD, STIFF
+from benchmarks.problems import ORDER, SCALAR, STANDARD, STIFF, malaria_covid_rates
 
 _LONGEST_RUN = 4.0  # seconds, after which a curve is not refined
 _GOAL = 2e-5
@@ -130,14 +130,49 @@ def _compare(problem, lines):
             )
 
 
+def ordinary():
+    """The ordinary model beside LSODA with a compiled f, each at the loosest tolerance that does."""
+    try:
+        import numba
+        from numba.np.unsafe.ndarray import to_fixed_tuple
+        from numbalsoda import lsoda, lsoda_sig
+    except ImportError:
+        print("| numbalsoda is skipped: `pip install numbalsoda` needs gfortran and CMake | | |")
+        return
+    y0, asked, size = STANDARD.y0, STANDARD.times, len(STANDARD.y0)
+    times, f = np.append(0.0, asked), numba.njit(malaria_covid_rates, fastmath=True)
+
+    @numba.cfunc(lsoda_sig)
+    def native(t, y, out, _):
+        for index, rate in enumerate(f(t, to_fixed_tuple(numba.carray(y, size), size))):
+            out[index] = rate
+
+    def theirs(rtol):
+        return lsoda(native.address, y0, times, rtol=rtol, atol=rtol / 1e3)[0][1:].T
+
+    def ours(rtol):
+        return ff.run(STANDARD.model, t_eval=asked, rtol=rtol, atol=rtol / 1e3).y
+
+    reference, tolerances = ours(1e-14), (10 ** np.arange(-3, -13.6, -0.5)).tolist()
+    own, other = best_times(
+        *(
+            partial(solver, next(r for r in tolerances if error(solver(r), reference) <= 1e-8))
+            for solver in (ours, theirs)
+        )
+    )
+    what = f"`classical` at an error of 1e-8, over numbalsoda's LSODA ({1e3 * other:.2f} ms)"
+    row(what, own / other, "x its time", at_most=1.3)
+
+
 def _native_callback():
     import numba
 
-    f, size = numba.njit(STANDARD.rhs), len(STANDARD.y0)
+    f, size = numba.njit(malaria_covid_rates), len(STANDARD.y0)
 
     @numba.cfunc("void(float64, CPointer(float64), CPointer(float64))")
     def native(t, y, out):
-        numba.carray(out, size)[:] = f(t, numba.carray(y, size))
+        for index, rate in enumerate(f(t, numba.carray(y, size))):
+            out[index] = rate
 
     options = {"order": ORDER, "rtol": 1e-8, "t_eval": STANDARD.times}
     given, compiled = best_times(

@@ -15,29 +15,32 @@ ORDER = 0.9
 ) = ff.get_model("malaria-covid").parameters.values()  # fmt: skip
 
 
-def malaria_covid(t, y):
+def malaria_covid_rates(t, y):
+    """As a tuple, which compiled code need not allocate."""
     s, ec, em, emc, ic, im, imc, icem, imec, r, sv, ev, iv = y
     n = s + ec + em + emc + ic + im + imc + icem + imec + r
     lc = ALPHA_C * (1 - EPSILON * THETA) * (ic + imc + icem) / n
     lm = ALPHA_M * BITES * iv / n
     lv = ALPHA_V * BITES * (im + imc + imec) / n
-    return np.array(
-        [
-            LAMBDA_H + NU * r - (lc + lm + MU) * s,
-            lc * s - (lm + SIGMA_C + MU) * ec,
-            lm * s - (lc + SIGMA_M + MU) * em,
-            lm * ec + lc * em - (SIGMA_MC + MU) * emc,
-            SIGMA_C * ec - (GAMMA_1 * lm + LAMBDA_C + MU + DELTA_C) * ic,
-            SIGMA_M * em - (GAMMA_2 * lc + LAMBDA_M + MU + DELTA_M) * im,
-            SIGMA_MC * emc + PHI_1 * icem + PHI_2 * imec - (ALPHA_R + MU + DELTA_MC) * imc,
-            GAMMA_1 * lm * ic - (PHI_1 + MU) * icem,
-            GAMMA_2 * lc * im - (PHI_2 + MU) * imec,
-            LAMBDA_C * ic + LAMBDA_M * im + ALPHA_R * imc - (NU + MU) * r,
-            LAMBDA_V - (lv + ETA) * sv,
-            lv * sv - (SIGMA_V + ETA) * ev,
-            SIGMA_V * ev - ETA * iv,
-        ]
+    return (
+        LAMBDA_H + NU * r - (lc + lm + MU) * s,
+        lc * s - (lm + SIGMA_C + MU) * ec,
+        lm * s - (lc + SIGMA_M + MU) * em,
+        lm * ec + lc * em - (SIGMA_MC + MU) * emc,
+        SIGMA_C * ec - (GAMMA_1 * lm + LAMBDA_C + MU + DELTA_C) * ic,
+        SIGMA_M * em - (GAMMA_2 * lc + LAMBDA_M + MU + DELTA_M) * im,
+        SIGMA_MC * emc + PHI_1 * icem + PHI_2 * imec - (ALPHA_R + MU + DELTA_MC) * imc,
+        GAMMA_1 * lm * ic - (PHI_1 + MU) * icem,
+        GAMMA_2 * lc * im - (PHI_2 + MU) * imec,
+        LAMBDA_C * ic + LAMBDA_M * im + ALPHA_R * imc - (NU + MU) * r,
+        LAMBDA_V - (lv + ETA) * sv,
+        lv * sv - (SIGMA_V + ETA) * ev,
+        SIGMA_V * ev - ETA * iv,
     )
+
+
+def malaria_covid(t, y):
+    return np.array(malaria_covid_rates(t, y))
 
 
 def reservoir(t, y):

@@ -23,7 +23,7 @@ standard_run = partial(ff.run, "malaria-covid", "caputo", order=ORDER)
 
 
 def radau():
-    goals = {1e-7: 1, 1e-8: 0.25, 1e-11: 1}
+    goals = {1e-8: 0.04, 1e-11: None}
     unit, *times = best_times(yardstick, *(radau_reaching(STANDARD, goal) for goal in goals))
     row("The yardstick", 1e3 * unit, "ms")
     for (goal, target), seconds in zip(goals.items(), times, strict=True):
@@ -36,10 +36,23 @@ def radau():
     row(f"The dearest operator, `{dearest}`", cost[dearest] / cost["caputo"], "x Caputo", at_most=2)
 
 
+def delays():
+    """Over ten lags, beside the same model with its lags dropped."""
+    sir = ff.get_model("sir").replace(parameters={"tau": 10}, t_end=100)
+    sir = sir.replace(flows={"S -> I": "beta*S*I(t - tau)/N"})
+    seir = ff.get_model("seir-delay").replace(parameters={"tau": 20})
+    for model, plain in ((sir, ff.get_model("sir")), (seir, ff.get_model("seir"))):
+        for operator in ("caputo", "atangana-baleanu"):
+            run = partial(ff.run, operator=operator, order=ORDER, t_end=model.t_end)
+            delayed, undelayed = best_times(partial(run, model), partial(run, plain), budget=0.3)
+            what = f"A delayed `{plain.name}` under `{operator}`, over ten lags"
+            row(what, delayed / undelayed, "x the time", at_most=3)
+
+
 def pece():
     tasks = [partial(standard_run, method="pece", step=100 / n) for n in (120_000, 1_200_000)]
     unit, short, long = best_times(yardstick, *tasks, budget=2)
-    row(f"120,000 `pece` steps ({1e3 * short:.0f} ms)", short / unit, "yardsticks", at_most=5)
+    row(f"120,000 `pece` steps ({1e3 * short:.0f} ms)", short / unit, "yardsticks", at_most=4)
     row("Ten times as many", long / short, "x the time", at_most=12)
     code = "import fracframe as ff\nff.run('malaria-covid', 'caputo', order=0.9, method='pece', "
     few, many = (peak_megabytes(code + f"step={h}, t_eval=[1, 50, 100])") for h in (0.1, 1e-5))

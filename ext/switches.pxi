@@ -23,7 +23,7 @@ cdef double LEAST_GROWTH = 1.3  # lets steps grow past a guard that is only nois
 cdef double QUIET = 1e-6  # of the time
 cdef double FIRM = 10  # ramps by which a position must move its guard, over a lengthy step
 cdef double NEGLIGIBLE = 0.01  # tolerances
-cdef double UNRESOLVED_SHRINKING = 0.4
+cdef double UNRESOLVED_SHRINKING = 0.4  # as after a failure: the right length is not known
 
 # A switch that acts on its guard only through other states flips ever faster, without end.
 cdef index_t MANY_FLIPS = 1000

@@ -3,7 +3,7 @@
 cdef enum:
     MAX_TIMING_INPUTS = 32
     USUAL_INVERSIONS = 4  # iterations; after these the clock's own rounding is allowed for
-    MOST_INVERSIONS = 200
+    MOST_INVERSIONS = 200  # enough for bisection alone, over the whole range of doubles
 
 cdef double CLOCK_RTOL = 4 * DBL_EPSILON
 

@@ -170,7 +170,9 @@ def keywords(
             initial[state] = number(text, name)
         else:
             value = value_of(text)
-            parameters[name] = value if isinstance(value, float | int | list) else text
+            parameters[name] = (
+                value if isinstance(value, float | int) or _is_list(text, value) else text
+            )
     other = {k.replace("-", "_"): value_of(v) for k, v in pairs(options, "--option").items()}
     if len(other) < len(list(options or ())):
         raise InputError("--option names one option twice, in two spellings. Keep one.")
@@ -181,6 +183,11 @@ def keywords(
 
 def names_an_order(*names: str) -> bool:
     return any(name.partition(".")[0] == "order" for name in names)
+
+
+def _is_list(text: str, value: object) -> bool:
+    """Only in brackets, since 0,4 may be a decimal."""
+    return text.startswith("[") and isinstance(value, list)
 
 
 def default_operator(operator: str | None, has_order: bool) -> str:

@@ -98,7 +98,7 @@ class Attempt:
             self.share * setup.timing.total,
             limits.max_step or (math.inf if steady else setup.timing.span / _FORCED_STEPS),
             min(limits.max_steps, _STORED_NUMBERS // (9 * len(setup.y0) + 3)),
-            self.mesh.shares if self.mesh else None,
+            np.ascontiguousarray(self.mesh.shares) if self.mesh else None,
             float(setup.clock(limits.until)) if limits.until < setup.t_end else math.inf,
         )
 
@@ -137,7 +137,7 @@ class Attempt:
         )
 
     def _mesh(self, table: Floats) -> Mesh:
-        return Mesh(table[:, 2].copy(), self.share, self.bounds.shape[1])
+        return Mesh(table[:, 2], self.share, self.bounds.shape[1])
 
     def _times(self, clock: Floats | float) -> Floats:
         return self.setup.t_start + self.setup.timing.native.elapsed(clock)

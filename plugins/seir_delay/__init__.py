@@ -1,4 +1,4 @@
-"""SEIR with a latent period of fixed length."""
+"""SEIR with a delay in transmission."""
 
 from pathlib import Path
 

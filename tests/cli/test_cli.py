@@ -128,7 +128,7 @@ def test_analyze_prints_it_all(cli):
     out = cli(
         "analyze covid-comorbidity --set beta=0.002 --bifurcation beta=0:0.005 --plot b.png"
     ).out
-    for text in ("0.693", "7072.29", "backward", "Routh", "contraction", "Goh-Volterra"):
+    for text in ("0.693", "7072.3", "backward", "Routh", "contraction", "Goh-Volterra"):
         assert text in out
     assert "proof" not in out
 

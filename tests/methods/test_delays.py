@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from helpers import may_warn, relative_error
+from scipy.integrate import simpson
 
 import fracframe as ff
 
@@ -199,11 +200,20 @@ def test_many_lags_do_not_multiply_the_steps():
     assert run.error.max() < 2e-6
 
 
-def test_the_bundled_model_conserves_its_people_and_has_its_latent_period():
-    run = ff.run("seir-delay", t_eval=[4.9, 5.1, 200])
+def test_the_bundled_model_conserves_its_people_and_waits_for_its_delay():
+    run = ff.run("seir-delay", "caputo", order=0.9, t_eval=[4.9, 5.1, 200])
     assert run["N"] == pytest.approx(1000)
-    assert run["I"][0] == pytest.approx(10 * math.exp(-4.9 * (0.1 + 1 / 25550)), rel=1e-6)
-    assert run["I"][1] > run["I"][0]
+    assert run["E"][0] == 0 < run["E"][1]
+
+
+def test_a_latent_period_of_fixed_length():
+    model = ff.get_model("seir-delay").replace(
+        definitions={"infections": "beta*S*I/N"},
+        flows={"S -> E": "infections", "E -> I": "exp(-mu*tau)*infections(t - tau)"},
+    )
+    run, ages = ff.run(model, t_eval=np.linspace(20, 25, 201), rtol=1e-9), np.linspace(5, 0, 201)
+    latent = simpson(run["infections"] * np.exp(-ages / 25550), dx=0.025)
+    assert run["E"][-1] == pytest.approx(latent, rel=1e-7)
 
 
 @pytest.mark.parametrize(
