@@ -148,12 +148,13 @@ class Discrete:
             backwards=True,
             jumps=False,
         )
-        if failed < 0 and (steep := ~np.isfinite(slopes[:, self.columns]).all(axis=1)).any():
+        steep = ~np.isfinite(slopes[:, self.columns])
+        if failed < 0 and steep.any():
             # A rate such as v^alpha has no slope at a bound of 0, but has one just inside it.
             inset = _INSET * (problem.high - problem.low)
             inside = rows[:, self.columns].clip(problem.low + inset, problem.high - inset)
-            rows[:, self.columns] = np.where(steep[:, None], inside, rows[:, self.columns])
-            slopes[steep] = problem.hamiltonian.gradient(rows[steep])
+            rows[:, self.columns] = np.where(steep, inside, rows[:, self.columns])
+            slopes = problem.hamiltonian.gradient(rows)
         if failed >= 0 or not np.isfinite(slopes[:, self.columns]).all():
             raise Unsolved("a rate or a cost has no finite derivative", grid.edges[max(failed, 0)])
         return Adjoint(rows, slopes, self.spread @ (grid.ds[:, None] * slopes[:, self.columns]))
