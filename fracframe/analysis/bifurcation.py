@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -15,27 +15,24 @@ from numpy.typing import NDArray
 from fracframe.analysis.balance import Balance
 from fracframe.analysis.characteristic import Roots, roots_of
 from fracframe.analysis.continuation import STRETCH, Axis, Curve
-from fracframe.analysis.equilibria import all_equilibria, roots, supports
+from fracframe.analysis.equilibria import all_equilibria, roots
+from fracframe.analysis.faces import supports
 from fracframe.analysis.generation import Generation
 from fracframe.analysis.linearisation import linearised, response_of
-from fracframe.analysis.order import under
+from fracframe.analysis.order import ORDER, at_the_top, order_with, ordered_states, under
 from fracframe.analysis.stability import is_dead_end, is_degenerate
 from fracframe.analysis.subject import Parameters, Subject
-from fracframe.calculus.operator import Operator, by_state, operator_options
-from fracframe.formulas.parser import resolve_name
-from fracframe.modeling.model import Model, structure_of
-from fracframe.running.registry import find_operator, get_model, get_operator
+from fracframe.calculus.operator import Operator, operator_options
+from fracframe.running.registry import get_model, get_operator
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.support.display import view
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike
-from fracframe.support.options import option_defaults
 from fracframe.support.validation import Floats, interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ORDER = "order"
 _PLACES = np.linspace(0, STRETCH, 61)
 _HALVINGS = 36
 
@@ -154,52 +151,6 @@ def bifurcation(
     return diagram(*under(found, spec), parameter, span, spec)
 
 
-def ordered_states(model: Model, parameter: str) -> tuple[str, ...]:
-    """The states whose order this is; none for an ordinary parameter."""
-    structure = structure_of(model)
-    orders, (head, dot, state) = structure.orders, parameter.partition(".")
-    if head == ORDER and dot:
-        members = structure.members(state)
-        ties = {orders[name] for name in members if orders}
-        return tuple(s for s in orders if orders[s] in ties) or members
-    if tie := resolve_name(parameter, set(orders.values())):
-        return tuple(s for s in orders if orders[s] == tie)
-    return structure.states if parameter == ORDER and ORDER not in model.parameters else ()
-
-
-def _order_with(model: Model, given: object, states: Sequence[str], value: float) -> object:
-    if len(states) == len(model.states):
-        return value
-    others = {} if given is None else by_state(_by_member(model, given), tuple(model.states))
-    return others | dict.fromkeys(states, value)
-
-
-def _by_member(model: Model, given: object) -> object:
-    """An order by state, in which a state's own goes before its family's."""
-    if not isinstance(given, Mapping):
-        return given
-    members = {name: structure_of(model).members(name) for name in given}
-    ranked = sorted(given, key=lambda name: -len(members[name]))
-    return {state: given[name] for name in ranked for state in members[name]}
-
-
-def _require_order(operator: OperatorLike) -> None:
-    kind: type = find_operator(operator)
-    if ORDER not in option_defaults(kind):
-        name = find_operator(operator).name
-        raise InputError(f"{name} has no order to vary. Name an operator, as caputo.")
-
-
-def at_the_top(model: Model, spec: RunSpec, parameter: str, span: Sequence[float]) -> RunSpec:
-    """The run, with an order that is to be varied at the end of its range, so that it has one."""
-    if not (states := ordered_states(model, parameter)):
-        return spec
-    _require_order(spec.operator)
-    own = operator_options(spec.operator) if isinstance(spec.operator, Operator) else {}
-    given = {**own, **spec.options}.get(ORDER)
-    return spec.varied(order=_order_with(model, given, states, interval(span, "span")[1]))
-
-
 class _Point(NamedTuple):
     place: float
     y: Floats
@@ -248,7 +199,7 @@ def diagram(
         here, response = axis.subject(place), fixed
         if ordered:
             given, value = operator_options(operator)[ORDER], min(axis.value(place), axis.high)
-            used = get_operator(operator, order=_order_with(subject.model, given, ordered, value))
+            used = get_operator(operator, order=order_with(subject.model, given, ordered, value))
             response = response_of(here, used, spec)
         if (linear := linearised(here, y)) is None:
             return _Point(place, y, False, Roots(0, 0.0, False))

@@ -46,7 +46,7 @@ class Linear(NamedTuple):
 
 
 class Roots(NamedTuple):
-    growing: float  # how many; infinite for a great many
+    growing: float  # how many; infinite for a great many, and any odd number may be given as 1
     margin: float  # positive if none does, and 0 where one crosses
     oscillating: bool  # whether the one that is nearest to crossing is complex
     frequency: float = 0.0  # the highest at which some lag could make one cross; 0 if none
@@ -202,7 +202,11 @@ class Characteristic:
         return _Samples(z, logs, np.log(1 - values).sum(axis=1), gain, bound)
 
     def roots(self) -> Roots:
-        samples = self._sampled(self._path())
+        path = self._path()
+        first, last = self._sampled(path[[0, -1]]).logs.imag.sum(axis=1)
+        if math.cos(last - first) < 0:  # a change of sign along the real axis
+            return Roots(1, -self.slowest, False)
+        samples = self._sampled(path)
         for _ in range(_ROUNDS):
             z, logs, loop, gain, bound = samples
             frequencies = _exp(z).imag

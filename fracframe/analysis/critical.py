@@ -191,7 +191,7 @@ def critical_delay(
         if current
         else roots_of(held._replace(lags=brief * held.lags), response).frequency
     )
-    if not (frequency or stretch.moves):
+    if not (frequency or stretch.moves or subject.has_waiting_totals):
         return None
     limit = max(_LONGEST * scale, current + 4 * math.pi / (frequency or math.inf))
 

@@ -129,6 +129,8 @@ class Overview:
     @cached_property
     def operator_name(self) -> str:
         options = operator_options(self.operator)
+        if isinstance(given := self.spec.options.get("order"), Mapping):  # it may name families
+            options["order"] = given
         shown = [
             f"{k} = {_shown(v)}"
             for k, v in options.items()

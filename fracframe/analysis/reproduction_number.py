@@ -128,11 +128,6 @@ def result_of(working: Working) -> NextGeneration:
     return NextGeneration(generation.infected, generation.F, generation.V, working)
 
 
-def matrices(subject: Subject) -> NextGeneration:
-    """As `next_generation`, without its warning."""
-    return result_of(Working(Generation(subject)))
-
-
 def next_generation(
     model: ModelLike,
     parameters: Parameters = None,

@@ -88,7 +88,7 @@ class Subject:
         owed = np.nan_to_num(self.transit.at(self.any_state))[places]
         return bool(np.abs(invariants @ owed).max() > 1e-9 * np.abs(owed).max())
 
-    @property
+    @cached_property
     def has_waiting_totals(self) -> bool:
         """Whether equilibria depend on the lags, though no rate does."""
         idle = self.indices(self.ledger.inert)

@@ -50,7 +50,8 @@ def analyze(
     **flags: object,
 ) -> None:
     """Check a model, and find its R0, its equilibria and their stability."""
-    from fracframe.analysis.bifurcation import at_the_top, diagram, ordered_states
+    from fracframe.analysis.bifurcation import diagram
+    from fracframe.analysis.order import at_the_top, ordered_states
     from fracframe.analysis.overview import Overview
     from fracframe.views import analysis_text
 
