@@ -12,8 +12,8 @@ import numpy as np
 
 from fracframe.analysis.subject import Subject
 from fracframe.analysis.susceptibles import Susceptibles
-from fracframe.formulas.nodes import ZERO, Node, call, total, walk
-from fracframe.formulas.terms import monomials, written_terms
+from fracframe.formulas.nodes import ZERO, Call, Dependencies, Name, Node, call, total, walk
+from fracframe.formulas.terms import Monomial, monomials, written_terms
 from fracframe.modeling.compiled import CompiledModel
 from fracframe.modeling.model import Model, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
@@ -21,6 +21,7 @@ from fracframe.support.validation import Floats, Indices
 
 _LONGEST_STRIDE = 3.0
 _NEWTON_STEPS = 60
+_LONG_SUM = 16  # terms
 
 
 def _has_one_sign(node: Node) -> bool:
@@ -30,13 +31,27 @@ def _has_one_sign(node: Node) -> bool:
 
 @lru_cache(maxsize=8)
 def gains_and_losses(model: Model) -> list[CompiledModel]:
+    original, sums = structure_of(model), dict[Node, Name]()
+
+    def named(factor: Node) -> Node:
+        """A long sum becomes a definition, which its slopes then need not repeat."""
+        if isinstance(factor, Call) and factor.op == "sum" and len(factor.args) > _LONG_SUM:
+            return sums.setdefault(factor, Name(f"sum {len(sums)}"))
+        return factor
+
     terms = [
-        [one for term in written_terms(rate) for one in monomials(term, {}, _has_one_sign)]
-        for rate in structure_of(model).rhs
+        [
+            Monomial(size, tuple(map(named, factors)))
+            for term in written_terms(rate)
+            for size, factors in monomials(term, {}, _has_one_sign)
+        ]
+        for rate in original.rhs
     ]
+    definitions = original.definitions | {name.name: node for node, name in sums.items()}
     sides = []
     for sign in (1, -1):
-        structure = copy.copy(structure_of(model))
+        structure = copy.copy(original)
+        structure.definitions, structure.dependencies = definitions, Dependencies(definitions)
         structure.rhs = tuple(
             total(*(call("max", term.node(sign), ZERO) for term in row)) for row in terms
         )
@@ -80,7 +95,7 @@ class Balance:
         return y
 
     def residual(self, x: Floats) -> Floats:
-        return self._residuals(self.state(x[None]))[0][0]
+        return np.asarray(self._residuals(self.state(x[None]))[0][0])
 
     def linearised(self, x: Floats) -> tuple[Floats, Floats]:
         """The residual and its slopes."""
@@ -102,7 +117,7 @@ class Balance:
         if self.waits:
             totals = totals + totals @ [self.subject.transit.slopes(y)[self._within] for y in rows]
         with np.errstate(all="ignore"):
-            gains, losses = slopes[:, :, *self._within] / sides[..., None]
+            gains, losses = slopes[:, :, self.support[:, None], self.support] / sides[..., None]
             whole = np.concatenate([gains - losses, totals / self.size], axis=1)
             return np.asarray(whole * rows[:, None, self.support])
 
@@ -144,7 +159,7 @@ class Balance:
 def _least_squares(systems: Floats) -> Floats:
     """For each matrix, whose last column is the right side. The shortest, if there are several."""
     size = systems.shape[2] - 1
-    upper = np.linalg.qr(systems, mode="r")[:, :size]
+    upper = np.asarray(np.linalg.qr(systems, mode="r"))[:, :size]
     pivots = np.abs(upper.diagonal(axis1=1, axis2=2))
     regular, found = pivots.min(axis=1) > 1e-12 * pivots.max(axis=1), np.empty(pivots.shape)
     found[regular] = np.linalg.solve(upper[regular, :, :-1], upper[regular, :, -1:])[..., 0]

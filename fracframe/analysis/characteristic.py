@@ -98,7 +98,7 @@ def _transform(kernel: Kernel, reach: float) -> Callable[[Complexes], Complexes]
 
 
 def _exp(z: Complexes) -> Complexes:
-    return np.exp(z.real.clip(-_LARGEST_LOG, _LARGEST_LOG) + 1j * z.imag)
+    return np.asarray(np.exp(z.real.clip(-_LARGEST_LOG, _LARGEST_LOG) + 1j * z.imag))
 
 
 def margins(form: VolterraForm, values: Complexes) -> Floats:
@@ -178,12 +178,13 @@ class Characteristic:
             return _joined([self._at(piece) for piece in pieces])
 
     def _at(self, z: Complexes) -> _Samples:
-        linear, nothing = self.linear, np.zeros(len(z))
+        linear, no_loop = (
+            self.linear,
+            (np.zeros(len(z), complex), np.zeros(len(z)), np.zeros(len(z))),
+        )
         by_kind = self.response.direct + self.memory(z)
         if not len(self.lags) and by_kind.shape[1] == 1:
-            return _Samples(
-                z, np.log(1 - by_kind * linear.eigenvalues), 0j * nothing, nothing, nothing
-            )
+            return _Samples(z, np.log(1 - by_kind * linear.eigenvalues), *no_loop)
         gains, identity = by_kind[:, self.response.of_state, None], np.eye(len(self.whole))
         s = _exp(z)
         exponents = -(np.maximum(s.real, 0) + 1j * s.imag)[:, None] * self.lags
@@ -192,7 +193,7 @@ class Characteristic:
         sign, size = np.linalg.slogdet((identity - gains * slopes) / units)
         logs = (size + 1j * np.angle(sign))[:, None]
         if not len(self.lags):
-            return _Samples(z, logs, 0j * nothing, nothing, nothing)
+            return _Samples(z, logs, *no_loop)
         loop = np.linalg.solve((identity - gains * self.now) / units, gains * linear.past / units)
         loop = np.nan_to_num(loop[:, linear.delayed] * np.exp(exponents)[:, None])
         values = np.linalg.eigvals(loop)
@@ -240,8 +241,8 @@ class Characteristic:
             shares = np.linspace(0, 1, 17 if few else 5)[1:-1]
             fresh = z[cells, None] + np.diff(z)[cells, None] * shares
             places = np.argsort(np.append(np.arange(len(z)), cells[:, None] + shares))
-            samples = _Samples(
-                *(a[places] for a in _joined([samples, self._sampled(fresh.ravel())]))
+            samples = _Samples._make(
+                a[places] for a in _joined([samples, self._sampled(fresh.ravel())])
             )
         growing = round(-float(steps.imag.sum() + known.imag.sum()) / math.pi)
         damping = float((np.abs(np.diff(z)) / (changes + 1e-300))[on_axis].min(initial=1))

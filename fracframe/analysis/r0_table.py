@@ -111,7 +111,7 @@ class _Pattern:
         rates, slopes = self._matrices(constants, y)
         sound &= ~rates.any(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
         sound &= (np.sign(slopes) == self.signs).all(axis=(1, 2))
-        for row in np.flatnonzero(sound) if switches_on_states(subject.structure) else ():
+        for row in np.flatnonzero(sound).tolist() if switches_on_states(subject.structure) else ():
             values = {**bounds[row].constants, **subject.by_name(y[row]), TIME: 0.0}
             sound[row] = (
                 positive_side(subject.structure, generation.nodes, values) == generation.program

@@ -23,8 +23,8 @@ from fracframe.support.errors import SolverError
 from fracframe.support.validation import Floats
 
 _MOST_PROBES = 24  # in a larger model, states share a disturbance
-_LARGE_MODEL, _FEW_PROBES = 200, 4
 _RTOL = 1e-9
+_LARGE_MODEL, _FEW_PROBES, _LOOSE_RTOL = 200, 4, 1e-7  # above so many states, runs are dear
 _RESPONSE = 1e-4  # of the solution's size: small enough to be linear, and far above the error
 _LARGEST_LOG = math.log(np.finfo(float).max)
 
@@ -168,9 +168,9 @@ def _observed(visited: Visited, spec: RunSpec, reach: float) -> float:
     job = visited.job
     assert job.bound is not None
     setup, structure = job.setup, job.bound.structure
-    count = min(
-        len(setup.states), _MOST_PROBES if len(setup.states) <= _LARGE_MODEL else _FEW_PROBES
-    )
+    large = len(setup.states) > _LARGE_MODEL
+    count = _FEW_PROBES if large else min(len(setup.states), _MOST_PROBES)
+    rtol = _LOOSE_RTOL if large else _RTOL
     names = [f"disturbance_{index}" for index in range(count)]
     while not set(names).isdisjoint(structure.names):
         names = [f"{name}_" for name in names]
@@ -182,7 +182,9 @@ def _observed(visited: Visited, spec: RunSpec, reach: float) -> float:
     times, rows = trajectory_of(visited.solution).dense.sampled()
     size, changed = float(np.abs(rows).max()) or reach, job.bound.changed
     tight = replace(spec, operator=job.operator, t_end=setup.t_end, t_eval=None, method="radau")
-    tight = replace(tight, events=None, stop=None, options={"rtol": _RTOL, "atol": 1e-15 * size})
+    tight = replace(
+        tight, events=None, stop=None, options={"rtol": rtol, "atol": 1e-6 * rtol * size}
+    )
 
     def solved(disturbance: dict[str, float]) -> Floats:
         return prepare(model, replace(tight, parameters=changed | disturbance)).execute()(times)

@@ -68,7 +68,7 @@ def with_delayed_flows(structure: Structure, constants: Mapping[str, float]) -> 
         gains = [(state, term) for state, term, rate in alike if rate > 0]
         balanced = abs(sum(rates)) < 1e-11 * max(rates)
         if balanced and len(losers) == 1 and losers.isdisjoint(state for state, _ in gains):
-            flows += [Flow(*losers, state, term) for state, term in gains]
+            flows += [Flow(min(losers), state, term) for state, term in gains]
             moved |= {one[:2] for one in alike}
     twin = copy.copy(structure)
     twin.flows = (*structure.flows, *flows)

@@ -24,7 +24,7 @@ USUAL_ORDER = 0.9
 _ORDERS = (1.0, USUAL_ORDER, 0.8, 0.7)
 _MOST_PANELS = 16
 _MOST_OPERATORS = 7
-_LARGE_MODEL = 200  # states, above which operators are not compared
+_LARGE_MODEL = 200  # states, above which fewer orders and no other operators are compared
 
 
 class Simulations:
@@ -75,8 +75,9 @@ def _across_orders(found: Overview) -> dict[str, Operator]:
     if own is None:
         return {}
     single = isinstance(own, int | float)
+    usual = _ORDERS if single and len(found.subject.states) <= _LARGE_MODEL else _ORDERS[:2]
     operators = {} if single else {"the orders by state": found.operator}
-    for order in sorted({*_ORDERS, own} if single else _ORDERS[:2], reverse=True):
+    for order in sorted({*usual, own} if single else usual, reverse=True):
         with suppress(InputError):  # its other options may rule this order out
             operators[f"order = {order:g}"] = registry.get_operator(found.operator, order=order)
     return operators

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from fracframe.formulas.nodes import TIME, Name, Node, call
@@ -28,7 +29,8 @@ def gains_first(formula: Node) -> list[Node]:
     return sorted(written_terms(formula), key=lambda term: -unsigned(term)[0])
 
 
-def equations(model: Model) -> list[Equation]:
+@lru_cache(maxsize=4)
+def equations(model: Model) -> Sequence[Equation]:
     """Each state's, and then each definition."""
     structure = structure_of(model)
     found = [
