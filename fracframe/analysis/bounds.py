@@ -9,7 +9,7 @@ import numpy as np
 
 from fracframe.analysis.subject import Subject
 from fracframe.analysis.waiting import lags_in
-from fracframe.formulas.nodes import TIME, Name, Node, quotient, total
+from fracframe.formulas.nodes import TIME, Name, Node, call, quotient, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import Monomial
 from fracframe.modeling.shapes import Term, grouped, net
@@ -69,8 +69,14 @@ def _sum(terms: Sequence[Term], sign: int, without: str = "") -> Node:
     kept = []
     for alike in grouped(terms, lambda term: term.parameters).values():
         for size, factors in (term.monomial for term in alike if net(alike)):
-            rest = tuple(factor for factor in factors if factor != Name(without))
-            kept.append(Monomial(size, rest).node(sign))
+            rest = [factor for factor in factors if factor != Name(without)]
+            for (
+                factor
+            ) in factors:  # as a compartment's volume, which a reaction has above and below
+                if factor in rest and (inverse := call("reciprocal", factor)) in rest:
+                    rest.remove(factor)
+                    rest.remove(inverse)
+            kept.append(Monomial(size, tuple(rest)).node(sign))
     return total(*kept)
 
 

@@ -72,12 +72,12 @@ def common_period(subject: Subject) -> Period:
     if subject.delayed:
         raise InputError(
             f"The rates of {varying} depend on time, and R0 then depends on the lags in a way that "
-            "is not computed. Set the parameters that vary to numbers, or the lags to 0."
+            f"is not computed. Set {subject.forcing} to numbers, or the lags to 0."
         )
     if any(drift.of(rate) for rate in subject.structure.rhs):
         raise InputError(
-            f"The rates of {varying} depend on time and do not repeat, so there is no R0. Set the "
-            "parameters that vary to numbers, or write them with sin, cos or mod of t."
+            f"The rates of {varying} depend on time and do not repeat, so there is no R0. Set "
+            f"{subject.forcing} to numbers, or write it with sin, cos or mod of t."
         )
     shortest = min(drift.periods, default=1.0)
     cycles = 1

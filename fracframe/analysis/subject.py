@@ -12,7 +12,7 @@ import numpy as np
 
 from fracframe.analysis.slopes import is_smooth, one_sided, positive_side
 from fracframe.analysis.waiting import Transit, lags_in, with_delayed_flows
-from fracframe.formulas.nodes import TIME
+from fracframe.formulas.nodes import TIME, names_in
 from fracframe.modeling.changes import initial_changes
 from fracframe.modeling.ledger import Ledger
 from fracframe.modeling.model import Bound, Model, bind, compiled_of, structure_of
@@ -101,11 +101,21 @@ class Subject:
         rates = zip(self.states, self.structure.rhs, strict=True)
         return [name for name, node in rates if TIME in self.structure.inputs_of(node)]
 
+    @property
+    def forcing(self) -> str:
+        """The parameters and definitions that hold t, for a message."""
+        structure = self.structure
+        own = (
+            k for k, node in structure.needed_by(structure.rhs).items() if TIME in names_in(node)
+        )
+        names = [name for name in own if name not in structure.sums]
+        return f"what varies ({listing(names)})" if names else "what varies"
+
     def require_steady(self) -> None:
         if not self.steady:
             raise InputError(
                 f"The rates of {listing(self.varying)} depend on time, so there are no equilibria. "
-                "Set the parameters that vary to numbers."
+                f"Set {self.forcing} to numbers."
             )
 
     @cached_property

@@ -59,9 +59,7 @@ def _stable(overview: Overview) -> Iterator[Sentence]:
     if len(stable) > _FEW:
         yield [f"and {len(stable) - _FEW} more"]
     if len(numbered) == 1 and not stable:
-        yield [
-            f"none: the only equilibrium found, which is {numbered[0][1].equilibrium.kind}, is not"
-        ]
+        yield [f"none: only the {numbered[0][1].equilibrium.kind} equilibrium was found"]
     elif not stable:
         yield [
             f"none of the {len(numbered)} equilibria found"
@@ -83,9 +81,9 @@ def _limits(rest: Rest) -> Iterator[str | float]:
     if rest.stability.artefact:
         yield "; only as an artefact of the operator"
     if rest.stability.critical_order is not None:
-        yield from ("; not past order ", rest.stability.critical_order)
+        yield from ("; that changes at order ", rest.stability.critical_order)
     if rest.stability.critical_delay is not None:
-        yield from ("; not past a lag of ", rest.stability.critical_delay)
+        yield from ("; that changes at a lag of ", rest.stability.critical_delay)
 
 
 def _peaks(overview: Overview) -> Iterator[Sentence]:
