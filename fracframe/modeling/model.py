@@ -149,7 +149,8 @@ class Model:
         """Write the model to a file.
 
         Args:
-            path: The file. It gets SBML if its name ends in .xml or .sbml, and otherwise TOML.
+            path: The file. It gets SBML if its name ends in .xml or .sbml, and TOML if it ends in
+                .toml or has no ending. Any other ending is refused.
         """
         from fracframe.modeling.saving import save_model
 
