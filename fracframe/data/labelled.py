@@ -189,7 +189,7 @@ class _Table(NamedTuple):
                 raise InputError(f"One row of numbers is needed below the labels, not {len(body)}.")
             return self._numbers(body, columns)[0, order]
         down = np.argsort(side.places(_column(body, beside), "The rows"))
-        return self._numbers(body, columns).take(down, axis=0).take(order, axis=1)
+        return np.asarray(self._numbers(body, columns)[np.ix_(down, order)])
 
     def _body(self, start: int, axis: Axis, header: Row | None) -> list[Row]:
         return [
