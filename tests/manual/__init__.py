@@ -1,0 +1,1 @@
+"""Reading the manual's pages, running their examples and comparing what those print."""
