@@ -187,7 +187,7 @@ class _Table(NamedTuple):
         if len(self.axes) == 1:
             if len(body) != 1:
                 raise InputError(f"One row of numbers is needed below the labels, not {len(body)}.")
-            return self._numbers(body, columns)[0, order]
+            return np.asarray(self._numbers(body, columns)[0, order])
         down = np.argsort(side.places(_column(body, beside), "The rows"))
         return np.asarray(self._numbers(body, columns)[np.ix_(down, order)])
 
