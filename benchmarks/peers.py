@@ -131,7 +131,7 @@ def _compare(problem, lines):
 
 
 def ordinary():
-    """The ordinary model beside LSODA with a compiled f, each at the loosest tolerance that does."""
+    """The ordinary model beside LSODA with a compiled f, each at its loosest good tolerance."""
     try:
         import numba
         from numba.np.unsafe.ndarray import to_fixed_tuple

@@ -177,7 +177,7 @@ def test_bundled_operators_conform(name):
         "distributed-order": {"orders": [0.6, 0.62]},
         "piecewise": {"stages": [{"operator": "caputo", "order": 0.8}]},
     }
-    check_operator(name, **options.get(name, {}))
+    check_operator(ff.get_operator(name, **options[name]) if name in options else name)
 
 
 @pytest.mark.parametrize(
