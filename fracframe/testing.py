@@ -34,10 +34,15 @@ _PROBE = {
 
 
 def check_model(model: ModelLike, *, known_faults: Collection[str] = ()) -> None:
-    """The model compiles, is finite and balanced, stays non-negative and runs under every operator.
+    """The model compiles, is finite and balanced, keeps its signs and runs under every operator.
 
-    `known_faults` are the faults that it is meant to have, and must have: the codes of
-    `fracframe.check`, and "ends" for a solution that does not reach its end.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        known_faults: The faults that it is meant to have, and must have: the codes of
+            `fracframe.check`, and "ends" for a solution that does not reach its end.
+
+    Raises:
+        AssertionError: If its faults are not exactly those.
     """
     for fault in known_faults:
         if fault not in _FAULTS:
@@ -78,7 +83,13 @@ def check_operator(
 ) -> None:
     """The operator's exponentials match its kernel, and independent methods agree on it.
 
-    A name or a class is tried with `options` at each of the `orders`, unless it is given one.
+    Args:
+        operator: A name, a subclass of `Operator`, or an operator with its options.
+        orders: The orders at which a name or a class is tried, unless `options` has one.
+        **options: The operator's other options.
+
+    Raises:
+        AssertionError: If a check fails.
     """
     with _failing("The operator"):
         kind: type = registry.find_operator(operator)

@@ -23,9 +23,17 @@ _STARTS = ("continuous", "jump")
 class VolterraForm:
     """`y = y0 + instantaneous*F + scale*(kernel * F)`, with `F = weight(t) f(t, y)`.
 
-    The convolution runs over `clock(t) - clock(t0)`. With `start="continuous"`, F(t0) is taken
-    off the instantaneous term. `clock` and `weight` are formulas in `t` and the start time `t0`,
-    in which `diff(x)` is the derivative of x with respect to t.
+    `clock` and `weight` are smooth formulas in `t` and the start time `t0`, in which `diff(x)` is
+    the derivative of x with respect to t.
+
+    Args:
+        kernel: The memory kernel.
+        instantaneous: The factor of F that acts at once, which is 0 or more.
+        scale: The positive factor of the convolution.
+        clock: An increasing formula. The convolution runs over `clock(t) - clock(t0)`.
+        weight: The formula that multiplies f.
+        start: With "continuous", F(t0) is taken off the instantaneous term. With "jump" it is not,
+            and the solution leaves y0 at once.
     """
 
     kernel: Kernel
@@ -56,7 +64,14 @@ class VolterraForm:
     ) -> VolterraForm:
         """`(1 - order)/M` of F now and `order/M` of its past, as non-singular kernels give.
 
-        M is `normalization`: a number, or "gamma" for `1 - order + order/Gamma(order)`.
+        Args:
+            kernel: The memory kernel.
+            order: The share that goes through the memory, above 0 and at most 1.
+            normalization: M, as a number, or "gamma" for `1 - order + order/Gamma(order)`.
+            start: "continuous" or "jump".
+
+        Returns:
+            The form.
         """
         if normalization == "gamma":
             size = 1 - order + order / math.gamma(order)
@@ -68,9 +83,14 @@ class VolterraForm:
 
     @classmethod
     def mixture(cls, orders: Sequence[float], weights: Sequence[float] | str) -> VolterraForm:
-        """A weighted sum of Caputo derivatives, of orders from 0 to 1.
+        """A weighted sum or integral of Caputo derivatives.
 
-        If `weights` is a formula in q, it is their density from `orders[0]` to `orders[1]`.
+        Args:
+            orders: The orders, from 0 to 1. For an integral, they are its two ends.
+            weights: A positive number for each order, or a formula in q that is their density.
+
+        Returns:
+            The form.
         """
         terms = (
             terms_of_density(orders, weights)

@@ -18,7 +18,13 @@ HIGHEST_ORDER = 2.0  # which is not itself reached
 
 
 class ExponentialSum(NamedTuple):
-    """`sum(weights * exp(-rates * u))`, plus a spike at u = 0 of area `instantaneous`."""
+    """`sum(weights * exp(-rates * u))`, plus a spike at u = 0 of area `instantaneous`.
+
+    Args:
+        weights: The factor of each exponential.
+        rates: The rate at which each fades, which is 0 or more.
+        instantaneous: The area of the spike.
+    """
 
     weights: Floats
     rates: Floats
@@ -39,16 +45,28 @@ class Kernel(ABC):
 
     @abstractmethod
     def exponentials(self, shortest: float, longest: float, tolerance: float) -> ExponentialSum:
-        """k as exponentials, within a relative `tolerance` for `shortest <= u <= longest`.
+        """Write k as a sum of exponentials, which is all that the solvers use.
 
-        Terms that have died out by `shortest` may be replaced by their area, as
-        `instantaneous`. A kernel of order above 1 gives the sum for its derivative.
+        A kernel of order above 1 gives the sum for its derivative.
+
+        Args:
+            shortest: The least u at which the sum must hold. Terms that have died out by then may
+                be replaced by their area, as `instantaneous`.
+            longest: The largest such u.
+            tolerance: The relative error that is allowed between the two.
+
+        Returns:
+            The sum.
         """
 
 
 @dataclass(frozen=True)
 class PowerKernel(Kernel):
-    """`u**(order - 1) / Gamma(order)`, for an order between 0 and 2."""
+    """The power law `u**(order - 1) / Gamma(order)`.
+
+    Args:
+        order: Above 0 and below 2. At 1 the kernel is constant, and nothing fades.
+    """
 
     order: float
 
@@ -60,7 +78,18 @@ class PowerKernel(Kernel):
         return np.asarray(np.asarray(u, dtype=float) ** (self.order - 1) / math.gamma(self.order))
 
     def exponentials(self, shortest: float, longest: float, tolerance: float) -> ExponentialSum:
-        """By the trapezoid rule in the logarithm of the rate; ext/memory.pxi derives it."""
+        """Write k as exponentials, by the trapezoid rule in the logarithm of the rate.
+
+        ext/memory.pxi derives it.
+
+        Args:
+            shortest: The least u at which the sum must hold.
+            longest: The largest such u.
+            tolerance: The relative error that is allowed between the two.
+
+        Returns:
+            The sum.
+        """
         return ExponentialSum(*_core.power_exponentials(self.order, shortest, longest, tolerance))
 
 

@@ -36,9 +36,26 @@ def fit(
 ) -> Fit:
     """Estimate the `free` quantities, within their bounds, by maximum likelihood.
 
-    `observe` maps columns of the data to formulas, in which `incidence(S -> I)` is a flow's new
-    cases in each row, and `cumulative(S -> I)` is its running total. `likelihood` is "normal",
-    "poisson" or "negative-binomial". Other keywords are those of `read_data` and of `run`.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        operator: A name from `list_operators`, or what `get_operator` gives.
+        data: A CSV, TSV or Excel file, a DataFrame, or a mapping of columns.
+        observe: The formula that each column is compared with. In it `incidence(S -> I)` is a
+            flow's new cases in each row, and `cumulative(S -> I)` is its running total.
+        free: The bounds (low, high) of each quantity to estimate: a parameter, a state's initial
+            value, an option such as `order`, or a part of one, such as `order.S`, `orders[0]` or
+            `beta.values[1]`.
+        likelihood: How the data scatter: "normal" (least squares), "poisson" or
+            "negative-binomial".
+        starts: How many searches to make: one from the model's values, and the others from the best
+            points of a Latin hypercube.
+        seed: Fixes those points. None draws new ones.
+        workers: How many threads search at once. By default there is one for each core.
+        **keywords: Those of `read_data`, such as `where` and `every`, and those of `run`. `rtol` is
+            1e-8 by default.
+
+    Returns:
+        The fit, with its `estimates`, `intervals`, `forecast` and `posterior`.
     """
     spec, reading = run_and_reading(operator, keywords)
     law, search = likelihood_called(likelihood), Search.of(starts, seed, workers)

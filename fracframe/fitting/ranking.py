@@ -49,10 +49,29 @@ def rank_operators(
     workers: int | None = None,
     **keywords: object,
 ) -> pd.DataFrame:
-    """Fit each operator, and `classical`, as `fit` does. The table is sorted by AIC.
+    """Fit a model under several operators, and rank them by AIC and by their forecasts.
 
-    `holdout_rmse` is the error on the last `holdout` share of the rows, of a second fit that has
-    not seen them. The order is free from 0.3 to 1 unless given. The column `fit` has each Fit.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        operators: The operators to compare. `classical` is always added.
+        data: A CSV, TSV or Excel file, a DataFrame, or a mapping of columns.
+        observe: The formula that each column is compared with. In it `incidence(S -> I)` is a
+            flow's new cases in each row, and `cumulative(S -> I)` is its running total.
+        free: As for `fit`. The order is free from 0.3 to 1, unless it is given or has bounds here.
+        likelihood: How the data scatter: "normal" (least squares), "poisson" or
+            "negative-binomial".
+        holdout: The share of the rows, at the end, that a second fit does not see.
+        starts: How many searches to make: one from the model's values, and the others from the best
+            points of a Latin hypercube.
+        seed: Fixes those points. None draws new ones.
+        workers: How many threads search at once. By default there is one for each core.
+        **keywords: Those of `read_data`, such as `where` and `every`, and those of `run`. `rtol` is
+            1e-8 by default.
+
+    Returns:
+        A row for each operator, sorted by `aic`, with `delta_aic`, `bic`, the fitted `order` and
+        the `fit` itself. `holdout_rmse` is the second fit's error on the rows that it has not seen,
+        and `holdout_rank` ranks that.
     """
     import pandas as pd
 

@@ -31,7 +31,17 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """Estimates by maximum likelihood. What takes more solving is computed when first asked for."""
+    """Estimates by maximum likelihood. What takes more solving is computed when first asked for.
+
+    Attributes:
+        estimates: The value of each free quantity, by name.
+        scatter: The sigma or the dispersion of each series. It is empty for a Poisson likelihood.
+        log_likelihood: Its value at the estimates.
+        aic: Akaike's information criterion, in which each scatter counts as a parameter.
+        bic: The Bayesian information criterion.
+        squared_error: The sum of the squared residuals.
+        warnings: Those of the data, the estimates, the diagnostics and the fitted run.
+    """
 
     def __init__(self, estimate: Estimate, about_data: Sequence[str] = ()) -> None:
         self._estimate, self._diagnoses = estimate, diagnose(estimate)
@@ -99,12 +109,22 @@ class Fit:
         workers: int | None = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
-        """Draws of the free quantities, any scatter and R0, over (chain, draw).
+        """Draw from the posterior of the free quantities, any scatter and R0.
 
-        `priors` are SciPy distributions by name, cut off at the bounds; the default is flat. It
-        runs until each quantity has `effective` draws. Each variable's attrs have `r_hat`,
-        `ess_bulk` and `ess_tail`. `forecast`, `plot` and `summary` take the result as `posterior`,
-        and `fracframe.plot` draws its pairs.
+        Args:
+            priors: A SciPy distribution by name, which is cut off at the bounds. The default is
+                flat.
+            effective: Sampling goes on until each quantity has so many effective draws, and an
+                R-hat of at most 1.01.
+            max_draws: It stops at so many draws all the same, with a warning.
+            seed: Fixes the draws, on any number of threads. None draws a new seed.
+            workers: The number of threads. By default it is that of the fit.
+            progress: Whether to show a bar. By default a terminal gets one.
+
+        Returns:
+            A Dataset over (chain, draw). Each variable's attrs have `r_hat`, `ess_bulk` and
+            `ess_tail`. `forecast`, `plot` and `summary` take it as `posterior`, and
+            `fracframe.plot` draws its pairs.
         """
         effort = Effort(
             count(effective, "effective"),
@@ -117,10 +137,15 @@ class Fit:
         return posterior_draws(self._estimate, priors, effort, faults)
 
     def forecast(self, horizon: float, *, posterior: xr.Dataset | None = None) -> pd.DataFrame:
-        """Each series over `horizon` more time, at the data's spacing, indexed by t.
+        """Carry each series on past the data, at the data's spacing.
 
-        Beside each are `_low` and `_high`: a 95% band for what would be observed. A total carries
-        on from its last value. With draws from `posterior`, it is their predictive band.
+        Args:
+            horizon: How far to go, in the model's unit of time.
+            posterior: Draws from `posterior`. The band is then their predictive band.
+
+        Returns:
+            A table indexed by t. Beside each series are `_low` and `_high`, a 95% band for what
+            would be observed. A total carries on from its last value.
         """
         import pandas as pd
 
@@ -142,12 +167,29 @@ class Fit:
         horizon: float = 0,
         posterior: xr.Dataset | None = None,
     ) -> Figure:
-        """The data, the fit with its band and any forecast, and the residuals."""
+        """Draw the data, the fit with its band and any forecast, and the residuals.
+
+        Args:
+            path: A file that ends in .png, .pdf or .svg. Without one, pyplot holds the figure.
+            horizon: How far to forecast, in the model's unit of time.
+            posterior: Draws from `posterior`. The band is then their predictive band.
+
+        Returns:
+            The Matplotlib figure.
+        """
         horizon = horizon and positive(horizon, "horizon")
         return view("figure", self, horizon=horizon, path=path, posterior=posterior)
 
     def summary(self, intervals: bool = True, *, posterior: xr.Dataset | None = None) -> str:
-        """The estimates, the scores, the diagnostics and the verdict on memory, as text."""
+        """Describe the estimates, the scores, the diagnostics and the verdict on memory.
+
+        Args:
+            intervals: Whether to add the profile-likelihood intervals, which take more solving.
+            posterior: Draws from `posterior`, which are then described too.
+
+        Returns:
+            The text.
+        """
         return view("text", self, intervals=intervals, posterior=posterior)
 
     def __repr__(self) -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 PROJECT = "fracframe"
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
+"""Marks a plugin's `fracframe_models`, `fracframe_operators` or `fracframe_methods` as a hook."""
 
 
 @hookspec

@@ -217,10 +217,16 @@ def _kind_of(item: object) -> str:
 
 
 def register(item: Item, *, replace: bool = False) -> Item:
-    """Make a model, operator class or method class known by its name, in this process.
+    """Make a model, an operator or a method known by its name, in this process.
 
-    Registering a name again updates it, as re-running a notebook cell should. Taking the name of
-    an installed plugin needs `replace=True`. It also serves as a class decorator.
+    Registering a name again updates it, as re-running a notebook cell should.
+
+    Args:
+        item: A `Model`, or a subclass of `Operator` or `Method`.
+        replace: Whether it may take the name of an installed plugin's.
+
+    Returns:
+        The item, so that this serves as a class decorator too.
     """
     kind = _kind_of(item)
     offers = registry().offers[kind]
@@ -235,7 +241,15 @@ def register(item: Item, *, replace: bool = False) -> Item:
 
 
 def get_model(model: Model | PathLike | Traversable) -> Model:
-    """The model with a registered name, or in a file: a path, or a package's resource."""
+    """Find a model by its name, or read it from a file.
+
+    Args:
+        model: A name from `list_models`, the path of a TOML or SBML file, or a package's resource.
+            A `Model` is returned as it is.
+
+    Returns:
+        The model.
+    """
     if isinstance(model, Model):
         return model
     if _is_path(model) if isinstance(model, str) else _is_file(model):
@@ -277,7 +291,16 @@ def find_operator(operator: Operator | type[Operator] | str) -> type[Operator]:
 
 
 def get_operator(operator: Operator | type[Operator] | str, /, **options: object) -> Operator:
-    """The operator with a registered name and these options. An operator may stand for its name."""
+    """Make an operator with its options, which can then stand wherever a name does.
+
+    Args:
+        operator: A name from `list_operators`, a subclass of `Operator`, or an operator whose
+            options are to be changed.
+        **options: Its options, such as `order`.
+
+    Returns:
+        The operator.
+    """
     if isinstance(operator, Operator):
         if not options:
             return operator

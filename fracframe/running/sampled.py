@@ -31,9 +31,19 @@ def integral(
     t_start: float = 0.0,
     **options: object,
 ) -> Floats:
-    """y - y0, where the operator applied to y gives these samples. Time is the last axis.
+    """Find y - y0, where the operator applied to y gives these samples.
 
     For `caputo` this is the Riemann-Liouville integral. It is exact for straight lines.
+
+    Args:
+        values: Evenly spaced samples of f. Time is the last axis.
+        step: The time between two samples.
+        operator: A name from `list_operators`, or what `get_operator` gives.
+        t_start: The time of the first sample.
+        **options: Those of the operator, such as `order`.
+
+    Returns:
+        An array of the same shape.
     """
     return _applied(_integral, values, step, operator, t_start, options)
 
@@ -46,7 +56,18 @@ def derivative(
     t_start: float = 0.0,
     **options: object,
 ) -> Floats:
-    """The operator applied to these samples. Time is the last axis."""
+    """Apply an operator to samples.
+
+    Args:
+        values: Evenly spaced samples of y. Time is the last axis.
+        step: The time between two samples.
+        operator: A name from `list_operators`, or what `get_operator` gives.
+        t_start: The time of the first sample.
+        **options: Those of the operator, such as `order`.
+
+    Returns:
+        An array of the same shape.
+    """
     return _applied(_derivative, values, step, operator, t_start, options)
 
 

@@ -26,10 +26,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
-    """`y`, of shape (states, times), at the times `t`. Runs make it; users do not.
+    """The result of a run, which `run` and `solve` make.
 
     `sol["I"]` is a state, a definition or any formula at `t`, and `sol(12.5)` is y at any time.
-    `run(sol.model, **sol.settings)` repeats the run.
+
+    Attributes:
+        t: The times of the output.
+        y: The states at those times, with the shape (states, times).
+        states: The names of the rows of `y`.
+        model: The model that was run. It is None for a function given to `solve`.
+        settings: The keywords with which `run(sol.model, **sol.settings)` repeats the run.
+        stats: Counts of the solver's steps and evaluations.
+        events: The times of each event and stop, by name.
+        error: An estimate of the error of `y`, if the run had `estimate_error=True`.
+        warnings: The messages that the run warned with.
     """
 
     t: Floats
@@ -69,7 +79,14 @@ class Solution:
         return dense(times.ravel()).T.reshape(len(self.states), *times.shape)
 
     def peak(self, name: str) -> tuple[float, float]:
-        """The time and the value at which a state or a formula is largest, also between times."""
+        """Find where something is largest, also between the times of the output.
+
+        Args:
+            name: A state, a definition or a formula, such as "E + I".
+
+        Returns:
+            The time and the value.
+        """
         return self._trajectory.peak(self._trajectory.formula(name))
 
     def summary(self) -> str:
@@ -77,7 +94,15 @@ class Solution:
         return view("text", self)
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
-        """A panel for each state. The options are those of `fracframe.plot`."""
+        """Draw a panel for each state.
+
+        Args:
+            path: A file that ends in .png, .pdf or .svg. Without one, pyplot holds the figure.
+            **options: Those of `fracframe.plot`, such as `states`, `phase` and `log`.
+
+        Returns:
+            The Matplotlib figure.
+        """
         return view("figure", self, path=path, **options)
 
     def to_pandas(self) -> pd.DataFrame:
@@ -87,11 +112,19 @@ class Solution:
         return pd.DataFrame(self.y.T, pd.Index(self.t, name=TIME), list(self.states), copy=True)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write t and the states, to every digit."""
+        """Write t and the states, to every digit.
+
+        Args:
+            path: The CSV file.
+        """
         write_csv(path, [TIME, *self.states], timed_rows(self.t, self.y))
 
     def save(self, path: PathLike) -> None:
-        """Write everything, for `fracframe.load_solution`."""
+        """Write everything, for `fracframe.load_solution`.
+
+        Args:
+            path: The file, which is a NumPy .npz archive.
+        """
         write_archive(path, Contents(*(getattr(self, one.name) for one in fields(self))))
 
     def __repr__(self) -> str:
@@ -107,6 +140,13 @@ def trajectory_of(solution: Solution) -> Trajectory:
 
 
 def load_solution(path: PathLike) -> Solution:
-    """The solution that `Solution.save` wrote. No plugin is needed, and nothing is executed."""
+    """Read a saved solution. No plugin is needed, and nothing is executed.
+
+    Args:
+        path: A file that `Solution.save` wrote.
+
+    Returns:
+        The solution, which can again be read at any time of its run.
+    """
     contents = read_archive(path)._asdict()
     return Solution(_trajectory=contents.pop("trajectory"), **contents)

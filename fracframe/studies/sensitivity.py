@@ -42,9 +42,21 @@ def prcc(
     seed: int | None = 0,
     **keywords: object,
 ) -> xr.Dataset:
-    """Partial rank correlation coefficients on a Latin hypercube, with 95% intervals.
+    """Find partial rank correlation coefficients, on a Latin hypercube.
 
-    `ranges` gives each input (low, high), or a SciPy distribution. The rest is as for `sweep`.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        operator: A name from `list_operators`, or what `get_operator` gives.
+        ranges: For each input, (low, high) or a SciPy distribution. The names are those of `sweep`.
+        summaries: What to explain, such as "peak(I)": one, a list, or a mapping by name.
+        samples: The number of runs.
+        seed: Fixes the sample. None draws a new seed, which is kept in the result's attrs.
+        **keywords: Those of `sweep`, such as `workers` and `store`, and those of `run` but
+            `t_eval`.
+
+    Returns:
+        A Dataset over (summary, input), with `prcc`, its 95% interval `prcc_low` to `prcc_high`,
+        and `p_value`.
     """
     inputs, seed = _distributions(ranges), chosen_seed(seed)
     size = within_limit(Design({}, "sample", (count(samples, "samples", len(inputs) + 4),))).size
@@ -81,9 +93,21 @@ def sobol(
     seed: int | None = 0,
     **keywords: object,
 ) -> xr.Dataset:
-    """First-order and total Sobol indices, with 95% bootstrap intervals. Arguments as for `prcc`.
+    """Find the share of a summary's variance that is due to each input.
 
-    It takes `samples * (inputs + 2)` runs, and `samples` must be a power of 2.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        operator: A name from `list_operators`, or what `get_operator` gives.
+        ranges: For each input, (low, high) or a SciPy distribution. The names are those of `sweep`.
+        summaries: What to explain, such as "peak(I)": one, a list, or a mapping by name.
+        samples: A power of 2, from 16 on. The study takes `samples * (inputs + 2)` runs.
+        seed: Fixes the sample. None draws a new seed, which is kept in the result's attrs.
+        **keywords: Those of `sweep`, such as `workers` and `store`, and those of `run` but
+            `t_eval`.
+
+    Returns:
+        A Dataset over (summary, input), with Sobol's indices `first_order` and `total_order`. Each
+        has `_low` and `_high`, a 95% bootstrap interval.
     """
     inputs, seed, size = _distributions(ranges), chosen_seed(seed), count(samples, "samples", 16)
     if size & (size - 1):

@@ -47,11 +47,28 @@ def sweep(
     progress: bool | None = None,
     **keywords: object,
 ) -> xr.Dataset:
-    """Run a model over a grid (a mapping of names to values) or a table of samples.
+    """Run a model over a grid, or over a table of samples.
 
-    Names are parameters, states (for their initial values) and options; a list of operators is
-    one more axis. With `summaries`, trajectories are kept only if there is a `t_eval`. A `store`
-    is a folder in which the work survives and resumes. Other keywords are those of `run`.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        operator: A name from `list_operators`, or what `get_operator` gives. A list of them is one
+            more axis of the grid.
+        over: A mapping of names to values is a grid, and a DataFrame or a list of mappings has a
+            run in each row. A name is a parameter, a state (for its initial value), an option such
+            as `order`, or a part of one, such as `order.S` or `stages[0].until`.
+        summaries: The numbers to keep of each run: "peak(I)", "peak_time(I)", "final(R)",
+            "final_size", "r0", "stability(disease-free)", "stability(endemic)" or a function of the
+            solution. Give one, a list, or a mapping by name. With them, trajectories are kept only
+            if there is a `t_eval`.
+        workers: The number of threads. By default there is one for each core.
+        executor: A `concurrent.futures` executor or a Dask client, to do the work instead.
+        store: A folder in which finished work is kept, so that the same call resumes.
+        progress: Whether to show a bar. By default a terminal gets one.
+        **keywords: Those of `run`, which hold for every run.
+
+    Returns:
+        A Dataset with a variable for each state and summary. A run that fails is NaN, and the
+        coordinate `failure` has its reason.
     """
     if isinstance(operator, list | tuple):
         if not isinstance(over, Mapping):
@@ -76,9 +93,28 @@ def ensemble(
     progress: bool | None = None,
     **keywords: object,
 ) -> xr.Dataset:
-    """Many paths of a model with noise, by euler-maruyama. The rest is as for `sweep`.
+    """Run many paths of a model with noise, by euler-maruyama.
 
-    Path k is `run(..., method="euler-maruyama", seed=seed, path=k)`, on any workers.
+    Args:
+        model: A `Model`, a name from `list_models`, or the path of a TOML or SBML file.
+        operator: A name from `list_operators`, or what `get_operator` gives.
+        step: The length of a step.
+        paths: How many paths to run.
+        seed: Path k is `run(..., method="euler-maruyama", seed=seed, path=k)`, on any workers. By
+            default a seed is drawn, and kept in the result's attrs.
+        summaries: The numbers to keep of each run: "peak(I)", "peak_time(I)", "final(R)",
+            "final_size", "r0", "stability(disease-free)", "stability(endemic)" or a function of the
+            solution. Give one, a list, or a mapping by name. With them, trajectories are kept only
+            if there is a `t_eval`.
+        workers: The number of threads. By default there is one for each core.
+        executor: A `concurrent.futures` executor or a Dask client, to do the work instead.
+        store: A folder in which finished work is kept, so that the same call resumes.
+        progress: Whether to show a bar. By default a terminal gets one.
+        **keywords: Those of `run`, which hold for every run.
+
+    Returns:
+        A Dataset along the dimension `path`. Its coordinate `negative` marks the paths that go
+        below 0.
     """
     design = within_limit(Design({}, "path", (count(paths, "paths"),)))
     if "path" in keywords:

@@ -26,7 +26,13 @@ class PluginError(FracframeError):
 
 
 class SolverError(FracframeError, RuntimeError):
-    """The solution ends at `time`; `partial` is the `Solution` up to there."""
+    """The solution ends before the end of the run.
+
+    Args:
+        message: The cause and the remedy.
+        time: Where it ends. This is kept as an attribute.
+        partial: The `Solution` up to there, which is kept likewise.
+    """
 
     def __init__(self, message: str, time: float | None = None, partial: Any = None) -> None:
         super().__init__(message)
