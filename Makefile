@@ -3,7 +3,7 @@ VENV ?= .venv
 # What to install: the checkout, or a wheel's path.
 PACKAGE ?= --editable .
 FUZZ_SECONDS ?= 600
-FUZZ_READERS ?= formula model table archive
+FUZZ_READERS ?= formula indexed matrix model table archive
 BIN = $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 BUILD_INPUTS = pyproject.toml setup.py $(wildcard ext/*)
@@ -32,6 +32,7 @@ stress: $(VENV)/has-test
 	$(BIN)/python -m stress.bundled
 	$(BIN)/python -m stress.solver
 	$(BIN)/python -m stress.analysis
+	$(BIN)/python -m stress.sbml_generated
 
 fuzz: $(VENV)/has-fuzz
 	for reader in $(FUZZ_READERS); do $(BIN)/python fuzz/run.py $$reader $(FUZZ_SECONDS) || exit; done
