@@ -157,12 +157,9 @@ class Stretch:
         }
 
     def at(self, longest: float) -> Subject:
+        """Where the model `moves` with its lags."""
         subject = self.subject
-        if self.moves:
-            return Subject(
-                subject.model, subject.changed | self._parameters(longest), subject.initial
-            )
-        return subject.with_lags(longest * self.shares)
+        return Subject(subject.model, subject.changed | self._parameters(longest), subject.initial)
 
 
 def _constants_in(subject: Subject, nodes: list[Node], derived: bool = False) -> set[str]:
