@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 
-from fracframe.modeling.sbml_format import ENDINGS, require_small
+from fracframe.modeling.sbml_format import ENDINGS, require_few_elements, require_small
 from fracframe.modeling.structure import Structure
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike, require_writable, whole_file
@@ -28,6 +28,7 @@ def save_model(structure: Structure, path: PathLike) -> None:
         from fracframe.modeling.sbml_writing.document import sbml_text
 
         form, text = "SBML", sbml_text(structure)
+        require_few_elements(text, " It could not be read again. Save the model as TOML.")
     elif ending in (".toml", ""):
         form, text = "TOML", toml_text(structure.data)
     else:

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from fracframe.support.errors import InputError
 
 ENDINGS = (".xml", ".sbml")
-MAX_FILE_SIZE = 8 * 2**20
+MAX_FILE_SIZE = 8 * 2**20  # of any model file
+MAX_ELEMENTS = 300_000
 MAX_OPERANDS = 10_000  # along one path of a formula, since libSBML nests a sum term by term
 
 ID = re.compile("[A-Za-z_][A-Za-z0-9_]*")
@@ -25,6 +26,14 @@ def require_small(size: int, form: str) -> None:
         raise InputError(
             f"As {form} this model passes the limit of {MAX_FILE_SIZE / 2**20:g} MiB for a model's "
             "file, so it could not be read again." + " Save it as TOML." * (form != "TOML")
+        )
+
+
+def require_few_elements(text: str, remedy: str = "") -> None:
+    """Counted without parsing, which is the dear part, so comments count too."""
+    if (count := text.count("<") - text.count("</")) > MAX_ELEMENTS:
+        raise InputError(
+            f"The SBML has {count:,} elements, which passes the limit of {MAX_ELEMENTS:,}.{remedy}"
         )
 
 

@@ -137,7 +137,7 @@ def test_what_cannot_be_honoured_is_refused_by_name(events, message):
 def test_what_is_only_recorded_is_left_out_with_a_warning():
     parts = SIR | {"parameters": SIR["parameters"] | {"alarm": 0, "weeks": None}}
     events = [event("I > 100", {"alarm": "time"}, delay=1), event("time > 5", {"beta": 0.3})]
-    with pytest.warns(ff.FracframeWarning, match="alarm, weeks is left out.* event e0"):
+    with pytest.warns(ff.FracframeWarning, match="Left out: alarm, weeks.* event e0"):
         model = read(**parts, rules={"weeks": "alarm/7"}, events=events)
     solution = run(model, [0, 6])
     close(solution["beta"], [0.4, 0.3])

@@ -54,6 +54,21 @@ def test_constructs_are_refused_by_name(parts, message):
         read(**SIR | parts)
 
 
+def test_faults_in_a_diagram_do_not_matter():
+    space = "http://www.sbml.org/sbml/level3/version1/{0}/version1".format
+    layout, render = (f'xmlns:{x}="{space(x)}" {x}:required="false"' for x in ("layout", "render"))
+    older = sbml(**SIR, level=(2, 4))
+    assert from_text(older.replace("<sbml ", f"<sbml {layout} ")) == from_text(older)
+    styles = (
+        "<layout:listOfLayouts><render:listOfGlobalRenderInformation>"
+        "<render:globalRenderInformation/>"
+        "</render:listOfGlobalRenderInformation></layout:listOfLayouts>"
+    )
+    newer = sbml(**SIR, level=(3, 1))
+    drawn = newer.replace("<sbml ", f"<sbml {layout} {render} ")
+    assert from_text(drawn.replace("<model>", f"<model>{styles}")) == from_text(newer)
+
+
 def test_a_fast_reaction_is_refused():
     with pytest.raises(ff.InputError, match="reaction J0: It is marked as fast"):
         from_text(sbml(**SIR, level=(3, 1)).replace('fast="false"', 'fast="true"'))
@@ -76,8 +91,9 @@ def test_a_fast_reaction_is_refused():
         (LAW, "<apply><abs/>" * 100 + LAW + "</apply>" * 100, "J1.* deeper than the limit of 64"),
         (LAW, LAW * 20_000, "limit of 10,000 terms"),
         (LAW, LAW + " " * 2**23, "limit of 8 MiB"),
+        (LAW, "<a/>" * 300_000, "elements, which passes the limit of 300,000"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_faulty_and_oversized_files_are_refused(old, new, message):
     with pytest.raises(ff.InputError, match=message):

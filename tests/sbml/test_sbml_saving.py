@@ -101,6 +101,12 @@ def test_a_model_comes_back_equal(name):
     model = SPECIAL.get(name) or ff.get_model(name)
     model.save("model.toml")
     assert ff.get_model("model.toml") == model
+    assert from_text(written(model)) == model
+
+
+@pytest.mark.parametrize("name", ["seir", *SPECIAL])
+def test_a_model_comes_back_equal_from_another_tool(name):
+    model = SPECIAL.get(name) or ff.get_model(name)
     assert edited(model, lambda _: None) == model
 
 
@@ -161,6 +167,13 @@ def test_an_annotation_that_no_longer_fits_is_refused():
 
     with pytest.raises(ff.InputError, match=r"no longer fits.*order"):
         edited(RICH, let_the_order_vary)
+
+
+def test_no_file_is_written_that_could_not_be_read(monkeypatch):
+    monkeypatch.setattr("fracframe.modeling.sbml_format.MAX_ELEMENTS", 100)
+    with pytest.raises(ff.InputError, match="could not be read again"):
+        written(RICH)
+    assert not list(Path().iterdir())
 
 
 def test_what_sbml_cannot_say_is_refused():

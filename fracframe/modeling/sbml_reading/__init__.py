@@ -86,8 +86,8 @@ def _translated_model(found: Extraction, carried: Carried | None, cautions: list
         reason = str(error)
     model = model_of(reduced.source)
     cautions.append(
-        f"{listing(reduced.quantities)} is left out. No equation uses it, and it is only recorded, "
-        f"by the event {listing(reduced.events)}. {reason}"
+        f"Left out: {listing(reduced.quantities)}. No equation uses what the event "
+        f"{listing(reduced.events)} records. {reason}"
     )
     return model
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from fracframe.modeling.sbml_reading.mathml import Element, MathReader, libsbml
 from fracframe.modeling.sbml_reading.remarks import about_model, about_quantity
 from fracframe.modeling.sbml_reading.source import Event, Reaction, Source, Species
 from fracframe.modeling.sbml_reading.trees import FALSE, TRUE, as_condition, as_number
+from fracframe.modeling.schema import MAX_ENTRIES
 from fracframe.support.errors import InputError, shorten
 
 RESERVED = (TIME, "t_end", *KEYWORDS)
@@ -24,6 +26,8 @@ _HARMLESS = (
     *range(10700, 10900),
     *range(99400, 99410),
 )
+# Faults of a diagram, and more empty lists. Many have only the number of any breach of the schema.
+_HARMLESS_WORDS = re.compile(r"\b[Pp]ackage '?(layout|render)|\blistOf\w+ cannot be empty")
 
 
 class Extraction:
@@ -35,6 +39,10 @@ class Extraction:
         self._model = model = document.getModel()
         if (count := model.getNumSpecies()) > MAX_STATES:
             raise InputError(f"The model has {count:,} species; the limit is {MAX_STATES:,}.")
+        if (count := model.getNumParameters() + model.getNumReactions()) > MAX_ENTRIES:
+            raise InputError(
+                f"The model has {count:,} parameters and reactions; the limit is {MAX_ENTRIES:,}."
+            )
         self._declare(known)
         self._math = MathReader(model, self.symbols, self.names)
         self.source = Source(about_model(model, default_name), rates_of=self._math.rates)
@@ -245,10 +253,9 @@ def _within(place: str) -> Iterator[None]:
 
 def _require_readable(document: Element, text: str) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
-        drawing = error.getPackage() in ("layout", "render")
-        if (error.isError() or error.isFatal()) and not (
-            drawing or error.getErrorId() in _HARMLESS
-        ):
+        words = f"package {error.getPackage()} {error.getMessage()}"
+        harmless = error.getErrorId() in _HARMLESS or _HARMLESS_WORDS.search(words)
+        if (error.isError() or error.isFatal()) and not harmless:
             detail = error.getMessage().strip().rpartition("\n")[2].strip()
             line = "".join(text.split("\n")[max(error.getLine() - 1, 0) :][:1]).strip()
             raise InputError(

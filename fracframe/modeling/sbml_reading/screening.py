@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 from xml.parsers import expat
 
-from fracframe.modeling.sbml_format import ANNOTATION, MATHML, MAX_OPERANDS
+from fracframe.modeling.sbml_format import ANNOTATION, MATHML, MAX_OPERANDS, require_few_elements
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.files import decode, detect_encoding
 
@@ -55,6 +55,7 @@ def decoded(content: bytes) -> str:
 
 def screened(text: str) -> Screened:
     """Refuse entities, deep nesting, malformed numbers and packages. Nothing is fetched."""
+    require_few_elements(text)
     declaration = _DECLARATION.match(text)
     skipped = declaration[0] if declaration else ""
     text = (
