@@ -86,7 +86,8 @@ def check_operator(
     Args:
         operator: A name, a subclass of `Operator`, or an operator with its options.
         orders: The orders at which a name or a class is tried, unless `options` has one.
-        **options: The operator's other options.
+        **options: The operator's other options. One that has `orders` of its own is given as an
+            operator, from `get_operator`.
 
     Raises:
         AssertionError: If a check fails.

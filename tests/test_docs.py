@@ -22,10 +22,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 PAGES = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name
+    "page",
+    [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 REWRITE = bool(os.environ.get("FRACFRAME_REWRITE"))
-MADE_ELSEWHERE = {"explorer.png", "work-precision.png"}
+MADE_ELSEWHERE = {"explorer.png", "report.png", "work-precision.png"}  # screenshots, a benchmark
 WIDEST_FIGURE = 1400
 
 
@@ -46,6 +48,7 @@ def test_examples_print_what_they_show(page):
     text, reader, wrong = page.read_text("utf-8"), Reader(page), []
     for example in examples_of(text):
         printed = reader.run(example)
+        assert printed or example.shown is None, f"Line {example.line} prints nothing"
         if example.shown is not None and not agree(example.shown, printed, example.within):
             wrong.append((example, printed))
     figures = set(re.findall(r"figures/([\w-]+\.png)", text)) - MADE_ELSEWHERE

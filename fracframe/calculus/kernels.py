@@ -20,7 +20,7 @@ HIGHEST_ORDER = 2.0  # which is not itself reached
 class ExponentialSum(NamedTuple):
     """`sum(weights * exp(-rates * u))`, plus a spike at u = 0 of area `instantaneous`.
 
-    Args:
+    Attributes:
         weights: The factor of each exponential.
         rates: The rate at which each fades, which is 0 or more.
         instantaneous: The area of the spike.

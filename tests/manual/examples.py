@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from helpers import ROOT, install, python
+from helpers import ROOT
 
 import fracframe as ff
 from fracframe.cli import main
@@ -74,10 +74,6 @@ class Reader:
         program, *words = shlex.split(line, comments=True)
         if program == "make":  # CI runs `make test` itself
             assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
-        elif program == "pip":
-            install(words[2], "site")
-        elif Path("site").exists():
-            print(python("-m", program, *words, PYTHONPATH="site").stdout, end="")
         else:
             assert program == "fracframe"
             with pytest.raises(SystemExit) as ended:
