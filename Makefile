@@ -8,7 +8,7 @@ BIN = $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 BUILD_INPUTS = pyproject.toml setup.py $(wildcard ext/*)
 
-.PHONY: demo test lint benchmark fuzz stress
+.PHONY: demo test lint docs benchmark fuzz stress
 
 demo: $(VENV)/has-fracframe
 	mkdir -p demo
@@ -24,6 +24,9 @@ lint: $(VENV)/has-lint
 	$(BIN)/cython-lint ext/*.pyx ext/*.pxi
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build --strict
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks --plot docs/figures/work-precision.png
@@ -44,6 +47,6 @@ $(VENV)/has-fracframe: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)
 	touch $@
 
-$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark $(VENV)/has-fuzz: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
+$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-docs $(VENV)/has-benchmark $(VENV)/has-fuzz: $(VENV)/has-%: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PACKAGE)'[$*]'
 	touch $@ $(VENV)/has-fracframe

@@ -47,7 +47,7 @@ cdef class Nodes(Past):
                 for slot in range(first, stop):
                     self.values[slot] = latest[CELL_HEADER + self.states[slot]]
             elif then + lean < self.start or not self.closed:
-                self.look_before(then, lag)
+                self.look_before(then, lag, lean > 0)
             else:
                 self.interpolate(self.find(then + lean, self.cursors + lag), then, first, stop)
             self.give(lag, share, out)

@@ -20,6 +20,7 @@ cdef class Past(Function):
     cdef const double* y0
     cdef double start
     cdef double close  # times this near are one
+    cdef double rounding  # of times and their sums
     cdef double moment  # of the latest break, from which a jump of the past counts as made
     cdef bint holding
     cdef double* held
@@ -36,7 +37,7 @@ cdef class Past(Function):
         self.states, self.places = arena.indices(delays.states), arena.indices(delays.places)
         self.y0, self.start, self.moment, self.close = arena.copy(y0), start, start, close
         self.held, self.before = arena.doubles(2 * self.count), arena.doubles(self.size)
-        self.values = arena.doubles(self.count)
+        self.values, self.rounding = arena.doubles(self.count), delays.rounding
 
     def serve(self, System system not None, Resets resets, Function other):
         """Let these read their delays here. Otherwise their lags are dropped."""
@@ -85,9 +86,10 @@ cdef class Past(Function):
         self.holding = True
         return 0
 
-    cdef int look_before(self, double t, index_t lag) except -1 nogil:
-        """Set a lag's values from the history."""
+    cdef int look_before(self, double t, index_t lag, bint after) except -1 nogil:
+        """Set a lag's values from the history, on the near side of any jump or `after` it."""
         cdef index_t slot
+        t += self.rounding if after else -self.rounding
         self.history.evaluate(min(t, self.start), self.y0, self.before)
         for slot in range(self.first_slots[lag], self.first_slots[lag + 1]):
             self.values[slot] = self.before[self.states[slot]]

@@ -87,6 +87,11 @@ cdef class Readout:
                     if refining and stage >= 0 and may_hold_peak(&left, &middle, &right, best):
                         self.climb(k, left.clock, middle, right.clock, best)
                     left, middle = middle if stage >= 0 else left, right
+        if best.clock == middle.clock:  # the top may lie just before the end
+            self.climb(k, left.clock, middle, middle.clock, best)
+        elif best.clock == 0:  # or just after the start
+            self.sample(k, 0, 0, &right)
+            self.climb(k, 0, best[0], right.clock, best)
         return 0
 
     cdef int climb(self, index_t k, double low, point_t top, double high,
@@ -104,7 +109,7 @@ cdef class Readout:
                 high = trial.clock
             else:
                 low = trial.clock
-        if top.value > best.value:
+        if top.value > best.value + 4 * DBL_EPSILON * fabs(best.value):
             best[0] = top
         return 0
 

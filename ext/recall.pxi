@@ -118,7 +118,7 @@ cdef class Recall(Past):
                 k = self.stretch_at(then - self.close)
             if k < 0:
                 self.piece = -1
-                self.look_before(then, lag)
+                self.look_before(then, lag, j < MIDDLE)
             elif self.lags[lag]:
                 then = gap + self.since[j] if k == home else then - self.at(k).time
                 self.look_in(k, then, self.first_slots[lag], self.first_slots[lag + 1])
@@ -144,7 +144,7 @@ cdef class Recall(Past):
             then = t - self.lags[lag]
             k = self.stretch_at(then + (self.close if after else -self.close))
             if k < 0:
-                self.look_before(then, lag)
+                self.look_before(then, lag, after)
             else:
                 then -= self.at(k).time
                 self.look_in(k, 0 if then <= self.close else then, self.first_slots[lag],

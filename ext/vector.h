@@ -46,15 +46,14 @@ INNER void KERNEL(recall)(index_t count, index_t terms, index_t stride, const do
 }
 
 /* Carry the exponentials over an accepted step. */
-INNER void KERNEL(remember)(index_t count, index_t terms, index_t stride, const double *scatter,
-                            double *memory, const double *rate, const double *changes)
+INNER void KERNEL(remember)(index_t count, index_t terms, index_t stride, const double *ONLY scatter,
+                            double *ONLY memory, const double *rate, const double *ONLY changes)
 {
     for (index_t i = 0; i < count; i++, memory += stride, changes += 8) {
-        double change[8], now = rate[i];
-        memcpy(change, changes, sizeof change);
+        const double now = rate[i];
         for (index_t k = 0; k < terms; k += WIDTH) {
             lanes gain = (now - AT(memory + k)) * AT(scatter + 8 * terms + k);
-            for (int j = 0; j < 8; j++) gain += change[j] * AT(scatter + j * terms + k);
+            for (int j = 0; j < 8; j++) gain += changes[j] * AT(scatter + j * terms + k);
             AT(memory + k) += gain;
         }
     }

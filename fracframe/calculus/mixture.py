@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,11 @@ from numpy.typing import ArrayLike
 from fracframe.calculus.kernels import ExponentialSum, Kernel, PowerKernel
 from fracframe.calculus.resolvent import resolved
 from fracframe.formulas.evaluate import evaluate
+from fracframe.formulas.nodes import SWITCHING, ZERO, Call, Node, call, walk
 from fracframe.formulas.parser import parse
+from fracframe.formulas.pulses import SAMPLES, ingredients, pulse_tops
 from fracframe.support.errors import InputError, shorten
+from fracframe.support.search import changes
 from fracframe.support.validation import Floats, finite_vector, interval
 
 MAX_TERMS = 1000
@@ -25,6 +29,7 @@ _PANEL_ERROR = 1e-13  # of the whole integral
 _NARROWEST_PANEL = 1e-15
 _LAST_ERROR = 1e-7  # that such a panel may still have
 _MOST_PANELS = 400
+_PEAK_WIDTHS = 0.25 ** np.arange(2, 9)
 
 
 @dataclass(frozen=True)
@@ -123,8 +128,7 @@ def _quadrature(low: float, high: float, text: str) -> dict[float, float]:
             )
         return values
 
-    edges = np.linspace(low, high, math.ceil((high - low) / _WIDEST_PANEL) + 1).tolist()
-    pending = list(zip(edges[:-1], edges[1:], strict=True))  # noqa: RUF007
+    pending = list(pairwise(_edges(formula, low, high).tolist()))
     whole, panels = sum(_panel(density, *ends)[1].sum() for ends in pending), []
     while pending:
         left, right = pending.pop()
@@ -144,6 +148,24 @@ def _quadrature(low: float, high: float, text: str) -> dict[float, float]:
         else:
             pending += halves
     return _merged(*np.hstack(panels))
+
+
+def _edges(formula: Node, low: float, high: float) -> Floats:
+    """Of the first panels. Gauss's points would not see a switch near an end, or a narrow peak."""
+
+    def value(node: Node, q: Floats) -> Floats:
+        return np.broadcast_to(evaluate(node, {"q": q}), np.shape(q))
+
+    grid = np.linspace(low, high, SAMPLES)
+    edges = [np.linspace(low, high, math.ceil((high - low) / _WIDEST_PANEL) + 1)]
+    for node in (one for one in walk(formula) if isinstance(one, Call) and one.op in SWITCHING):
+        level = node if node.op == "floor" else call(">", *(*node.args, ZERO)[:2])
+        edges.append(changes(partial(value, level), grid))
+    for part in dict.fromkeys((formula, *ingredients(formula))):
+        for top in pulse_tops([part], value, low, high)[:_MOST_PANELS]:
+            for side in (top - _PEAK_WIDTHS, top + _PEAK_WIDTHS):
+                edges.append(side[np.abs(value(part, side)) < np.abs(value(part, top)) / 2])
+    return np.unique(np.concatenate(edges).clip(low, high))
 
 
 def _panel(density: Callable[[Floats], Floats], left: float, right: float) -> Floats:

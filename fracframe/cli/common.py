@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import tomllib
@@ -16,7 +17,7 @@ import click
 from fracframe.cli.terminal import as_typed, say as say
 from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.parser import parse, resolve_name
-from fracframe.modeling.model import Model
+from fracframe.modeling.model import Model, structure_of
 from fracframe.running import registry
 from fracframe.running.composing import assumed_end
 from fracframe.support.csv_files import require_csv_path
@@ -66,7 +67,12 @@ MODEL = together(
 )
 SETTINGS = together(
     repeated("--set", "settings", "NAME=VALUE", "A parameter or an initial value."),
-    repeated("--option", "options", "NAME=VALUE", "Any other option of the operator or the run."),
+    repeated(
+        "--option",
+        "options",
+        "NAME=VALUE",
+        "Any other option of the operator or the run; a list goes in brackets.",
+    ),
 )
 METHOD = together(
     click.option("--method", help="By default radau."),
@@ -144,10 +150,12 @@ def order_of(text: str) -> float | dict[str, float]:
 
 
 def value_of(text: str) -> object:
-    """A number, a truth value, a list of numbers, a list as in TOML, or else the text."""
+    """A number, a truth value, a list of numbers, a list in brackets, or else the text."""
     if text.startswith("[") and len(text) < _LONGEST_LIST:
         with suppress(ValueError, RecursionError):
             return tomllib.loads(f"value = {text}")["value"]
+        with suppress(ValueError, RecursionError):
+            return json.loads(text.replace("'", '"'))
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     with suppress(ValueError):
@@ -181,8 +189,11 @@ def keywords(
     return given(parameters=parameters or None, initial=initial or None, **named) | other
 
 
-def names_an_order(*names: str) -> bool:
-    return any(name.partition(".")[0] == "order" for name in names)
+def names_an_order(model: Model, keywords: Mapping[str, Any], *varied: str) -> bool:
+    """Whether a run is given an order, also by a parameter that is the order."""
+    tied = set(structure_of(model).orders.values())
+    named = any(name.partition(".")[0] == "order" for name in (*keywords, *varied))
+    return named or any(resolve_name(x, tied) for x in (*keywords.get("parameters", ()), *varied))
 
 
 def _is_list(text: str, value: object) -> bool:

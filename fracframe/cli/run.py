@@ -61,7 +61,9 @@ def run(
     if order is not None and "order" in keywords:
         raise InputError("The order is given twice, by --order and by --option. Keep one.")
     names = common.split(
-        common.default_operator(operator, order is not None or "order" in keywords)
+        common.default_operator(
+            operator, order is not None or common.names_an_order(model, keywords)
+        )
     )
     runs = [(name, extra) for name in names for extra in _orders(order, name, len(names) > 1)]
     if save and len(runs) > 1:

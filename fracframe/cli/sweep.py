@@ -96,7 +96,7 @@ def sweep(
     keywords = common.keywords(model, order=single, t_eval=times, **flags)
     varied = common.pairs(vary, "--vary") | ({"order": order or ""} if orders[1:] else {})
     samples = None if samples_file is None else _samples(samples_file, model)
-    has_order = common.names_an_order(*keywords, *varied, *(samples[0] if samples else ()))
+    has_order = common.names_an_order(model, keywords, *varied, *(samples[0] if samples else ()))
     first, *others = common.split(common.default_operator(operator, has_order))
     if modes and (others or orders[1:]):
         raise InputError(f"--{next(iter(modes))} takes a single operator and order.")

@@ -97,11 +97,29 @@ class Observations:
 
 
 def read_data(source: Source, columns: Sequence[str] | str, **options: object) -> pd.DataFrame:
-    """The named columns of a DataFrame, or of a CSV, TSV or Excel file, as `fit` reads them.
+    """Read the named columns of a table, as `fit` reads them.
 
-    The index is t. `where={"state": "Utah"}` picks rows, `since` and `until` give a window, and
-    `every="week"` sums. The other options are time, weeks, repeats, totals, revisions, origin,
-    dayfirst, date_format, decimal, sheet and encoding. `attrs` has the origin, and notes.
+    Args:
+        source: A DataFrame, a mapping of columns, or the path of a CSV, TSV or Excel file.
+        columns: The names of the series to read.
+        **options: What the table leaves open, and which part of it is wanted.
+
+            - `time`: the column of the times.
+            - `where`: the rows to pick, as in `{"state": "Utah"}`.
+            - `since`, `until`: the first and the last date, week, month or time to keep.
+            - `every`: "day", "week" or "month", to sum by.
+            - `weeks`: "iso", from Monday, or "mmwr", from Sunday.
+            - `repeats`: "sum" or "count", for a date that has several rows.
+            - `totals`: the columns that are running totals, and are never summed.
+            - `revisions`: "gap" or "spread", for a count that is negative or a total that falls.
+            - `origin`: the date at which t is 0.
+            - `dayfirst`, `date_format`: how to read dates that are ambiguous.
+            - `decimal`: "." or ",".
+            - `sheet`: the sheet of a workbook.
+            - `encoding`: that of a file which is neither UTF-8 nor UTF-16.
+
+    Returns:
+        A frame whose index is t. Its `attrs` have the `origin`, and `notes` on what was assumed.
     """
     import pandas as pd
 

@@ -28,7 +28,7 @@ from fracframe.running.spec import RunSpec
 from fracframe.studies.counters import Counted, padded_for_counters
 from fracframe.studies.inputs import Input, spec_with
 from fracframe.studies.parallel import in_order, thread_count
-from fracframe.studies.together import Solved, solve_together
+from fracframe.studies.together import Runs, Solved, solve_together
 from fracframe.support.errors import FracframeError, SolverError
 from fracframe.support.options import option_defaults
 from fracframe.support.validation import Floats
@@ -123,7 +123,10 @@ class Predictor:
         return spec_with(self.spec, self.inputs, self.ranges.values(shares).tolist())
 
     def job(self, shares: Floats, windows: Windows, mesh: Mesh | None = None) -> Job:
-        spec = replace(self.spec_at(shares), t_end=windows.times[-1], t_eval=windows.times)
+        return self._prepared(self.spec_at(shares), windows, mesh)
+
+    def _prepared(self, spec: RunSpec, windows: Windows, mesh: Mesh | None) -> Job:
+        spec = replace(spec, t_end=windows.times[-1], t_eval=windows.times)
         return prepare(self.model, spec, self.counted.wishes._replace(mesh=mesh))
 
     def solution(self, shares: Floats, end: float) -> Solution:
@@ -150,9 +153,13 @@ class Predictor:
         means = np.full((len(rows), *windows.closes.shape), np.nan)
         alone = np.ones(len(rows), dtype=bool)
         columns = list(np.array([self.ranges.values(shares) for shares in rows]).T)
-        for solved in solve_together(
-            lambda row: self.job(rows[row], windows, mesh), self.inputs, columns
-        ):
+        runs = Runs(
+            self.inputs,
+            columns,
+            lambda row: self.spec_at(rows[row]),
+            lambda spec: self._prepared(spec, windows, mesh),
+        )
+        for solved in solve_together(runs):
             sound = solved.table.flags & DOUBTFUL == 0
             means[solved.rows[sound]] = self._read_many(solved, windows)[sound]
             alone[solved.rows[sound]] = False

@@ -50,6 +50,8 @@ def resolve_name(name: str, names: Collection[str]) -> str | None:
 
 def two_readings(name: str, inside: Node, names: Collection[str]) -> str:
     """What a declared name before a bracket may mean."""
+    if inside == ZERO:
+        return f"{name}(0) cannot be read here. For an initial value, declare a parameter."
     text = as_text(inside)[:60]
     message = f"{name!r} is not a function. For a product, write {name}*({text})."
     if spelled_out(name).lower() == "gamma":
@@ -57,8 +59,6 @@ def two_readings(name: str, inside: Node, names: Collection[str]) -> str:
         message += f" For the gamma function, {rename}write Gamma({text})."
     if TIME in names_in(inside):
         message += " A delay has a constant lag, and is of something that varies: I(t - tau)."
-    elif inside == ZERO:
-        message += " For an initial value, declare a parameter."
     return message
 
 

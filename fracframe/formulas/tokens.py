@@ -93,6 +93,8 @@ class Tokens:
             )
         if text == "\\":
             self.fail("LaTeX is not read. Write beta*S*I/N for \\frac{\\beta S I}{N}.")
+        if text == "\u221a":
+            self.fail("The reach of a root sign is ambiguous. Write sqrt(...).")
         if text == ",":
             self.fail("Unexpected ','. Write decimals with a point, and no thousands separator.")
         if text == "for":

@@ -70,7 +70,9 @@ class Attempt:
         self.past = None
         if equations.delays is not None:
             close = CLOSE_MARGINS * setup.margin
-            self.past = _core.Recall(equations.delays.slots(4 * close), y0, setup.t_start, close)
+            self.past = _core.Recall(
+                equations.delays.slots(4 * close, setup.margin), y0, setup.t_start, close
+            )
             self.past.serve(self.system, resets, guards)
         if extra := self.system.size - states:
             memories.append(plan.positions(states, extra, setup.timing.native))

@@ -67,7 +67,11 @@ class Method(ABC):
 
     @classmethod
     def accepts(cls, form: VolterraForm) -> bool:
-        """Whether this method can solve equations of this form."""
+        """Whether this method can solve equations of this form.
+
+        Args:
+            form: The operator's integral equation.
+        """
         return form.kernel.order <= 1
 
     @abstractmethod
@@ -76,6 +80,9 @@ class Method(ABC):
 
         The runner interpolates linearly between the times, and ends the solution with a
         `SolverError` at the first value that is not finite.
+
+        Args:
+            problem: The equation, its initial values and its span.
         """
 
 

@@ -19,6 +19,7 @@ class Slots(NamedTuple):
     first_slots: Indices
     states: Indices
     places: Indices
+    rounding: float
 
 
 class Delays(NamedTuple):
@@ -29,13 +30,14 @@ class Delays(NamedTuple):
     make_history: Callable[[], _core.Function]  # of t and y0; it gives every state
     steady: bool  # the history is constant in time
 
-    def slots(self, shortest: float) -> Slots:
-        """A lag that is not above `shortest` is 0."""
+    def slots(self, shortest: float, margin: float) -> Slots:
+        """A lag that is not above `shortest` is 0. `margin` is the run's rounding margin."""
         lags = np.where(self.lags > shortest, self.lags, 0.0)
         places = lags.argsort(kind="stable")
         ordered = lags[places]
         firsts = np.flatnonzero(np.concatenate([[True], ordered[1:] > ordered[:-1], [True]]))
-        return Slots(self.make_history(), ordered[firsts[:-1]], firsts, self.states[places], places)
+        distinct, states = ordered[firsts[:-1]], self.states[places]
+        return Slots(self.make_history(), distinct, firsts, states, places, 3 * margin)
 
     def echoes(self, times: Floats) -> Floats:
         """Each of these times, a lag later."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracframe import _core
 from fracframe.calculus.timing import Timing
@@ -43,6 +44,10 @@ class Dense(ABC):
     def sampled(self) -> tuple[Floats, Floats]:
         t = self.samples()
         return t, self(t)
+
+    def is_unseen(self, t: Floats) -> NDArray[np.bool_]:
+        """Which times lie in a layer at the start, and are kept out of peaks."""
+        return (self.start < t) & (t < self.start + self.unseen)
 
     def landmarks(self, most: int) -> Floats:
         """Even times, and about `most` of the samples, which crowd where y is busy."""
@@ -179,6 +184,9 @@ class Stages(Dense):
     def __init__(self, parts: Sequence[Dense]) -> None:
         self.parts, self.start, self.end = parts, parts[0].start, parts[-1].end
         self.curved = any(part.curved for part in parts)
+
+    def is_unseen(self, t: Floats) -> NDArray[np.bool_]:
+        return np.asarray(np.any([part.is_unseen(t) for part in self.parts], axis=0))
 
     def stage_at(self, t: Floats) -> Indices:
         return np.searchsorted([part.start for part in self.parts[1:]], t, "right")

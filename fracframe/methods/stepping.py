@@ -190,7 +190,12 @@ class Run:
         )
         close = max(ON_NODE * grid.step, 4 * setup.margin)
         return _core.Nodes(
-            delays.slots(2 * close), setup.y0, setup.t_start, close, room + 4, self.scheme.staged
+            delays.slots(2 * close, setup.margin),
+            setup.y0,
+            setup.t_start,
+            close,
+            room + 4,
+            self.scheme.staged,
         )
 
     def _stepper(self) -> _core.Stepper:

@@ -94,8 +94,8 @@ def _read_labels(data: dict[str, Any]) -> None:
                 raise InputError(f"{state} has two equations. Keep one.")
             if order is not None and not re.fullmatch(NAME, split_name(order)[0]):
                 raise InputError(
-                    f"The order {order} belongs to the run. Write D^alpha {state}, and give "
-                    "order= there."
+                    f"The order {order} belongs to the run. Write D^alpha {state} here, and "
+                    f"give the run order={order}, or --order {order}."
                 )
             if order and (name := resolve_name(split_name(order)[0], parameters)):
                 orders[state] = name + "".join(order.partition("[")[1:])

@@ -91,14 +91,15 @@ def about_signs(setup: Setup, dense: Dense, atol: float) -> Iterator[str]:
     t, rows = dense.sampled()
     size = np.maximum.accumulate(np.abs(rows), axis=0)
     below = rows < -(10 * atol + 1e-6 * size + 1e-12 * size.max(axis=1, keepdims=True))
+    below[:, [name in setup.wishes.counted for name in setup.states]] = False
     if not below.any() and not dense.whole:
         yield "A state went negative between the times that were kept. Nothing was clipped."
     if below.any():
         names = [name for name, low in zip(setup.states, below.any(0), strict=True) if low]
         yield (
             f"{listing(names)} went negative, from t = {t[below.any(axis=1).argmax()]:.4g} and "
-            f"down to {rows.min():.4g}. Nothing was clipped. Check the model (fracframe.check), "
-            "the order and any step."
+            f"down to {rows[below].min():.4g}. Nothing was clipped. Check the model "
+            "(fracframe.check), the order and any step."
         )
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from fracframe.calculus.groups import Group, make_groups
 from fracframe.calculus.operator import Operator, operator_options, orders_of
-from fracframe.methods.base import BundledMethod, Method
+from fracframe.methods.base import Method
 from fracframe.running import composing, registry
+from fracframe.running.hookspecs import PROJECT
 from fracframe.running.spec import RunSpec
 from fracframe.support.options import options_of
 from fracframe.support.validation import Floats, positive, require_memory
@@ -45,8 +46,10 @@ def course_of(
     key = _key(spec, len(states), own_end)
     if (course := _kept.get(key)) is None:
         course = _course(spec, states, own_end, names)
-        # A plugin's method may keep a state, and a seed that was drawn must be drawn again.
-        if key and isinstance(course.method, BundledMethod) and "seed" not in course.settings:
+        # A plugin may read more than its options, and a seed that was drawn must be drawn again.
+        kinds = type(course.operator), type(course.method)
+        bundled = all(registry.distribution_of(kind) == PROJECT for kind in kinds)
+        if key and bundled and "seed" not in course.settings:
             if len(_kept) > _MOST_KEPT:
                 _kept.clear()
             _kept[key] = course

@@ -51,8 +51,9 @@ def tied(
     for name, value in values.items():
         if set_too.get(name, value) != value:
             raise InputError(
-                f"{name} is the order of the derivative, which is {value:g} in this run, so it "
-                f"cannot be {set_too[name]:g}. Give the order alone."
+                f"{name} is the order of the derivative, which is {value:g} in this run under "
+                f"{kind.name}, so it cannot be {set_too[name]:g}. "
+                + ("Give the order alone." if has_order else "Choose caputo, or leave it out.")
             )
     given = {} if spec.parameters is None else dict(spec.parameters.items())
     parameters = {k: v for k, v in given.items() if resolve_name(k, values) is None} | values

@@ -11,11 +11,12 @@ from fracframe.formulas.evaluate import evaluate
 from fracframe.formulas.nodes import TIME, Name, Node
 from fracframe.formulas.parser import parse
 from fracframe.methods.dense import Dense, Stages
-from fracframe.methods.setup import Mesh
+from fracframe.methods.setup import NO_TIMES, Mesh, rounding_margin
 from fracframe.modeling.model import Model, structure_of
 from fracframe.modeling.structure import Structure
+from fracframe.modeling.switches import Switches
 from fracframe.support.errors import InputError, unknown
-from fracframe.support.search import top_between
+from fracframe.support.search import highest
 from fracframe.support.validation import Floats
 
 
@@ -83,13 +84,31 @@ class Trajectory(NamedTuple):
         return self.evaluate(formula, t, self.dense(t).T)
 
     def peak(self, formula: Node) -> tuple[float, float]:
-        t, rows = self.dense.sampled()
+        dense = self.dense
+        t, rows = dense.sampled()
+        if len(own := self._features(formula)):
+            t = np.union1d(t, own[~dense.is_unseen(own)])
+            rows = dense(t)
         values = self.evaluate(formula, t, rows.T)
         if np.isnan(values).all():
             raise InputError("This formula has no value at any time. Look for a division 0/0.")
+
+        def curve(times: Floats) -> Floats:
+            flat = times.ravel()
+            seen = np.where(dense.is_unseen(flat), np.nan, self.along(formula, flat))
+            return seen.reshape(times.shape)
+
+        if dense.curved:
+            return highest(curve, t, values)
         best = int(np.nanargmax(values))
-        if self.dense.curved and 0 < best < len(t) - 1:
-            time, value = top_between(lambda at: self.along(formula, at), t[best - 1], t[best + 1])
-            if value > values[best]:
-                return time, value
         return float(t[best]), float(values[best])
+
+    def _features(self, formula: Node) -> Floats:
+        """Beside each time at which the formula itself switches or pulses, which no step saw."""
+        structure, dense = structure_of(self.model) if self.model else None, self.dense
+        if not (structure and dense.curved and TIME in structure.inputs_of(formula)):
+            return NO_TIMES
+        switches = Switches(structure, [formula])
+        times = np.concatenate(switches.between(self.constants, dense.start, dense.end))
+        sides = rounding_margin(dense.start, dense.end) * np.array([[-1], [1]])
+        return np.asarray((times + sides).ravel().clip(dense.start, dense.end))

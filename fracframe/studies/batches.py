@@ -25,7 +25,7 @@ from fracframe.studies.counters import Counted
 from fracframe.studies.designs import Column
 from fracframe.studies.inputs import Input, spec_for_operator, spec_with
 from fracframe.studies.summaries import Peaks, Summary, of_the_model, summarise
-from fracframe.studies.together import Solved, Wanted, solve_together
+from fracframe.studies.together import Runs, Solved, Wanted, solve_together
 from fracframe.support.errors import FracframeError
 from fracframe.support.validation import Floats, Indices, count
 
@@ -128,9 +128,8 @@ def solve_batch(batch: Batch) -> Results:
         formulas = [one for one in plan.summaries if one.needs_a_run]
         peaked = {one.of for one in formulas if one.kind.startswith("peak")}
         wanted = [Wanted(of, of in peaked) for of in dict.fromkeys(one.formula for one in formulas)]
-        for solved in solve_together(
-            lambda row: plan.job(batch.spec(row)), plan.inputs, batch.columns, wanted
-        ):
+        runs = Runs(plan.inputs, batch.columns, batch.spec, plan.job)
+        for solved in solve_together(runs, wanted):
             alone[_taken(plan, solved, wanted, results)] = False
     done = _solve_paths(batch, results) if plan.solves and plan.noisy and not plan.inputs else 0
     _solve_alone(batch, np.flatnonzero(alone)[done:].tolist(), results)

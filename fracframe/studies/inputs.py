@@ -22,6 +22,12 @@ from fracframe.support.validation import by_name
 
 _RUN_OPTIONS = ("operator", "time_scale")
 _ENTRY = re.compile(r"(?P<option>\w+)\[(?P<index>\d{1,4})\](?:\.(?P<key>\w+))?")
+_SECTIONS = {
+    "states": "initial",
+    "state": "initial",
+    "parameter": "parameters",
+    "options": "option",
+}
 _ALIKE = 0.8  # difflib's ratio, which one wrong letter in five keeps
 
 
@@ -90,6 +96,7 @@ def _known_names(model: Model, kinds: Iterable[type]) -> dict[str, list[str]]:
 
 def _resolved(key: str, known: Mapping[str, list[str]]) -> Input:
     section, dot, name = key.partition(".")
+    section = _SECTIONS.get(section, section)
     sections, name = ([section], name) if dot and section in known else (list(known), key)
     matches = [(s, found) for s in sections if (found := resolve_name(name, known[s]))]
     if not matches and key.removeprefix("initial_") in known["initial"]:

@@ -14,29 +14,46 @@ Curve: TypeAlias = Callable[[Floats], Floats]
 _ZOOM = np.linspace(0, 1, 17)
 _FINE = np.linspace(0, 1, 129)
 _MOST_TURNS = 20_000
+_MOST_RIVALS = 200
+_ROUNDING = 1e-15
 
 
-def top_between(curve: Curve, low: float, high: float) -> tuple[float, float]:
-    """The time and the value of a smooth maximum, by a parabola through close samples."""
-    times = low + (high - low) * _FINE
-    values = curve(times)
-    best = min(max(int(values.argmax()), 1), len(times) - 2)
-    left, middle, right = values[best - 1 : best + 2].tolist()
-    bend = 2 * middle - left - right
-    shift = min(max((right - left) / (2 * bend), -1), 1) if bend > 0 else 0
-    time = float(times[best] + shift * (times[1] - times[0]))
-    return time, float(curve(np.array([time]))[0])
+def highest(curve: Curve, grid: Floats, values: Floats) -> tuple[float, float]:
+    """The time and the value of a curve's maximum, from its `values` on a grid. NaN is lowest.
+
+    Each top of the grid is refined that could pass the highest, were it as steep as its flanks.
+    """
+    values = np.nan_to_num(values, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+    best = int(values.argmax())
+    gaps = np.diff(grid)
+    with np.errstate(all="ignore"):
+        slopes = np.diff(values) / gaps
+        reach = values[1:-1] + np.maximum(slopes[:-1] * gaps[1:], -slopes[1:] * gaps[:-1])
+    rivals = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0) & (reach > values[best]))
+    tops = np.union1d(rivals[np.argsort(-reach[rivals])[:_MOST_RIVALS]] + 1, [best])
+    low, high = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
+
+    def defined(times: Floats) -> Floats:
+        return np.asarray(np.fmax(curve(times), -np.inf))
+
+    times = _zoom_to_maxima(defined, low, high, _FINE, 4)
+    found = defined(times)
+    if found.max() > values[best] + _ROUNDING * abs(values[best]):
+        return float(times[found.argmax()]), float(found.max())
+    return float(grid[best]), float(values[best])
 
 
-def _zoom_to_maxima(curve: Curve, low: Floats, high: Floats) -> Floats:
+def _zoom_to_maxima(
+    curve: Curve, low: Floats, high: Floats, zoom: Floats = _ZOOM, rounds: int = 8
+) -> Floats:
     """Where `curve` is largest in each bracket. It gets a row of times for each of them."""
     rows = np.arange(len(low))
-    for _ in range(8):
-        times = low[:, None] + (high - low)[:, None] * _ZOOM
+    for _ in range(rounds):
+        times = low[:, None] + (high - low)[:, None] * zoom
         times[:, -1] = high
         best = np.argmax(curve(times), axis=1)
         low = times[rows, np.maximum(best - 1, 0)]
-        high = times[rows, np.minimum(best + 1, len(_ZOOM) - 1)]
+        high = times[rows, np.minimum(best + 1, len(zoom) - 1)]
     return np.asarray(times[rows, best])
 
 

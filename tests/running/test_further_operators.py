@@ -78,8 +78,16 @@ def test_a_layer_is_no_peak_and_is_named_where_it_shows():
         ("distributed-order", {"orders": [0, 1]}, lambda s: (s - 1) / mpmath.log(s)),
         (
             "distributed-order",
-            {"orders": [0.2, 0.9], "density": "where(q < 0.43, 0, 3)"},
-            lambda s: 3 * (s**0.9 - s**0.43) / mpmath.log(s),
+            {
+                "orders": [0, 1],
+                "density": "where(q > 0.4995, 3, 0) + where(0.3 < q < 0.301, 900, 0)",
+            },
+            lambda s: (3 * (s - s**0.4995) + 900 * (s**0.301 - s**0.3)) / mpmath.log(s),
+        ),
+        (
+            "distributed-order",
+            {"orders": [0, 1], "density": "exp(-((q - 0.63)/0.001)^2)/(0.001*sqrt(pi))"},
+            lambda s: s**0.63 * mpmath.exp((0.0005 * mpmath.log(s)) ** 2),
         ),
     ],
 )
@@ -152,3 +160,29 @@ def test_each_stage_has_noise_of_its_own():
 def test_what_cannot_be_is_named(operator, options, message):
     with pytest.raises(ff.InputError, match=message):
         ff.run(SIR, operator, **options)
+
+
+@may_warn
+@pytest.mark.parametrize("method", [{}, {"method": "trapezoid", "step": 0.001}])
+def test_a_continuous_stage_that_begins_on_the_echo_of_a_jump(method):
+    model = ff.Model(states={"y": 1}, equations={"y": "-0.7*y(t - 1)"}, t_end=3)
+    stages = [
+        {"operator": "atangana-baleanu", "order": 0.8, "until": 2},
+        {"operator": "caputo-fabrizio", "order": 0.7},
+    ]
+    before, after = ff.run(model, "piecewise", stages=stages, **method)([2 - 1e-6, 2.002])[0]
+    assert after == pytest.approx(before, abs=5e-4)
+
+
+def test_a_plugin_is_asked_for_its_form_in_every_run():
+    scales = [1.0]
+
+    class Changing(ff.Operator):
+        name = "changing"
+
+        def form(self):
+            return ff.VolterraForm(ff.PowerKernel(1.0), scale=scales[-1])
+
+    for scale in (1.0, 0.5):
+        scales.append(scale)
+        assert ff.run(DECAY, Changing)["y"][-1] == pytest.approx(np.exp(-5 * scale), rel=1e-5)

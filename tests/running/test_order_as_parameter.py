@@ -151,5 +151,11 @@ def test_the_commands(cli):
     by_state = "--order S=1,I=0.9,R=0.9"
     assert "peak(I)" in cli(f"sweep sir {by_state} --vary beta=0.3,0.4 --summary 'peak(I)'").out
     assert "order.I" in cli("sweep sir --vary order.I=0.8,1 --summary 'peak(I)'").out
+    POWERS.save("powers.toml")
+    assert "caputo, order 0.7" in cli("run powers.toml --set alpha=0.7").out
+    assert (
+        "piecewise"
+        in cli("run sir -o piecewise --option \"stages=[{'operator': 'classical'}]\"").out
+    )
     stages = '[{operator = "classical", until = 5}, {operator = "caputo", order = 0.8}]'
     assert "piecewise" in cli(f"run sir -o piecewise --option 'stages={stages}'").out

@@ -145,3 +145,37 @@ def test_groups_in_a_sweep():
         assert swept["final_size(S -> I)"].values.ravel()[1] == pytest.approx(
             980 - run["S"][-1], rel=1e-6
         )
+
+
+def test_a_member_that_is_given_overrides_its_varied_family():
+    model = ff.Model(
+        groups={"age": ["young", "old"]},
+        states={"y[age]": 1},
+        parameters={"k[age]": 1},
+        equations={"y[age]": "-k[age]*y[age]"},
+    )
+    fixed = {"parameters": {"k[old]": 1}, "initial": {"y[young]": 1}, "t_eval": [1]}
+    table = pd.DataFrame({"k": [1, 2], "y[age]": [1, 3]})
+    swept = ff.sweep(model, "classical", table, summaries="final(y)", **fixed)
+    assert swept["final(y)"].values[1] == pytest.approx(np.exp(-2) + 3 * np.exp(-1))
+
+
+@may_warn
+@pytest.mark.parametrize(
+    ("operator", "name", "parameters"), [("classical", "q", None), ("caputo", "order", {"q": 1})]
+)
+def test_a_batch_cannot_part_the_order_from_its_parameter(operator, name, parameters, left_alone):
+    swept = ff.sweep(MODELS["tied"], operator, {name: [1, 0.7] * 2}, parameters=parameters)
+    assert [bool(text) for text in swept["failure"].values] == [False, True] * 2
+
+
+@pytest.mark.parametrize("end", [np.pi / 2 + 1e-3, np.pi / 2 + 0.05, 20])
+def test_a_peak_beside_the_end_or_among_rivals(end):
+    model = ff.Model(states={"y": 0}, parameters={"c": 0}, equations={"y": "cos(t) + c"}, t_end=end)
+    time = np.pi / 2 + 2 * np.pi * (end // 7)
+    run = ff.run(model, parameters={"c": 1e-6}, rtol=1e-10)
+    swept = ff.sweep(model, "classical", {"c": [1e-6]}, summaries="peak(y)", rtol=1e-10)
+    assert [run.peak("y")[1], swept["peak(y)"].item()] == pytest.approx([1 + 1e-6 * time] * 2, 1e-9)
+    assert run.peak("where(0.5 < t < 0.5001, y, 0)") == pytest.approx(
+        (0.5001, np.sin(0.5001)), 1e-5
+    )
