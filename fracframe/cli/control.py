@@ -11,11 +11,10 @@ import click
 
 from fracframe.cli import common
 from fracframe.cli.common import say
-from fracframe.control.statement import Bounds, completed
+from fracframe.control.statement import Bounds, chosen_controls, completed
 from fracframe.formulas.parser import parse
-from fracframe.modeling.model import structure_of
+from fracframe.modeling.model import Model, structure_of
 from fracframe.running import registry
-from fracframe.running.spec import RunSpec
 from fracframe.support.csv_files import timed_rows, write_csv
 from fracframe.support.display import view
 from fracframe.support.errors import InputError, warn
@@ -82,7 +81,7 @@ def control(
     for formula in common.split(states) if states else ():  # refused before any work
         parse(formula, structure_of(model).names)
     stated = {key: flags.pop(key) or None for key in ("cost", "final_cost", "constraints")}
-    table = completed(model, _controls(flags.pop("controls")), **stated)
+    table = completed(model, _controls(model, flags.pop("controls")), **stated)
     keywords = common.keywords(model, **flags)
     if order is not None and "order" in keywords:
         raise InputError("The order is given twice, by --order and by --option. Keep one.")
@@ -94,7 +93,7 @@ def control(
         raise InputError("--compare, --save and --latex take a single order. Give one.")
     runs = {f"order = {text}": {"order": common.order_of(text)} for text in orders} or {"": {}}
     problems = {
-        label: Problem(model, RunSpec.of(operator, **keywords | extra), table)
+        label: Problem.asked(model, operator, table, keywords | extra)
         for label, extra in runs.items()
     }
     results: dict[str, OptimalControl] = {}
@@ -130,15 +129,14 @@ def control(
     )
 
 
-def _controls(items: tuple[str, ...]) -> Bounds | list[str] | None:
-    if not any("=" in item for item in items):
-        return [name for item in items for name in common.split(item)] or None
-    bounds = {}
-    for name, text in common.pairs(items, "--control").items():
+def _controls(model: Model, items: tuple[str, ...]) -> Bounds | None:
+    names = [name for item in items if "=" not in item for name in common.split(item)]
+    bounds = chosen_controls(model, names)
+    for name, text in common.pairs(tuple(x for x in items if "=" in x), "--control").items():
         bounds[name] = text.split(":") if ":" in text else common.split(text)
         if len(bounds[name]) != 2:
             raise InputError(f"--control takes NAME=LOW:HIGH, not {name}={text}.")
-    return bounds
+    return bounds or None
 
 
 def _write(path: Path, results: Mapping[str, OptimalControl]) -> None:

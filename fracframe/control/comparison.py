@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import combinations, pairwise
+from itertools import combinations, compress, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +17,13 @@ from fracframe.control.measures import Course, course_of
 from fracframe.control.optimal import InfeasibleError, solved
 from fracframe.control.problem import Problem
 from fracframe.control.result import OptimalControl, optimum_of, problem_of
-from fracframe.control.statement import Bounds, completed
+from fracframe.control.statement import Bounds, Statement, completed
 from fracframe.formulas.evaluate import evaluate
-from fracframe.formulas.nodes import TIME
+from fracframe.formulas.nodes import TIME, Name, Node, Number, product
+from fracframe.formulas.terms import factors_of, unsigned, written_terms
 from fracframe.modeling.structure import Flow
 from fracframe.running.registry import get_model
-from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.running.spec import ModelLike, OperatorLike
 from fracframe.support.errors import InputError, warn
 from fracframe.support.validation import Floats, count
 
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 NO_CONTROL = "no control"
 MOST_CONTROLS = 6
-_TIE = 1e-5  # of the largest effort or number of infections
+_TIE = 1e-5  # two efforts, or two numbers of infections, that are so near count as equal
 
 
 def compare_controls(
@@ -66,7 +67,8 @@ def compare_controls(
         A row for "no control" and for each strategy, such as "v + d", by the infections averted.
         `cost` is what was minimised. `infections` accumulate under the run's own operator, and
         `averted` is how many fewer they are than with no control. `effort` is the part of the
-        running cost that would go if the controls in its formula had the model's own values.
+        running cost that would go if the controls in its formula had the model's own values;
+        a term in the states that they lower, such as the incidence, is no part of it.
         `acer` is the effort for each infection averted, and `icer` the further effort for each
         further one, beside the last row before it that is not dominated. A strategy is
         `dominated` if another, or a mix of two, averts as many for less effort; `dominated_by`
@@ -74,7 +76,7 @@ def compare_controls(
     """
     found = get_model(model)
     table = completed(found, controls, cost=cost, final_cost=final_cost, constraints=constraints)
-    problem = Problem(found, RunSpec.of(operator, **keywords), table)
+    problem = Problem.asked(found, operator, table, keywords)
     return compared(problem, count(starts, "starts"), new_infections)[0]
 
 
@@ -106,7 +108,10 @@ def compared(
                     raise
                 rows[label] = {"feasible": False}
             else:
-                rows[label] = _row(course_of(part, optimum_of(best).guess), flows)
+                twin = rows.get(_used(best), {})  # its numbers would differ only by errors
+                same = math.isclose(twin.get("cost", math.nan), best.cost, rel_tol=part.tolerance)
+                guess = optimum_of(best).guess
+                rows[label] = twin if same else _row(course_of(part, guess), flows)
     for message in dict.fromkeys(text for one in results.values() for text in one.warnings):
         owners = [label for label, one in results.items() if message in one.warnings]
         warn(message if len(owners) == len(results) else f"For {' and '.join(owners)}: {message}")
@@ -133,31 +138,72 @@ def _no_worse(problem: Problem, starts: int, earlier: Iterable[OptimalControl]) 
     return best if best and best.cost < again.cost else again
 
 
+def _used(best: OptimalControl) -> str:
+    """The strategy of those of its controls that ever leave the model's own values."""
+    problem, guess = problem_of(best), optimum_of(best).guess
+    moved = (guess.x != problem.own(guess.knots)).any(axis=0)
+    return " + ".join(compress(problem.names, moved)) or NO_CONTROL
+
+
 def _row(course: Course, flows: Sequence[Flow]) -> dict[str, float]:
-    idle = course._replace(guess=None)
     return {
         "cost": course.cost(),
         "infections": _infections(course, flows),
-        "effort": course.integral(lambda t: course.quantities(t)[:, 0] - idle.quantities(t)[:, 0]),
+        "effort": sum(_efforts(course), 0.0),
         "feasible": course.guess is not None or course.is_feasible(),
     }
+
+
+def _efforts(course: Course) -> Iterator[float]:
+    """What the controls add to each term of the running cost, unless it is a harm they lower."""
+    statement, idle = course.problem.statement, course._replace(guess=None)
+    for term in _priced(statement, statement.cost):
+
+        def added(t: Floats, term: Node = term) -> Floats:
+            on, off = (_values(statement, [term], one.rows(t))[0] for one in (course, idle))
+            return on - off
+
+        effort = course.integral(added)
+        if effort > 0 or statement.inputs_of(term).isdisjoint(statement.states):
+            yield effort
+
+
+def _priced(statement: Statement, node: Node) -> Iterator[Node]:
+    """The terms that hold a control, also from within a definition or a discounted sum."""
+
+    def has_control(part: Node) -> bool:
+        return not statement.inputs_of(part).isdisjoint(statement.controls)
+
+    for term in filter(has_control, written_terms(node)):
+        sign, size = unsigned(term)
+        inner, *others = sorted(factors_of(size), key=has_control, reverse=True)
+        opened = statement.definitions.get(inner.name, inner) if isinstance(inner, Name) else inner
+        if any(map(has_control, others)) or [*written_terms(opened)] == [inner]:
+            yield term
+        else:
+            yield from (product(Number(sign), *others, part) for part in _priced(statement, opened))
+
+
+def _values(statement: Statement, nodes: Sequence[Node], rows: Floats) -> list[Floats]:
+    """Of these formulas, at the Hamiltonian's inputs."""
+    names = (*statement.states, *statement.controls, TIME)
+    known = {**statement.opened.constants, **dict(zip(names, rows.T, strict=False))}
+    for name, node in statement.needed_by(nodes).items():
+        known[name] = evaluate(node, known)
+    return [np.broadcast_to(evaluate(node, known), len(rows)) for node in nodes]
 
 
 def _infections(course: Course, flows: Sequence[Flow]) -> float:
     """Each flow accumulates as its target does, so that under SIR they are what S has lost."""
     problem, statement, forms = course.problem, course.problem.statement, course.problem.forms
-    definitions = statement.needed_by([flow.rate for flow in flows])
     form_of = dict(zip(statement.states, forms.of_state.tolist(), strict=True))
 
     def rates(rows: Floats) -> Floats:
-        names = (*statement.states, *statement.controls, TIME)
-        known = {**statement.opened.constants, **dict(zip(names, rows.T, strict=False))}
-        for name, node in definitions.items():
-            known[name] = evaluate(node, known)
         by_form = np.zeros((len(rows), len(forms.forms)))
-        for flow in flows:
-            by_form[:, form_of[flow.target or ""]] += evaluate(flow.rate, known)
-        return by_form * rows[:, len(names) :]
+        values = _values(statement, [flow.rate for flow in flows], rows)
+        for flow, rate in zip(flows, values, strict=True):
+            by_form[:, form_of[flow.target or ""]] += rate
+        return by_form * rows[:, -len(forms.forms) :]
 
     fixed = problem.first_edges() if course.guess is None else course.guess.edges
     grid = Grid(forms, merged(fixed, course.edges(3)))
@@ -169,37 +215,46 @@ def _infections(course: Course, flows: Sequence[Flow]) -> float:
 
 def with_ratios(frame: pd.DataFrame) -> pd.DataFrame:
     """The strategies that are not dominated are the lower convex hull of effort over averted."""
-    averted, effort = frame["averted"].to_dict(), frame["effort"].to_dict()
-    same_gain, same_effort = _TIE * frame["infections"].max(), _TIE * frame["effort"].abs().max()
-    rivals = [str(label) for label in frame.index[frame["feasible"]]]
-    simplest = sorted(rivals, key=lambda label: (label != NO_CONTROL, label.count(" + ")))
+    simplest = sorted(map(str, frame.index), key=lambda x: (x != NO_CONTROL, x.count(" + ")))
+    left, effort = (_evened(frame[name], simplest) for name in ("infections", "effort"))
+    feasible = frame.pop("feasible")
+    rivals = sorted((label for label in simplest if feasible[label]), key=lambda x: -left[x])
 
     def beats(one: str, other: str) -> bool:
-        gain, saving = averted[one] - averted[other], effort[other] - effort[one]
-        clearly = gain > same_gain or saving > same_effort
-        first = simplest.index(one) < simplest.index(other)
-        return gain >= -same_gain and saving >= -same_effort and (clearly or first)
+        if (left[one], effort[one]) == (left[other], effort[other]):
+            return simplest.index(one) < simplest.index(other)
+        return left[one] <= left[other] and effort[one] <= effort[other]
 
     def ratio(first: str, second: str) -> float:
-        return float((effort[second] - effort[first]) / (averted[second] - averted[first]))
+        return (effort[second] - effort[first]) / (left[first] - left[second])
 
-    beaten = {b: a for b in rivals for a in rivals if a != b and beats(a, b)}
+    best = [b for b in rivals if not any(beats(a, b) for a in rivals)]
+    beaten = {b: a for b in rivals for a in best if beats(a, b)}
     hull: list[str] = []
-    for label in (label for label in rivals if label not in beaten):
+    for label in best:
         while len(hull) > 1 and ratio(hull[-2], hull[-1]) > ratio(hull[-1], label):
             hull.pop()
         hull.append(label)
-    for label in (label for label in rivals if label not in beaten and label not in hull):
-        low, high = next(pair for pair in pairwise(hull) if averted[pair[1]] > averted[label])
+    for label in (label for label in best if label not in hull):
+        low, high = next(pair for pair in pairwise(hull) if left[pair[1]] < left[label])
         beaten[label] = f"a mix of {low} and {high}"
+    acer = {label: ratio(NO_CONTROL, label) for label in rivals if left[label] < left[NO_CONTROL]}
     icer = {second: ratio(first, second) for first, second in pairwise(hull)}
-    if hull[0] != NO_CONTROL and averted[hull[0]] > same_gain:
-        icer[hull[0]] = ratio(NO_CONTROL, hull[0])
-    feasible = frame.pop("feasible")
+    icer[hull[0]] = acer.get(hull[0], math.nan)
     return frame.assign(
-        acer=(frame["effort"] / frame["averted"]).where(frame["averted"] > same_gain),
+        acer=[acer.get(label, math.nan) for label in frame.index],
         icer=[icer.get(label, math.nan) for label in frame.index],
         dominated=[label in beaten for label in frame.index],
         dominated_by=[beaten.get(label, "") for label in frame.index],
         feasible=feasible,
     )
+
+
+def _evened(column: pd.Series[float], labels: Sequence[str]) -> dict[str, float]:
+    """Each value, or the first before it that differs only by the errors of the search."""
+    evened: dict[str, float] = {}
+    for label in labels:
+        value = float(column[label])
+        equals = (one for one in evened.values() if math.isclose(one, value, rel_tol=_TIE))
+        evened[label] = next(equals, value)
+    return evened

@@ -12,6 +12,7 @@ from fracframe.control.statement import Statement
 from fracframe.formulas.derivative import derivative
 from fracframe.formulas.nodes import (
     ONE,
+    SWITCHING,
     ZERO,
     Call,
     Name,
@@ -24,6 +25,7 @@ from fracframe.formulas.nodes import (
     product,
     substitute,
     total,
+    walk,
 )
 from fracframe.formulas.terms import written_terms
 
@@ -49,10 +51,11 @@ class Conditions(NamedTuple):
     """Each list holds the terms of a sum."""
 
     hamiltonian: list[Node]
+    final: list[Node]  # the final cost, and each final constraint times its multiplier
     multipliers: list[str]  # a name for each constraint
     slopes: dict[str, list[Node]]  # of the Hamiltonian, by each state, then by each definition
     shorthands: dict[str, str]  # the name by which the slopes use that by a definition
-    ends: dict[str, Node]  # the slopes of the final cost that are not 0
+    ends: dict[str, Node]  # the slopes of `final` that are not 0
     rules: dict[str, Rule]
 
 
@@ -106,6 +109,7 @@ def conditions_of(statement: Statement, gains: Mapping[str, str] | None = None) 
     ends = {state: total(*slopes(final, state)) for state in statement.states}
     return Conditions(
         _terms(running),
+        _terms(final),
         multipliers,
         {name: own[name] for name in (*statement.states, *shorthands)},
         shorthands,
@@ -123,7 +127,9 @@ def _rule(control: str, slope: Node) -> Rule:
     if curvature == ZERO and control not in names_in(slope):
         return Rule("switching", slope)
     concave = isinstance(curvature, Call) and curvature.op == "negative"
-    if control in names_in(curvature) or curvature == ZERO or concave:
+    switches = (node for node in walk(slope) if isinstance(node, Call) and node.op in SWITCHING)
+    kinked = any(control in names_in(node) for node in switches)
+    if control in names_in(curvature) or curvature == ZERO or concave or kinked:
         return Rule("implicit", slope)
     pull = [negative(term) for term in written_terms(tidied(substitute(slope, {control: ZERO})))]
     gains_first = sorted(map(tidied, pull), key=lambda term: getattr(term, "op", "") == "negative")

@@ -46,6 +46,7 @@ class Course(NamedTuple):
         known = problem.first_edges() if self.guess is None else self.guess.edges
         return np.union1d(samples[samples < problem.span], known)
 
+    @np.errstate(invalid="ignore")  # a cost may be infinite with no control
     def integral(self, integrand: Callable[[Floats], Floats]) -> float:
         """Over time, by Gauss's rule on intervals that are halved until their halves agree."""
 
@@ -113,7 +114,7 @@ def course_of(problem: Problem, guess: Guess | None = None) -> Course:
 
 def parameters_of(problem: Problem, guess: Guess) -> Mapping[str, object]:
     """The run's own parameters, and each free control as a table over time."""
-    tables, own = {}, problem.rows(np.zeros(1), 0.0)[0, problem.n + problem.free]
+    tables, own = {}, problem.own(np.zeros(1))[0]
     for name, column, before in zip(problem.names, guess.x.T, own, strict=True):
         flat = np.pad((column[1:-1] == column[:-2]) & (column[1:-1] == column[2:]), 1)
         times, values = problem.start + guess.knots[~flat], column[~flat]

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any
 
-from fracframe.control.measures import Course, course_of, parameters_of
+import numpy as np
+
+from fracframe.control.measures import course_of, parameters_of
 from fracframe.control.problem import Problem
 from fracframe.control.refinement import Guess, Optimum
 from fracframe.control.result import OptimalControl
+from fracframe.control.review import leaps
 from fracframe.control.starts import search
 from fracframe.control.statement import Bounds, completed
 from fracframe.formulas.printing import as_text
+from fracframe.running.cautions import about_signs
 from fracframe.running.registry import get_model
 from fracframe.running.solution import Solution
-from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
+from fracframe.running.spec import ModelLike, OperatorLike
 from fracframe.support.errors import InputError, SolverError, listing, warn
 from fracframe.support.validation import count
-
-_CLEARLY_UNMET = 100  # tolerances
 
 
 class InfeasibleError(InputError):
@@ -56,7 +59,8 @@ def optimal_control(
             is a budget, and `"final(I) <= 1"` must hold at the end.
         starts: How many different first guesses to search from. The best optimum is returned.
         **keywords: As for `run`: `order`, `t_end`, `parameters`, `initial` and the rest. `rtol`
-            (1e-6) is also the relative tolerance of the cost and of the constraints.
+            (1e-6) is also the relative tolerance of the cost and of the constraints. A model
+            with noise is solved without it, if `method="radau"` says so.
 
     Returns:
         The controls, their solution, the adjoint, and the cost beside that with no control and
@@ -68,9 +72,7 @@ def optimal_control(
     """
     found = get_model(model)
     table = completed(found, controls, cost=cost, final_cost=final_cost, constraints=constraints)
-    result = solved(
-        Problem(found, RunSpec.of(operator, **keywords), table), count(starts, "starts")
-    )
+    result = solved(Problem.asked(found, operator, table, keywords), count(starts, "starts"))
     for message in result.warnings:
         warn(message)
     return result
@@ -79,19 +81,28 @@ def optimal_control(
 def solved(problem: Problem, starts: int = 1, hint: Guess | None = None) -> OptimalControl:
     """The optimum, with its warnings kept and not raised."""
     best, constant, local_costs = search(problem, starts, hint)
+    if (leap := float(leaps(best.review).sum()) / best.size) > problem.tolerance:
+        best = best._replace(error=best.error + leap, gap=best.gap + leap, converged=False)
     try:
         course = course_of(problem, best.guess)
     except SolverError as error:
         message = f"The controls that were found give the model no solution. {error}"
         raise SolverError(message, error.time, error.partial) from None
     cost, reached = course.cost(), course.reached()
-    if best.violation > _CLEARLY_UNMET * problem.tolerance:
-        raise InfeasibleError(_unmet(problem, reached))
+    feasible = constant.violation <= 2 * problem.tolerance
+    missed = [words for excess, words in _excesses(problem, reached) if excess > problem.tolerance]
+    if best.unmet and missed and not feasible:
+        raise InfeasibleError(_unmet(problem, missed))
     doubts = list(_doubts(problem, best, cost, reached))
     parameters = parameters_of(problem, best.guess)
     solution = problem.job_with(parameters).execute()
     baseline, baseline_cost, remarks = _baseline(problem)
-    feasible = constant.violation <= 2 * problem.tolerance
+    atol = float(np.max(problem.method.atol))
+    if problem.switches_on and any(about_signs(problem.setup, course.dense, atol)):
+        remarks.append(
+            "With a continuous start, the controls can take a compartment below 0 as they come "
+            'on, and the optimum may profit from that. Use start="jump".'
+        )
     statement, levels = problem.statement, constant.guess.x[0].tolist()
     return OptimalControl(
         model=problem.model,
@@ -119,17 +130,10 @@ def solved(problem: Problem, starts: int = 1, hint: Guess | None = None) -> Opti
 
 
 def _baseline(problem: Problem) -> tuple[Solution | None, float, list[str]]:
-    remarks = []
-    if problem.statement.bound.structure.noise:
-        remarks.append(
-            "Optimal control takes no noise, so the model's [noise] is left out, as in any run by "
-            "radau. To say that this is meant, use model.replace(noise=None)."
-        )
     try:
-        course: Course = course_of(problem)
-        return problem.job.execute(), course.cost(), remarks
+        return problem.job.execute(), course_of(problem).cost(), []
     except SolverError as error:
-        return None, math.inf, [*remarks, f"With no control the model has no solution. {error}"]
+        return None, math.inf, [f"With no control the model has no solution. {error}"]
 
 
 def _excesses(problem: Problem, reached: Sequence[float]) -> Iterator[tuple[float, str]]:
@@ -137,16 +141,15 @@ def _excesses(problem: Problem, reached: Sequence[float]) -> Iterator[tuple[floa
     for one, value, scale in zip(
         problem.statement.constraints, reached, problem.scales, strict=True
     ):
-        words = f"comes to {one.sign * value:.6g}" if one.limit else f"is missed by {value:.6g}"
+        words = f"comes to {one.sign * value:.7g}" if one.limit else f"is missed by {value:.6g}"
         yield (value - one.limit) / scale, f'"{one.text}" {words}'
 
 
-def _unmet(problem: Problem, reached: Sequence[float]) -> str:
-    missed = [words for excess, words in _excesses(problem, reached) if excess > problem.tolerance]
+def _unmet(problem: Problem, missed: Sequence[str]) -> str:
     return (
         f"The constraint{'s' * (len(missed) > 1)} cannot be met with {listing(problem.names)} "
-        f"within bounds: at best, {' while '.join(missed)}. Loosen a limit or widen the bounds. "
-        "The search is local, so starts=5 may be worth a try."
+        f"within bounds: as near as the search gets, {' while '.join(missed)}. Loosen a limit or "
+        "widen the bounds. The search is local, so starts=5 may be worth a try."
     )
 
 
@@ -154,11 +157,13 @@ def _doubts(
     problem: Problem, best: Optimum, cost: float, reached: Sequence[float]
 ) -> Iterator[str]:
     if not best.converged:
-        yield (
-            f"The search for the controls has not converged. The optimality condition is off by "
-            f"{best.gap:.1e} of the cost, and the optimum may be lower by more than that. "
-            + _advice(problem)
+        doubt = (
+            f"The optimality condition is off by {best.gap:.1e} of the cost, and the optimum may "
+            f"be lower by more than that. {_advice(problem, best)}"
+            if best.gap >= best.blur
+            else f"Its mesh resolves the cost only to {best.blur:.1e} of its size. Loosen rtol."
         )
+        yield f"The search for the controls has not converged. {doubt}"
     if not abs(cost - best.cost) <= problem.tolerance * best.size:
         yield (
             f"The controls cost {cost:.8g}, where the search's own mesh gave {best.cost:.8g}. The "
@@ -169,11 +174,22 @@ def _doubts(
             yield f"The constraint {words}, which is {excess:.1e} of its size beyond the limit."
 
 
-def _advice(problem: Problem) -> str:
+def _advice(problem: Problem, best: Optimum) -> str:
     for kink in problem.statement.calls(("abs", "min", "max"), problem.names):
         return (
             f"The likely cause is the kink in {as_text(kink)[:60]}. State a cap as a constraint, "
             "such as v*S <= 15, or use a control for each side of the kink."
+        )
+    for name in compress(problem.names, leaps(best.review) > problem.tolerance * best.size):
+        return (
+            f"The Hamiltonian is not convex in {name}, and at times a leap to a bound would be "
+            "better. Try starts=5; or, for a concave cost, a linear one that is the same at both "
+            "bounds."
+        )
+    if best.review.along_ceiling:
+        return (
+            "Straight lines between knots follow a ceiling only so closely. Loosen rtol, which is "
+            f"{problem.tolerance:g}."
         )
     if problem.switches_on:
         return (

@@ -15,7 +15,7 @@ from fracframe.control.statement import Statement
 from fracframe.formulas.nodes import TIME, Name
 from fracframe.methods.radau import Radau
 from fracframe.methods.setup import Wishes
-from fracframe.modeling.model import Model, bind
+from fracframe.modeling.model import Model, bind, structure_of
 from fracframe.modeling.switches import Switches
 from fracframe.modeling.tables import MAX_ROWS
 from fracframe.running import registry
@@ -24,7 +24,7 @@ from fracframe.running.orders import tied
 from fracframe.running.runner import prepare
 from fracframe.running.schedules import distinct_breaks
 from fracframe.running.solution import Solution, trajectory_of
-from fracframe.running.spec import RunSpec
+from fracframe.running.spec import OperatorLike, RunSpec
 from fracframe.support.errors import InputError, SolverError
 from fracframe.support.validation import Floats
 
@@ -33,6 +33,7 @@ _TOLERANCES = (1e-9, 1e-2)  # of the cost, whatever rtol is
 _FIRST_INTERVALS = 12
 _NARROWEST = 1e-12  # of the largest time; a run takes breaks that are much closer for one
 _JUMP_WIDTH = 1e-9  # of the run: the ramp that stands for a jump of a control
+_PENALTY = 1e4  # in costs, for an excess as large as a constraint's scale
 _PILOT_RTOL = 1e-3
 _SAMPLES_A_STEP = 12
 
@@ -64,7 +65,24 @@ class Problem:
         self.jumps = self._jumps()
         self.offsets = self._start_rates()
         self._pilot = self._pilot_run()
-        self.scales = self._constraint_scales()
+        self.scales, self.penalty = self._constraint_scales(), _PENALTY
+
+    @classmethod
+    def asked(
+        cls,
+        model: Model,
+        operator: OperatorLike,
+        table: Mapping[str, Any],
+        keywords: Mapping[str, Any],
+    ) -> Problem:
+        """With the keywords of `run`. To name the method is to agree that it leaves noise out."""
+        if structure_of(model).noise and "method" not in keywords:
+            raise InputError(
+                f"Optimal control cannot take the noise of {model.name}, since the best control "
+                "would then depend on each path. To solve the problem without its noise, give "
+                'method="radau" or --option method=radau.'
+            )
+        return cls(model, RunSpec.of(operator, **keywords), table)
 
     @property
     def names(self) -> list[str]:
@@ -86,6 +104,12 @@ class Problem:
         twin.free, twin.low, twin.high = self.free[kept], self.low[kept], self.high[kept]
         return twin
 
+    def stricter(self) -> Problem:
+        """With a far higher penalty on a constraint that is not met."""
+        twin = copy.copy(self)
+        twin.penalty *= _PENALTY
+        return twin
+
     def times(self, elapsed: Floats) -> Floats:
         return np.maximum(self.start + elapsed, self.setup.first_time)
 
@@ -98,6 +122,10 @@ class Problem:
             rows[:, place] = bound.structure.evaluate(Name(name), known)
         rows[:, place + 1], rows[:, place + 2 :] = t, self.forms.gains(elapsed)
         return rows
+
+    def own(self, elapsed: Floats) -> Floats:
+        """The model's own values of the free controls, in a row for each time."""
+        return self.rows(elapsed, 0.0)[:, self.n + self.free]
 
     def job_with(self, parameters: Mapping[str, object] | None, **options: object) -> Job:
         spec = replace(self.spec, parameters=parameters).varied(**options)

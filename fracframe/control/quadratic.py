@@ -1,7 +1,10 @@
 """The step of Newton's method: the least of a quadratic, within bounds and linear constraints.
 
 SciPy has no solver for this that takes a singular or indefinite Hessian, as a cost that is linear
-in its controls gives. This is Mehrotra's interior-point method, on dense matrices.
+in its controls gives. Its SLSQP, which needs none, takes several times as long to reach the same
+optima, and cannot say how near an unmet constraint can come.
+
+This is Mehrotra's interior-point method, on dense matrices.
 """
 
 from __future__ import annotations
@@ -13,7 +16,6 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from fracframe.support.validation import Floats, Indices
 
-PENALTY = 1e4  # on the largest excess; no constraint is worth more of the cost than this
 _LAST_GAP = 1e-13
 _MOST_ITERATIONS = 70
 _TO_BOUNDARY = 0.995
@@ -24,6 +26,7 @@ class Quadratic(NamedTuple):
     """`gradient @ d + d @ hessian @ d / 2`, with `excess + slopes @ d <= 0`.
 
     `masses` are the shares of time that the unknowns stand for, so that brief ones count as much.
+    Where the constraints cannot be met, a unit of their largest excess costs `penalty`.
     """
 
     gradient: Floats
@@ -31,6 +34,7 @@ class Quadratic(NamedTuple):
     slopes: Floats
     excess: Floats
     masses: Floats
+    penalty: float
 
     def value(self, step: Floats) -> float:
         return float(step @ (self.gradient + self.hessian @ step / 2))
@@ -56,12 +60,12 @@ def least_step(model: Quadratic, low: Floats, high: Floats) -> tuple[Floats, Flo
 
 
 def _interior(model: Quadratic, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    gradient, hessian, slopes, excess, masses = model
+    gradient, hessian, slopes, excess, masses, penalty = model
     x, count = (low + high) / 2, len(low)
     if len(excess):  # the largest excess is one more unknown, which makes any point feasible
         worst = model.violation(x) + 0.1
         x, low, high = np.append(worst, x), np.append(0, low), np.append(10 * worst + 10, high)
-        gradient, masses = np.append(PENALTY, gradient), np.append(1, masses)
+        gradient, masses = np.append(penalty, gradient), np.append(1, masses)
         hessian, slopes = np.pad(hessian, (1, 0)), np.column_stack([-np.ones(len(excess)), slopes])
     size, blocks = len(x), _blocks(slopes)
 

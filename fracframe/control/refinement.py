@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ import numpy as np
 from fracframe.control.discrete import Discrete, Price, Trial, Unsolved
 from fracframe.control.grid import merged, split
 from fracframe.control.problem import MOST_KNOTS, Problem
-from fracframe.control.quadratic import PENALTY
 from fracframe.control.review import Review, reviewed
 from fracframe.control.search import minimised, suits_newton
 from fracframe.support.errors import SolverError
@@ -27,6 +27,8 @@ _AIM = 0.25  # of the tolerance, for the error of the controls and again for tha
 _AIM_ON_CEILING = 0.8  # where the error falls only with the square of the knots' distance
 _DOUBTFUL_GAP = 100  # tolerances; a cost that has settled is believed if the gap is no larger
 _UNRESOLVED = 0.02  # of the cost; an optimum that is so far off may be the mesh's own invention
+_CLEARLY_UNMET = 100  # tolerances
+_NEAR_MISS = 1e-2  # of a constraint's scale; no penalty that is too low leaves more than this
 # A cheap control can be far off at little cost. Its shape gets some more rounds, within limits.
 _SHAPE_ROUNDS, _SHAPE_KNOTS, _SHAPE_GAIN = 3, 250, 1e-3
 
@@ -55,6 +57,7 @@ class Optimum(NamedTuple):
     blur: float  # for want of cells
     violation: float
     converged: bool
+    unmet: bool = False  # the search could not meet the constraints even on its own mesh
 
     @property
     def cost(self) -> float:
@@ -66,6 +69,16 @@ class Optimum(NamedTuple):
 
 def refined(problem: Problem, guess: Guess, tolerance: float, floor: float) -> Optimum:
     """A local optimum near the guess. A cost below `floor` is measured against that."""
+    found = _refined(problem, guess, tolerance, floor)
+    if found.unmet and found.violation < _NEAR_MISS:
+        # To keep all but 100 of ten million well is dear beside the size of that limit.
+        with suppress(SolverError):
+            again = _refined(problem.stricter(), guess, tolerance, floor)
+            return min(found, again, key=lambda one: (one.unmet, one.violation))
+    return found
+
+
+def _refined(problem: Problem, guess: Guess, tolerance: float, floor: float) -> Optimum:
     optimum, aim, wanted, stalls, shaping = None, _FIRST_AIM, tolerance, 0, 0
     for turn in range(_MOST_ROUNDS):
         task, trial = on_mesh(problem, guess)
@@ -85,6 +98,9 @@ def refined(problem: Problem, guess: Guess, tolerance: float, floor: float) -> O
             continue
         reached = Guess(task.grid.edges, guess.knots, trial.x, prices)
         last, found = optimum, _judged(reached, review, optimum, tolerance, floor)
+        penalised = _is_penalised(problem, prices, max(trial.size, floor))
+        if trial.violation > (0 if penalised else _CLEARLY_UNMET * tolerance):
+            found = found._replace(unmet=True)
         if review.drift > _UNRESOLVED * found.size and task.grid.cells < _MOST_CELLS / 8:
             pieces = _pieces(review.cell_errors / found.size, 1e-4, 7).clip(2)
             guess = guess._replace(edges=_cut(task.grid.edges, pieces))
@@ -101,7 +117,7 @@ def refined(problem: Problem, guess: Guess, tolerance: float, floor: float) -> O
         if stalls > 1 and not settled and len(guess.knots) > _HOPELESS_KNOTS:
             break
         # Where a constraint is not met, the errors are mostly those of its penalty.
-        penalty = PENALTY * trial.violation * _is_penalised(problem, prices, max(trial.size, floor))
+        penalty = problem.penalty * trial.violation * penalised
         if stalls > _MOST_STALLS or penalty > 20 * (found.gap + found.blur) + tolerance:
             break
         guess = _finer(problem, found, trial, max(wanted, penalty / 100), tolerance)
@@ -160,7 +176,7 @@ def _finer(
 
 def _is_penalised(problem: Problem, prices: Sequence[Price], size: float) -> bool:
     paid = sum(one.values.sum() * scale for one, scale in zip(prices, problem.scales, strict=False))
-    return bool(paid > PENALTY * size / 2)
+    return bool(paid > problem.penalty * size / 2)
 
 
 def on_mesh(problem: Problem, guess: Guess) -> tuple[Discrete, Trial]:

@@ -74,7 +74,9 @@ def _cell_errors(
     To that comes the error of the quadrature of the Hamiltonian.
     """
     n, cells, width = task.problem.n, task.grid.cells, trial.rows.shape[1]
-    y, weights, ds = closer.rows[:, :n], adjoint.rows[:, width:], fine.grid.ds
+    y, weights = closer.rows[:, :n], adjoint.rows[:, width:]
+    # Exact halves: in the narrowest cells, the rounding of the real ones would pass for an error.
+    ds = np.outer(task.grid.widths, np.tile(WEIGHTS, 2) / 2).ravel()
 
     def projected(values: Floats) -> Floats:
         return np.asarray(_FROM_HALVES @ values.reshape(cells, 2 * POINTS, -1))
@@ -139,6 +141,26 @@ def _gaps(fine: Discrete, trial: Trial, adjoint: Adjoint, along_ceilings: Flags)
                 break
         gaps += drop
     return np.asarray(np.bincount(interval, gaps * fine.grid.ds), dtype=float)
+
+
+def leaps(review: Review) -> Floats:
+    """By control, what a leap to a bound would save beyond all that the slope there foretells.
+
+    Only a Hamiltonian that is not convex has such savings, and no small step finds them.
+    """
+    fine, trial, adjoint = review[:3]
+    problem, weights = fine.problem, adjoint.rows[:, trial.rows.shape[1] :]
+    savings = np.zeros((len(fine.columns), len(weights)))
+    for ends in (problem.low, problem.high):
+        for saving, column, end in zip(savings, fine.columns, ends, strict=True):
+            rows = trial.rows.copy()
+            rows[:, column] = end
+            change = np.nan_to_num(
+                trial.values - problem.hamiltonian.values(rows), posinf=0, neginf=0
+            )
+            foretold = (adjoint.slopes[:, column] * (trial.rows[:, column] - end)).clip(0)
+            np.maximum(saving, (weights * change).sum(axis=1) - foretold, out=saving)
+    return np.asarray(savings @ fine.grid.ds)
 
 
 def _along_ceilings(fine: Discrete, prices: Sequence[Price]) -> Flags:

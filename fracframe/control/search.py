@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from fracframe.control.discrete import Discrete, Price, Trial, Unsolved
-from fracframe.control.quadratic import PENALTY, Quadratic, least_step
+from fracframe.control.quadratic import Quadratic, least_step
 from fracframe.support.validation import Floats
 
 _MOST_GRADIENTS = 60  # before Newton's method takes over
@@ -118,11 +118,12 @@ def _newton(
                 slopes * ranges,
                 trial.excess,
                 np.repeat(task.masses, len(task.columns)),
+                problem.penalty,
             )
         low, high = ((end - trial.x).ravel() / ranges for end in (problem.low, problem.high))
         region = np.maximum(low, -radius), np.minimum(high, radius)
         step, multipliers = least_step(model, *region)
-        penalty = min(1 + 2 * multipliers.sum(), PENALTY)
+        penalty = min(1 + 2 * multipliers.sum(), problem.penalty)
         promised = penalty * (trial.violation - model.violation(step)) - model.value(step)
         moved, gained = _tried(task, trial, step, size, penalty)
         if moved and task.constraints and gained < promised / 2 and promised > tolerance:

@@ -64,7 +64,7 @@ def _starts(problem: Problem, first: Guess, count: int) -> Iterator[Floats]:
 def _best_level(problem: Problem, knots: Floats) -> tuple[Guess, float]:
     """The best of a few constants, and a cost that is negligible beside theirs."""
     low, high, edges = problem.low, problem.high, merged(knots, problem.first_edges())
-    own = problem.rows(np.zeros(1), 0.0)[0, problem.n + problem.free].clip(low, high)
+    own = problem.own(np.zeros(1))[0].clip(low, high)
     count = len(low)
     shares = [*np.outer(_LEVELS, np.ones(count))]
     for alone in np.eye(count)[:_MOST_ALONE]:

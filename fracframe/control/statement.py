@@ -44,14 +44,21 @@ class Constraint(NamedTuple):
     sign: float  # -1 if both were negated, since the user gave a least value
 
 
+def chosen_controls(model: Model, names: Sequence[str]) -> dict[str, Sequence[float | str]]:
+    """The bounds that the model's table gives these controls."""
+    own = structure_of(model).data.get("control", {}).get("controls", {})
+    if names and not own:
+        raise InputError(f"{model.name} gives no bounds for {names[0]}. Write {names[0]}=LOW:HIGH.")
+    for name in (name for name in names if resolve_name(str(name), own) is None):
+        raise InputError(unknown("control", name, own))
+    return {name: own[resolve_name(name, own)] for name in names}
+
+
 def completed(model: Model, controls: Bounds | Sequence[str] | None, **keys: object) -> Any:
     """The model's table [control], with what the caller gave in the place of its entries."""
     table = structure_of(model).data.get("control", {})
     if isinstance(controls, str | list | tuple) and "controls" in table:
-        names, own = [controls] if isinstance(controls, str) else controls, table["controls"]
-        for name in (name for name in names if resolve_name(str(name), own) is None):
-            raise InputError(unknown("control", name, own))
-        controls = {name: own[resolve_name(name, own)] for name in names}
+        controls = chosen_controls(model, [controls] if isinstance(controls, str) else controls)
     table = table | control_table({"controls": controls, **keys})
     if "controls" not in table:
         raise InputError(

@@ -134,12 +134,13 @@ def control_latex(subject: Model | OptimalControl) -> str:
         for state, node in conditions.ends.items()
     ]
     adjoint = name(found.adjoint)
+    final = [rf"\Phi &= {_broken(conditions.final)}"] if conditions.final else []
     return "\n".join(
         [
             "The controls minimise",
             _aligned(_problem(found)),
-            "The Hamiltonian is",
-            _aligned([f"H &= {_broken(conditions.hamiltonian)}"]),
+            "The Hamiltonian and the final term are" if final else "The Hamiltonian is",
+            _aligned([f"H &= {_broken(conditions.hamiltonian)}", *final]),
             f"For each state $y$, the adjoint ${adjoint}$ solves",
             *_law(found, adjoint),
             _aligned(slopes),
@@ -155,9 +156,8 @@ def control_latex(subject: Model | OptimalControl) -> str:
 def _problem(found: Derivation) -> list[str]:
     statement = found.statement
     parts = [_integral(statement.cost)] * (statement.cost != ZERO)
-    parts += [r"\Phi"] * found.has_final_cost
+    parts += [_final(statement.final_cost)] * found.has_final_cost
     lines = [f"J &= {' + '.join(parts)}"]
-    lines += [rf"\Phi &= {_final(statement.final_cost)}"] * found.has_final_cost
     for name in found.controls:
         low, high = (LATEX.write(Number(end)) for end in statement.bounds[name])
         lines.append(rf"{low} &\leq {LATEX.name(name)}(t) \leq {high}")
@@ -224,7 +224,7 @@ def _integral(node: Node) -> str:
 
 
 def _final(node: Node) -> str:
-    return rf"\left.{LATEX.write(node)}\right|_{{t=T}}"
+    return rf"\left.{LATEX.brackets(LATEX.write(node))}\right|_{{t=T}}"
 
 
 def _width(node: Node) -> int:

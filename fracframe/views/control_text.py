@@ -57,7 +57,7 @@ def remarks(result: OptimalControl) -> Iterator[str]:
         worth = price.values.sum()
         effect = f"easing it by 1 would save about {worth:.3g}" if worth else "it does not bind"
         yield f"{one.text} comes to {result.constraints[one.text]:.6g}; {effect}"
-    knots, gap = len(optimum.guess.knots), f"{result.optimality:.0e} of the cost"
+    knots, gap = len(optimum.guess.knots), f"{result.optimality:.1g} of the cost"
     if result.converged:
         yield f"converged on {knots} knots, to within about {result.error:.1g} of the optimum"
         yield f"the optimality condition holds to {gap}"
@@ -117,6 +117,8 @@ def control_section(subject: Model | OptimalControl, runs: Sequence[RunSpec] = (
             results.append(solved(Problem(subject, spec, completed(subject, None))))
         except FracframeError as error:
             notes.append(str(error))
+    if structure_of(subject if isinstance(subject, Model) else subject.model).noise:
+        notes.append("The model's noise is left out of this problem.")
     try:
         found = derivation(results[0] if len(results) == 1 else subject)
     except FracframeError as error:

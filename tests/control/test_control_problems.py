@@ -13,6 +13,7 @@ STAGES = [{"operator": "classical", "until": 5}, {"operator": "caputo", "order":
     ("changes", "keywords", "reason"),
     [
         ({}, {"method": "euler-maruyama", "step": 0.1}, "no noise"),
+        ({"noise": {"I": "0.1*I"}}, {}, "cannot take the noise"),
         ({"flows": {"I -> R": "0.1*I(t - 3)"}}, {}, "delays"),
         ({}, {"operator": "piecewise", "stages": STAGES}, "one integral equation"),
         ({"transfers": [{"time": 9, "flow": "S -> R", "amount": 5}]}, {}, "transfers"),
@@ -37,6 +38,7 @@ STAGES = [{"operator": "classical", "until": 5}, {"operator": "caputo", "order":
         ({}, {"constraints": "2*integral(v) <= 1"}, "one whole side"),
         ({}, {"constraints": "integral(v) <= I"}, "must be constant"),
         ({}, {"constraints": "I <= 5"}, 'cannot be met .* "I <= 5" comes to'),
+        ({}, {"constraints": "I <= 9.9995"}, "cannot be met"),
         ({}, {"starts": 0}, "starts"),
         ({"control": None}, {}, r"no \[control\] table"),
         ({"control": {"cost": None}}, {}, "nothing to minimise"),
@@ -52,10 +54,23 @@ def test_an_unmet_constraint_says_how_near_it_can_come():
         ff.optimal_control(FREE, controls={"u": (0, 1.5)}, cost="u^2", constraints="final(x) >= 2")
 
 
-def test_noise_is_left_out_with_a_warning():
-    with pytest.warns(ff.FracframeWarning, match="noise"):
-        best = ff.optimal_control(LINEAR.replace(noise={"x": 0.1}))
+def test_noise_is_left_out_only_on_request():
+    best = ff.optimal_control(LINEAR.replace(noise={"x": 0.1}), method="radau")
     assert best.cost == pytest.approx(0.19290930)
+
+
+def test_a_limit_far_larger_than_the_room_that_it_leaves():
+    """x must rise by 1, for which u = 1 is cheapest."""
+    question = {"controls": {"u": (0, 9)}, "cost": "u^2", "initial": {"x": 1e6}}
+    best = ff.optimal_control(FREE, **question, constraints="final(x) >= 1000001")
+    assert best.cost == pytest.approx(1, rel=1e-6)
+
+
+def test_a_point_that_a_leap_to_a_bound_would_beat_is_not_called_converged():
+    """H = sqrt(u) - 1.4 (1 - t) u has a local least at 0, though 1 is better until t = 2/7."""
+    with pytest.warns(ff.FracframeWarning, match="not convex in u"):
+        best = ff.optimal_control(FREE, controls={"u": (0, 1)}, cost="1 + sqrt(u) - 1.4*x")
+    assert (best.cost, best.optimality) == pytest.approx((1, 0.4 / 7), rel=1e-2)
 
 
 def test_a_search_that_does_not_settle_says_so(monkeypatch):

@@ -57,6 +57,31 @@ def test_dominance_is_the_lower_hull():
     assert table["acer"].tolist()[1:5] == pytest.approx([5, 2, 10 / 3, 3])
 
 
+def test_a_few_infections_count_among_a_million_averted():
+    left, effort = {"no control": 1e6, "a": 6, "a + b": 2}, {"no control": 0, "a": 40, "a + b": 52}
+    table = with_ratios(pd.DataFrame({"infections": left, "effort": effort, "feasible": True}))
+    assert not table["dominated"].any()
+    assert table.loc["a + b", "icer"] == 3
+
+
+def test_the_incidence_in_a_cost_is_no_effort_and_an_unused_control_adds_nothing():
+    model = SIR.replace(definitions={"loss": "5*(1 - d)*S*I/1000 + 60*d^2 + 1e6*v"})
+    question = {"cost": "exp(-t/100)*loss", "rtol": 1e-4}
+    table = ff.compare_controls(model, **question)
+    run = ff.optimal_control(model, controls=["d"], **question).solution
+    effort = simpson(run["60*exp(-t/100)*d^2"], x=run.t)
+    assert table.loc["d", "effort"] == pytest.approx(effort, rel=1e-3)
+    assert table["dominated_by"].tolist() == ["", "no control", "", "d"]
+    assert table.loc["v + d", "averted"] == table.loc["d", "averted"]
+
+
+def test_a_kink_has_no_explicit_rule_and_a_goal_is_in_the_final_term():
+    problem = {"cost": "u^2 + abs(u - 1)", "constraints": "final(x) <= 0.1"}
+    text = control_latex(LINEAR.replace(control=problem))
+    assert r"\min" not in text
+    assert r"\Phi &= \mu_{1}\,x" in text
+
+
 def test_the_printed_conditions_hold_along_the_optimum():
     model = SIR.replace(
         definitions={"N": "S + I + 0.5*R", "force": "0.5*(1 - d)*I/N"}, flows={"S -> I": "force*S"}
@@ -109,4 +134,6 @@ def test_the_command(cli):
     flags = "--control d=0:3/5 --cost 'I + 300*d^2' --rtol 1e-3"
     assert "ICER" in cli(f"control m.toml {flags} --compare --csv t.csv").out
     assert pd.read_csv("t.csv")["strategy"].tolist() == ["no control", "d"]
+    mixed = cli("control m.toml --control v --control d=0:0.3 --rtol 1e-2").out
+    assert all(bounds in mixed for bounds in ("0 to 0.05", "0 to 0.3"))
     assert "LOW:HIGH" in cli("control m.toml --control d=1", fails=True).err
