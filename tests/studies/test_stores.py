@@ -35,7 +35,7 @@ HOLDERS = {
     "frame": "F = pd.DataFrame({'a': [X, 0]})\ndef summary(s): return F['a'].sum()",
     "dated": "F = pd.Series(X, pd.date_range('2020', '2021'))\nsummary = lambda s: F['2021'].sum()",
     "smoothed": "C = interpolate.UnivariateSpline(range(9), [X] * 9)\nsummary = lambda s: C(1)",
-    "package": "import mpmath\ndef summary(s): return float(mpmath.gamma(X + 1))",
+    "package": "import click\ndef summary(s): return len(click.unstyle('a' * X))",
     "pattern": "import re\nR = re.compile('a' * X)\ndef summary(s): return len(R.pattern)",
     "labelled": "A = xr.DataArray([X], [('t', [1])])\ndef summary(s): return A.sel(t=1).item()",
     "masked": "A = np.ma.array([1, 1], mask=[X == 1, 0])\ndef summary(s): return A.sum()",
