@@ -16,7 +16,7 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - pymdownx.highlight: {noclasses: true, pygments_style: friendly}
+  - pymdownx.highlight: {noclasses: true, pygments_style: friendly, pygments_lang_class: true}
   - pymdownx.superfences
 
 plugins:
