@@ -58,6 +58,10 @@ def test_a_parameter_that_is_set_at_given_times_is_no_state(events, wanted):
         ([event("x >= 0", {"y": 3})], "y", [10] * 6),
         ([event("time < 1 || time > 3.5", {"y": 3})], "y", [10, 10, 10, 10, 3, 3]),
         ([event("time > 2", {"y": 3})], "y", [10, 10, 10, 3, 3, 3]),
+        ([event("2 < time && x > 1", {"y": 3})], "y", [10, 10, 10, 3, 3, 3]),
+        ([event("time > 0 && x > -1", {"y": 3})], "y", [10, 3, 3, 3, 3, 3]),
+        ([event("time > q - 2 && x > -1", {"y": 3})], "y", [10, 3, 3, 3, 3, 3]),
+        ([event("time >= 2 && x > 1", {"y": 3})], "y", [10, 10, 3, 3, 3, 3]),
         ([event("time >= 0", {"y": "y + x + 1"}, at_start=True)], "y", [11] * 6),
         (
             [event("time >= 2", {"x": "y", "y": "x"})],

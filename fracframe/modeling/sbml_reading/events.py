@@ -10,7 +10,7 @@ from fracframe.modeling.sbml_reading.moves import moves
 from fracframe.modeling.sbml_reading.source import Event, Source
 from fracframe.modeling.sbml_reading.timeline import Effect, Timeline
 from fracframe.modeling.sbml_reading.trees import TRUE, dependents, minus, over, plus, times
-from fracframe.modeling.sbml_reading.triggers import schedule
+from fracframe.modeling.sbml_reading.triggers import postponed, schedule
 from fracframe.support.errors import InputError, listing
 
 MAX_EVENTS = 1000
@@ -41,7 +41,7 @@ def add_events(draft: Draft, source: Source) -> None:
             flows = moves(draft, event.name, values, event.trigger)
             draft.transfers += [("time", ZERO, flow) for flow in flows]
         flows = moves(draft, event.name, values, TRUE)
-        draft.transfers += [("when", event.trigger, flow) for flow in flows]
+        draft.transfers += [("when", postponed(event.trigger), flow) for flow in flows]
     Timeline(draft, timed).write()
     _begin_after_events(draft)
 

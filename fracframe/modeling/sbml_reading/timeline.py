@@ -29,13 +29,11 @@ from fracframe.modeling.sbml_reading.trees import (
     piecewise,
     plus,
     rebuilt,
-    times,
 )
-from fracframe.modeling.sbml_reading.triggers import Firing, Schedule, ordered
+from fracframe.modeling.sbml_reading.triggers import Firing, Schedule, moment_after, ordered
 from fracframe.modeling.transfers import Flow
 from fracframe.support.errors import InputError, listing
 
-_MOMENT = 1e-10  # of its time, by which a transfer for t > 4 comes after 4
 _MOST_ASSUMED = 5000
 
 
@@ -205,7 +203,5 @@ class Timeline:
             self._transfer(step.firing, flow)
 
     def _transfer(self, firing: Firing, flow: Flow) -> None:
-        time = firing.time
-        if firing.just_after:
-            time = Number(_MOMENT) if time == ZERO else folded(times(time, Number(1 + _MOMENT)))
+        time = moment_after(firing.time) if firing.just_after else firing.time
         self._draft.transfers.append(("time", time, flow))

@@ -13,6 +13,7 @@ from fracframe.formulas.nodes import (
     Call,
     Name,
     Node,
+    Number,
     call,
     names_in,
     product,
@@ -33,6 +34,7 @@ from fracframe.modeling.sbml_reading.trees import (
     opposite,
     over,
     plus,
+    times,
 )
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "and": "or", "or": "and"}
@@ -41,6 +43,7 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _BEFORE = {"<": "<=", "<=": "<=", ">": ">", ">=": ">"}
 _AFTER = {"<": "<", "<=": "<", ">": ">=", ">=": ">="}
 _MOST_BOUNDS = 200
+_MOMENT = 1e-10  # of its time, by which a transfer for t > 4 comes after 4
 
 
 class Firing(NamedTuple):
@@ -84,6 +87,27 @@ def schedule(draft: Draft, event: Event) -> Schedule | None:
         )
         firings.append(Firing(time, op == ">", gate))
     return Schedule([one for one in firings if one.gate != FALSE], rising == bounds, assumed)
+
+
+def moment_after(time: Node) -> Node:
+    """At the time of a transfer a run shows the new value, and for t > 4 SBML has the old one."""
+    return Number(_MOMENT) if time == ZERO else folded(times(time, Number(1 + _MOMENT)))
+
+
+def postponed(condition: Node) -> Node:
+    """The condition, with each comparison of time that turns just after its bound a moment late."""
+    if not isinstance(condition, Call):
+        return condition
+    op, args = condition
+    if op in ("and", "or", "not"):
+        return Call(op, tuple(map(postponed, args)))
+    if args[1] == Name(TIME):
+        op, args = _MIRRORED[op], args[::-1]
+    if args[0] != Name(TIME) or op not in (">", "<="):
+        return condition
+    bound = moment_after(args[1])
+    # A formula may come to 0, and to a run t > 0 holds from the start, so that it never turns.
+    return call(op, args[0], bound if isinstance(bound, Number) else plus(bound, Number(_MOMENT)))
 
 
 def ordered(op: str, left: Node, right: Node) -> Node:
