@@ -15,6 +15,8 @@ from fracframe.formulas.terms import Monomial
 from fracframe.modeling.shapes import Term, grouped, net
 from fracframe.support.validation import Floats
 
+_INITIAL = "its initial size"
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -33,7 +35,8 @@ class Bound:
     def __str__(self) -> str:
         if self.value is None:
             return f"no bound found: {self.formula}"
-        return "at most " + " = ".join(dict.fromkeys([self.formula, f"{self.value:.10g}"]))
+        value = " = ".join(dict.fromkeys([self.formula, f"{self.value:.6g}"]))
+        return f"at most {value}" + ", once it is that low" * (self.formula != _INITIAL)
 
 
 def population_bounds(subject: Subject) -> dict[str, Bound]:
@@ -55,7 +58,7 @@ def _bound(subject: Subject, states: tuple[str, ...]) -> Bound:
     if any(net(terms) > 0 for terms in (*shapes.values(), *linear.values())):
         return Bound(states, None, "it gains at a rate that depends on the states")
     if net(inflow) <= 0:
-        return Bound(states, float(subject.y0[subject.indices(states)].sum()), "its initial size")
+        return Bound(states, float(subject.y0[subject.indices(states)].sum()), _INITIAL)
     rates = {s: -net(terms) / subject.ledger.expander.sample[s] for s, terms in linear.items()}
     slowest = min(states, key=lambda state: float(f"{rates[state]:.10g}"))
     if rates[slowest] == 0:
@@ -70,9 +73,8 @@ def _sum(terms: Sequence[Term], sign: int, without: str = "") -> Node:
     for alike in grouped(terms, lambda term: term.parameters).values():
         for size, factors in (term.monomial for term in alike if net(alike)):
             rest = [factor for factor in factors if factor != Name(without)]
-            for (
-                factor
-            ) in factors:  # as a compartment's volume, which a reaction has above and below
+            # A compartment's volume, for one, stands above and below in a reaction.
+            for factor in factors:
                 if factor in rest and (inverse := call("reciprocal", factor)) in rest:
                     rest.remove(factor)
                     rest.remove(inverse)
