@@ -35,9 +35,12 @@ def model_delays(bound: Bound) -> Delays | None:
 
 
 def with_history(
-    schedule: Schedule, bound: Bound, delays: Delays, start: float, end: float
+    schedule: Schedule, bound: Bound, delays: Delays, start: float, span: tuple[float, float]
 ) -> Schedule:
-    """With the times at which f meets a switch or a pulse of the history, which is checked."""
+    """With the times at which f meets a switch or a pulse of the history, which is checked.
+
+    The history ends at `start`, and the schedule is for the `span`.
+    """
     structure, reach = bound.structure, np.zeros(len(bound.y0))
     np.maximum.at(reach, delays.states, delays.lags)
     for name, longest in zip(structure.states, reach.tolist(), strict=True):
@@ -51,8 +54,8 @@ def with_history(
     breaks, pulses = map(
         delays.echoes, switches.between(bound.constants, start - reach.max(), start)
     )
-    pulses = np.union1d(schedule.pulses, pulses[(start < pulses) & (pulses < end)])
-    return with_breaks(schedule, breaks, start, end)._replace(pulses=pulses)
+    pulses = np.union1d(schedule.pulses, pulses[(span[0] < pulses) & (pulses < span[1])])
+    return with_breaks(schedule, breaks, *span)._replace(pulses=pulses)
 
 
 def function_delays(given: object, history: object, start: float, y0: Floats) -> Delays | None:

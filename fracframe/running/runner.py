@@ -203,10 +203,13 @@ def prepare(model: ModelLike, spec: RunSpec, wishes: Wishes = Wishes()) -> Job: 
     end = model.t_end
     if end is None and spec.t_end is None and spec.t_eval is None:
         end = composing.assumed_end(given, model)
-    return _composed(partial(_from_model, model, wishes), spec, end, wishes)
+    return _composed(partial(_from_model, model, wishes, spec.t_start), spec, end, wishes)
 
 
-def _from_model(model: Model, wishes: Wishes, given: RunSpec) -> tuple[_Source, RunSpec]:
+def _from_model(
+    model: Model, wishes: Wishes, t_start: float, given: RunSpec
+) -> tuple[_Source, RunSpec]:
+    """`t_start` is that of the whole run, where `given` is one of its stages."""
     spec = tied(model, given, wishes.counted)
     bound = bind(model, spec.parameters, spec.initial)
     constants, structure = bound.constants, bound.structure
@@ -230,7 +233,7 @@ def _from_model(model: Model, wishes: Wishes, given: RunSpec) -> tuple[_Source, 
 
     def schedule(start: float, end: float) -> Schedule:
         own = model_schedule(bound, start, end)
-        return own if delays is None else with_history(own, bound, delays, start, end)
+        return own if delays is None else with_history(own, bound, delays, t_start, (start, end))
 
     return _Source(equations, schedule, settings, bound), spec
 
