@@ -80,7 +80,7 @@ class PowerKernel(Kernel):
     def exponentials(self, shortest: float, longest: float, tolerance: float) -> ExponentialSum:
         """Write k as exponentials, by the trapezoid rule in the logarithm of the rate.
 
-        ext/memory.pxi derives it.
+        The source's ext/memory.pxi derives it.
 
         Args:
             shortest: The least u at which the sum must hold.
