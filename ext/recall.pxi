@@ -35,6 +35,7 @@ cdef class Recall(Past):
     cdef double* rows  # what f is given at each stage
     cdef int stage  # tells stages apart whose times round alike
     cdef bint staged
+    cdef bint has_layer  # so that the first pieces of a stretch need not be a mere power law
     cdef index_t short_lags  # that end inside it
     cdef index_t skipped  # the most pieces between what two of its stages read
 
@@ -50,6 +51,7 @@ cdef class Recall(Past):
         self.pieces, self.timing = pieces, &self.own_timing
         self.own_timing, self.tableau = step.groups[0].timing, step.tableau
         self.nodes, self.leading = step.tableau.nodes, step.tableau.leading
+        self.has_layer = step.instant and step.groups[0].offset > 0
         self.y, self.change, self.times = step.y, step.change, step.times
 
     cdef inline stretch_t* at(self, index_t k) noexcept nogil:
@@ -118,11 +120,13 @@ cdef class Recall(Past):
                 k = self.stretch_at(then - self.close)
             if k < 0:
                 self.piece = -1
-                self.look_before(then, lag, j < MIDDLE)
+                self.look_before(then, lag, self.since[j] <= self.close)
             elif self.lags[lag]:
                 then = gap + self.since[j] if k == home else then - self.at(k).time
                 self.look_in(k, then, self.first_slots[lag], self.first_slots[lag + 1])
-                if j:
+                if j == 0 and self.has_layer and self.local == 0 and gap == 0 and k == home:
+                    previous = <index_t> self.at(k).first_piece
+                if previous >= 0:
                     self.skipped = max(self.skipped, self.piece - previous)
                 previous = self.piece
             self.give(lag, self.lags[lag] == 0, self.rows + 2 * j * self.count)

@@ -147,7 +147,7 @@ def _shape(seed):
     if "incubation" in features:
         force = "J(t - lag0)/P"
     if "reaction" in features:
-        contact += "*where(J(t - lag1) > level3, share6, 1)"
+        contact += "*where(J(t - 3 - lag1) > level3, share6, 1)"
     if "immunity" in features:  # those who were recovered a lag ago, and still are
         add("R -> S", "omega1*R*R(t - lag2)/N0")
     if "seasons" in features:

@@ -24,6 +24,7 @@ _TIGHTEST_KERNEL = 1e-15
 _STORED_NUMBERS = 2**28  # 2 GiB of dense output
 _FORCED_STEPS = 25  # at least, where f may change with time in ways that cannot be seen
 _JUMPED = -1  # the core's mark for a switch at which y jumps
+_ROUNDING = 3e-14  # that the steps through a layer gather
 FAR_ABOVE = 10  # tolerances
 
 
@@ -163,7 +164,7 @@ class Attempt:
         return times[last], np.concatenate([setup.y0[None], rows[:1], later[last]])
 
     def _about_layer(self, dense: Polynomials) -> Iterator[str]:
-        """A state that is infinite at the start loses digits, and what came before the offset."""
+        """A state that is huge at the start loses digits, and what came before the offset."""
         setup = self.setup
         missed = [
             group.form.scale * one.offset / (one.direct * group.timing.weight_power)
@@ -171,14 +172,18 @@ class Attempt:
             else 0.0
             for group, one in zip(setup.groups, self.memories, strict=True)
         ]
-        errors = np.abs(dense.after_start() - setup.y0) * (setup.by_state(missed) + math.ulp(1))
-        sizes = np.abs(dense.sampled()[1]).max(axis=0)
+        inside = dense.table[dense.table[:, 0] <= setup.clock(dense.start + dense.unseen)]
+        errors = np.abs(dense.after_start() - setup.y0) * setup.by_state(missed)
+        errors += _ROUNDING * np.abs(inside[:, 3 : 3 + len(setup.y0)]).max(axis=0)
+        seed = np.abs(setup.y0[setup.y0 != 0]).min(initial=math.inf)
+        sizes = np.abs(dense(np.array([dense.start + dense.unseen]))[0])
+        sizes = np.maximum(sizes, seed / FAR_ABOVE if seed < math.inf else 0)
         excess = errors / (self.limits.atol + self.rtol * sizes + math.ulp(0))
         if excess.max() > FAR_ABOVE:
             yield (
-                f"{setup.states[excess.argmax()]} is infinite at the start, as the weight of f is, "
-                f"and is good only to about {errors[excess.argmax()]:.0e} after that. A dimension "
-                "nearer to 1 avoids it."
+                f"{setup.states[excess.argmax()]} is huge in the layer at the start, where the "
+                "weight of f is infinite, and so is good only to about "
+                f"{errors[excess.argmax()]:.0e} after it. The power kernel has no layer."
             )
 
     def _about_switches(self) -> Iterator[str]:

@@ -22,7 +22,8 @@ _SPARE_DIGITS = 10  # beyond which a shorter lag is not worth its exponentials
 _MOST_DIGITS = 250
 _LAG_SHARE = 0.25  # of the kernel's tolerance
 _MOST_LAYOUTS = 256
-_LAYER_DIGITS = 6  # that the factor of f in a*F may cost y
+_MOST_SPREAD = 1e12
+_LAYER_DIGITS = 9  # that the factor of f in a*F may cost y
 _PULSE_GAP = 1e-6  # of the run; a pulse's top nearer than this to a break is left out
 
 
@@ -74,14 +75,14 @@ def layout_of(setup: Setup, tolerance: float) -> Layout:
     """For a kernel that is good to `tolerance`. Without breaks it is the same for any f."""
     schedule, times = setup.schedule, setup.t_eval
     plain = setup.equations.autonomous and not (len(schedule.breaks) or len(schedule.pulses))
-    if setup.wishes.mesh or not plain:
+    if setup.wishes.mesh or not plain or setup.timing.weight_power < 1 or setup.groups[1:]:
         return _layout(setup, tolerance)
     first = (
         None
         if times is None
         else times.take(times.searchsorted(setup.t_start, "right"), mode="clip")
     )
-    key = (tolerance, first, *((one.size, one.form, one.timing.native) for one in setup.groups))
+    key = tolerance, first, len(setup.y0), setup.groups[0].form, setup.timing.native
     if (layout := _layouts.get(key)) is None:
         if len(_layouts) > _MOST_LAYOUTS:
             _layouts.clear()
@@ -93,8 +94,9 @@ def _layout(setup: Setup, tolerance: float) -> Layout:
     bounds, mesh, powers = _segment_bounds(setup), setup.wishes.mesh, setup.start_powers()
     mesh = mesh if mesh and mesh.segments == bounds.shape[1] else None
     groups = setup.groups if powers is None else _singular_groups(setup, powers)
-    first = _first_look(setup, bounds)
-    share = mesh.shortest if mesh else shortest_share(groups, first, tolerance)
+    first, sizes = _first_look(setup, bounds), np.abs(setup.y0[setup.y0 != 0])
+    spread = min(sizes.max() / sizes.min(), _MOST_SPREAD) if setup.unseen and len(sizes) else 1.0
+    share = mesh.shortest if mesh else shortest_share(groups, first, tolerance, spread)
     # Runs on one mesh are subtracted, and must not differ in what they lump.
     lagging = 0.0 if mesh else _LAG_SHARE * tolerance
     memories = tuple(_memory(g, share * setup.timing.total, tolerance, lagging) for g in groups)
@@ -152,19 +154,24 @@ def _first_look(setup: Setup, bounds: Floats) -> float:
     return first
 
 
-def shortest_share(groups: Sequence[Group], first: float, tolerance: float) -> float:
+def shortest_share(
+    groups: Sequence[Group], first: float, tolerance: float, spread: float = 1.0
+) -> float:
     """The shortest lag that the kernel must resolve, likewise.
 
     Memory shorter than a lag e acts at once. That is harmless if it moves y by less than the
-    tolerance, or if e is that small beside every time that is read.
+    tolerance, or if e is that small beside every time that is read. `spread` is the ratio of
+    the largest initial value to the smallest.
     """
     digits = 0.0
     for group in groups:
         order, power = group.form.kernel.order, group.timing.weight_power
         brief = -math.log10(tolerance) / power
-        if group.has_layer:  # in which F is bounded, but for a state that nothing holds back
-            brief = max(-math.log10(tolerance), min(brief, _LAYER_DIGITS / (1 - power)))
-            digits = max(digits, brief - math.log10(first))
+        if group.has_layer:
+            # In it F is as large as the largest state, which may be the seed of the smallest.
+            wanted = max(brief, math.log10(spread / tolerance)) - math.log10(first)
+            least = -math.log10(tolerance * first)
+            digits = max(digits, least, min(wanted, _LAYER_DIGITS / (1 - power)))
             continue
         negligible = -math.log10(tolerance / _FASTEST_RATE) / (min(order, 1) + power - 1)
         digits = max(digits, min(negligible, brief + _SPARE_DIGITS), brief - math.log10(first))

@@ -25,6 +25,7 @@ from fracframe.formulas.nodes import (
     matrix_row,
     product,
     total,
+    walk,
 )
 from fracframe.formulas.terms import unsigned
 from fracframe.modeling.structure import Structure
@@ -53,6 +54,10 @@ class Guarded:
             self.definitions[name] = self._blended(node)
         self.rhs = [self._blended(node) for node in structure.rhs]
         self.margins = [margin(self._blended(reset.when)) for reset in structure.resets]
+        # A condition such as 5 < I < 6 holds only near a corner of its margin.
+        for node in (node for one in self.margins for node in walk(one)):
+            if isinstance(node, Call) and node.op in ("min", "max"):
+                self.kinks[difference(*node.args)] = None
 
     @property
     def guards(self) -> list[Node]:

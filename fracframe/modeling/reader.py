@@ -14,13 +14,13 @@ from fracframe.modeling.arrays import file_entries
 from fracframe.modeling.blame import EntryError
 from fracframe.modeling.labels import read_label
 from fracframe.modeling.model import Model
+from fracframe.modeling.sbml_format import MAX_FILE_SIZE
 from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike, decode, read_bytes
 
 if TYPE_CHECKING:
     from importlib.resources.abc import Traversable
 
-MAX_FILE_SIZE = 8 * 2**20
 _MAX_BRACKETS = 32
 _MAX_DIGITS = 1100  # more than any float has, in binary; Python refuses to print far longer ones
 

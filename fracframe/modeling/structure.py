@@ -182,7 +182,9 @@ class Structure:
         value = float(self.evaluate(node, constants))
         if not math.isfinite(value):
             with entry(section, key):
-                raise InputError(f"The value comes to {value}. It must be a finite number.")
+                about = self.note(key, "description").partition("\n")[0]
+                remark = f" ({key}: {about}.)" * bool(about)
+                raise InputError(f"The value comes to {value}. It must be a finite number.{remark}")
         return value
 
     def state(self, name: str) -> str:

@@ -381,3 +381,10 @@ def test_constants_compare_alike_in_equations_and_parameters(condition):
         states={"y": 0}, definitions={"half": "1/2"}, equations={"y": f"where({condition}, 1, 0)"}
     )
     assert model.rhs(0, [0]) == 1
+
+
+@pytest.mark.parametrize("when", ["2.5 < x < 2.51", "not (x < 2.5 or x > 2.51)"])
+def test_a_condition_that_holds_briefly_is_not_stepped_over(when):
+    transfers = [{"when": when, "flow": "-> p", "amount": "x"}]
+    model = ff.Model(states={"x": 0, "p": 0}, equations={"x": 1}, transfers=transfers)
+    assert ff.run(model, t_end=5)["p"][-1] == pytest.approx(2.5)
