@@ -151,7 +151,7 @@ def panels(
 
 def label_y(axes: Axes, name: str) -> None:
     upright = {"rotation": 0, "ha": "right"} if len(name) == 1 else {}  # a turned I is a dash
-    axes.set_ylabel(symbol(name), {"fontsize": 11, **upright})
+    axes.set_ylabel(symbol(name), {"fontsize": 11, **upright}, labelpad=8 if upright else None)
 
 
 def time_label(unit: str) -> str:
