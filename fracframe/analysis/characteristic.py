@@ -25,6 +25,7 @@ Complexes: TypeAlias = NDArray[np.complex128]
 
 ZERO_SHARE = 1e-11  # of the largest eigenvalue, below which one is 0
 _AXIS = math.pi / 2 + 1e-12  # so that a root on the axis counts as growing
+_SHIFT = 1e-14  # of the fastest rate
 _ARC = np.linspace(0, _AXIS, 7)[:-1]
 _LARGEST_LOG = 600.0
 _SMOOTH = 0.6  # the most that the logarithm may change by from one sample to the next
@@ -136,7 +137,7 @@ class Characteristic:
         sizes = np.abs(linear.eigenvalues)
         self.slowest = float(sizes[sizes > 0].min(initial=self.rate))
         # The zeros of conserved totals are moved to the stable side of their rounding.
-        self.whole = linear.whole - 1e-14 * self.rate * np.eye(len(sizes))
+        self.whole = linear.whole - _SHIFT * self.rate * np.eye(len(sizes))
         self.spread = np.eye(len(sizes))[linear.delayed]  # from the delays to their states
         self.now = self.whole - linear.past @ self.spread
         reach = (math.log(max(self.rate, 1 / self.rate)) + 28) / min(response.lowest_order, 1)
@@ -227,6 +228,7 @@ class Characteristic:
             rough = _and_neighbours(~(changes < _SMOOTH), np.abs(np.diff(z)))
             rough |= ~quiet & (widths * self.lags.max(initial=0) > _SMOOTH)
             rough |= on_axis & _both(np.abs(bound - 1) < 0.3) & (np.abs(np.diff(bound)) > 0.02)
+            rough |= on_axis & quiet & (_ceilings(bound, np.abs(np.diff(z))) > 1)
             cells = np.flatnonzero(
                 rough & (np.abs(np.diff(z)) > 1e-14 * np.maximum(np.abs(z[1:]), 1))
             )
@@ -245,9 +247,14 @@ class Characteristic:
                 a[places] for a in _joined([samples, self._sampled(fresh.ravel())])
             )
         growing = round(-float(steps.imag.sum() + known.imag.sum()) / math.pi)
-        damping = float((np.abs(np.diff(z)) / (changes + 1e-300))[on_axis].min(initial=1))
+        dampings = np.where(on_axis, np.abs(np.diff(z)) / (changes + 1e-300), 1)
+        damping, nearest = min(float(dampings.min()), 1), z[[dampings.argmin()]]
+        # A real root that passes a moved zero makes a pair with it, of the shift's square root.
+        real = not self.linear.eigenvalues.all() and (
+            np.abs(self.memory(nearest)).min() * self.rate > 0.1 / math.sqrt(_SHIFT)
+        )
         margin = self.slowest * damping * (-1 if growing else 1)
-        return Roots(growing, margin, damping < 1e-3, frequency)
+        return Roots(growing, margin, damping < 1e-3 and not real, frequency)
 
 
 def _joined(parts: Sequence[_Samples]) -> _Samples:
@@ -256,6 +263,13 @@ def _joined(parts: Sequence[_Samples]) -> _Samples:
 
 def _both(ends: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return ends[1:] & ends[:-1]
+
+
+def _ceilings(values: Floats, widths: Floats) -> Floats:
+    """How high a peak between two samples may be, by twice the slopes that lead up to it."""
+    slopes = 2 * np.diff(values) / (widths + 1e-300)
+    rising, falling = np.append(0, slopes[:-1]).clip(0), np.append(-slopes[1:], 0).clip(0)
+    return np.minimum(values[:-1] + rising * widths, values[1:] + falling * widths)
 
 
 def _and_neighbours(rough: NDArray[np.bool_], widths: Floats) -> NDArray[np.bool_]:

@@ -16,7 +16,7 @@ from fracframe.modeling.shapes import grouped, net
 from fracframe.running.runner import prepare
 from fracframe.running.solution import trajectory_of
 from fracframe.running.spec import RunSpec
-from fracframe.support.errors import FracframeError
+from fracframe.support.errors import FracframeError, SolverError
 
 
 def delayed_losses(subject: Subject) -> Iterator[str]:
@@ -65,9 +65,14 @@ def _overdrawn(subject: Subject, owed: dict[str, float]) -> Iterator[str]:
     model = subject.model.replace(order=None) if subject.structure.orders else subject.model
     spec = RunSpec(t_end=model.t_end or 100.0, parameters=subject.changed, initial=subject.initial)
     try:
-        times, rows = trajectory_of(prepare(model, spec).execute()).dense.sampled()
+        solution = prepare(model, spec).execute()
+    except SolverError as error:  # a class that is overdrawn can make the run blow up
+        solution = error.partial
     except FracframeError:
         return
+    if solution is None:
+        return
+    times, rows = trajectory_of(solution).dense.sampled()
     for name, amount in owed.items():
         if len(below := np.flatnonzero(rows[:, subject.index[name]] < -1e-3 * amount)):
             yield (

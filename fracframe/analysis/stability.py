@@ -267,7 +267,8 @@ def _conserved_count(subject: Subject, y: Floats) -> int:
     absent = [i for i in subject.infected if not y[i]] if subject.structure.infected else []
     if absent and len(present := np.setdiff1d(everything, absent)):  # a disease that kills is away
         resting = len(subject.invariants(present, y))
-        return max(count, resting + sum(is_dead_end(subject, index) for index in absent))
+        held = sum(index in subject.waiting or is_dead_end(subject, index) for index in absent)
+        return max(count, resting + held)
     return count
 
 

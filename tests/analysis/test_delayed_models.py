@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 from building import equations, flows, value_of
-from scipy.optimize import brentq
+from helpers import may_warn
+from scipy.optimize import brentq, fsolve
 from scipy.special import lambertw
 
 import fracframe as ff
@@ -169,3 +170,43 @@ def test_a_submodel_keeps_delays_history_and_order():
     ).replace(order={"S": "q", "I": "q", "J": "p"}, history={"I": "exp(t)", "J": 0})
     runs = [ff.run(one, "caputo", t_eval=[5]) for one in (model, ff.submodel(model, "J"))]
     assert runs[1]["I"] == pytest.approx(runs[0]["I"], rel=1e-5)
+
+
+def test_a_root_that_crosses_where_the_gain_of_the_loop_barely_passes_1():
+    model = equations(
+        "S=5 I*=1 | b=0.1 a=0.05",
+        "S = 0.3*S*(1 - S/10) - new; I = new - 0.4*I",
+        "new = b*S*I(t - 1)/(1 + a*I(t - 1))",
+    )
+    endemic = ff.equilibria(model)[1]
+    people, ill = endemic.state.values()
+    h, k = 0.1 * ill / (1 + 0.05 * ill), 0.1 * people / (1 + 0.05 * ill) ** 2
+
+    def on_the_axis(x):
+        power, late = (1j * x[0]) ** x[1], k * np.exp(-1j * x[0])
+        value = (power - 0.3 + 0.06 * people + h) * (power + 0.4 - late) + h * late
+        return value.real, value.imag
+
+    order = fsolve(on_the_axis, [0.25, 1.2])[1]
+    found = ff.stability(model, "caputo", endemic, order=order + 0.002)
+    assert not found.stable
+    assert found.critical_order == pytest.approx(order, rel=1e-7)
+
+
+INFECTIOUS_FOR_A_TIME = equations(
+    "S=0.99 I*=0.01 R=0 | b=0.05 tau=10",
+    "S = -b*S*I; I = b*S*I - b*S(t - tau)*I(t - tau); R = b*S(t - tau)*I(t - tau)",
+)
+
+
+def test_a_fixed_infectious_period_is_stable_below_r0_of_1_where_a_real_root_crosses():
+    found = ff.stability(INFECTIOUS_FOR_A_TIME, "classical", {"S": 1, "I": 0, "R": 0})
+    assert found.stable
+    assert found.critical_delay == pytest.approx(1 / 0.05)
+    assert not any("Hopf" in note for note in found.notes)
+
+
+@may_warn
+def test_an_overdrawn_class_is_found_though_the_run_blows_up():
+    (finding,) = ff.check(INFECTIOUS_FOR_A_TIME.replace(parameters={"b": 0.15}))
+    assert "it holds 0.01485 who are still to leave" in finding.message
