@@ -151,9 +151,11 @@ class Balance:
     def _is_root(self, x: Floats, jacobian: Floats) -> bool:
         if not np.abs(self.residual(x)).max() < 1e-12:
             return False
-        faint = self.state(x)[self.subject.infected].sum() < 1e-8 * self.size
-        # At R0 = 1, any trace of infection balances to rounding.
-        return not (faint and np.linalg.cond(jacobian) > 1e9)
+        y = self.state(x)
+        # At R0 = 1, any trace of infection balances to rounding. So does a vast population that
+        # has births and no deaths.
+        extreme = y[self.subject.infected].sum() < 1e-8 * self.size or y.max() > 1e8 * self.size
+        return not (extreme and np.linalg.cond(jacobian) > 1e9)
 
 
 def _least_squares(systems: Floats) -> Floats:

@@ -181,11 +181,15 @@ class Healthy:
             solution, ended = self.run(x, horizon, 1e-7, _STEPS_A_RUN)
             if solution is None:
                 break
-            x = solution.y[:, -1].copy()
+            before, x = np.abs(x).max(), solution.y[:, -1].copy()
             if not np.abs(x).max() < UNBOUNDED * self.size:
                 break
             if not ended:
                 return self._centre(solution)
+            if (
+                np.abs(x).max() > 2 * before
+            ):  # steady births get lost in the rounding of a vast state
+                continue
             root = self._root(x)
             if root is None or (np.abs(root - x) > 1e-6 * np.abs(root) + 1e-9 * self.size).any():
                 continue

@@ -17,10 +17,18 @@ from numpy.typing import NDArray
 from fracframe.analysis.disease_free import disease_free
 from fracframe.analysis.generation import Generation
 from fracframe.analysis.infections import strong_blocks
-from fracframe.analysis.slopes import Slopes, Values, positive_side, switches_on_states
+from fracframe.analysis.slopes import (
+    Program,
+    Slopes,
+    Values,
+    positive_side,
+    switches_on_states,
+    values_of,
+)
 from fracframe.analysis.subject import Subject
-from fracframe.formulas.nodes import TIME
+from fracframe.formulas.nodes import TIME, Call, names_in, walk
 from fracframe.modeling.model import Bound, Model, bind
+from fracframe.modeling.structure import Structure
 from fracframe.running.orders import tied
 from fracframe.running.spec import RunSpec
 from fracframe.support.errors import FracframeError
@@ -80,6 +88,20 @@ def _in_full(bound: Bound, patterns: list[_Pattern]) -> float:
     return float(number)
 
 
+def _differences(structure: Structure) -> Program:
+    """Those of constants in the rates, such as 1 - p, whose signs tell a gain from a loss."""
+    roots = (*structure.rhs, *structure.definitions.values())
+    found = dict.fromkeys(
+        node
+        for root in roots
+        for node in walk(root)
+        if isinstance(node, Call) and node.op == "sum"
+        if any(isinstance(part, Call) and part.op == "negative" for part in node.args)
+        if names_in(node) and names_in(node) <= structure.constants.keys()
+    )
+    return Program({}, list(found))
+
+
 class _Pattern:
     def __init__(self, generation: Generation) -> None:
         self.generation, self.subject = generation, generation.subject
@@ -93,6 +115,8 @@ class _Pattern:
         if free.susceptibles.weighs_risks and (self.totals.size or not self.healthy):
             self.in_closed_form = False  # who starts where then depends on the values
         self.signs = np.sign(self._matrices([*subject.constants.values()], free.y[None])[1][0])
+        self.differences = _differences(subject.structure)
+        self.sides = np.sign(values_of(self.differences, subject.constants))
         self.cycles = [block for block in strong_blocks(generation.V != 0) if len(block) > 1]
 
     def r0(self, bounds: Sequence[Bound]) -> Floats:
@@ -111,6 +135,9 @@ class _Pattern:
         rates, slopes = self._matrices(constants, y)
         sound &= ~rates.any(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
         sound &= (np.sign(slopes) == self.signs).all(axis=(1, 2))
+        if self.sides.size:
+            sides = np.sign(values_of(self.differences, self._values(constants, y)))
+            sound &= (self.sides == sides[:, :, 0].T).all(axis=1)
         for row in np.flatnonzero(sound).tolist() if switches_on_states(subject.structure) else ():
             values = {**bounds[row].constants, **subject.by_name(y[row]), TIME: 0.0}
             sound[row] = (

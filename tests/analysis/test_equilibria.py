@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from building import equations
 from helpers import DECAY, may_warn
 
 import fracframe as ff
@@ -143,3 +144,13 @@ def test_lyapunov_functions_give_evidence_or_a_counter_example():
     rising = ff.lyapunov(model)
     rates = dict(zip(model.states, model.rhs(0, [*rising.counterexample.values()]), strict=True))
     assert sum(weight * rates[name] for name, weight in rising.weights.items()) > 0
+
+
+@pytest.mark.parametrize("waning", [0, 0.02])
+def test_births_without_deaths_are_not_lost_in_a_vast_population(waning):
+    model = equations(
+        f"S=990 V=0 I*=10 R=0 | b=0.0005 w={waning} r=0.01",
+        "S = 8 - b*S*I + w*V; V = 2 - w*V - b*V*I; I = b*(S + V)*I - 0.3*I + r*R; R = 0.3*I - r*R",
+    )
+    with pytest.warns(ff.FracframeWarning, match="No equilibrium was found"):
+        assert ff.equilibria(model) == []

@@ -64,3 +64,13 @@ def test_the_margin_is_the_rate_of_decay_and_is_missing_with_its_equilibrium():
     assert [margin(b, "disease-free") for b in (0.09, 0.11)] == pytest.approx([0.01, -0.01])
     assert math.isnan(margin(0.09, "endemic"))
     assert margin(0.3, "endemic") == pytest.approx(-np.roots([1, 3, 0.2]).max())
+
+
+def test_a_factor_that_changes_sign_gets_its_own_analysis():
+    model = equations(
+        "S=990 V=0 I*=10 | b=0.0005 m=0.01 v=0.01 e=0.3",
+        "S = 10 - m*S - b*S*I - v*S; V = v*S - m*V - (1 - e)*b*V*I; I = b*(S + (1 - e)*V)*I - I/10",
+    )
+    specs = [RunSpec(parameters={"e": e}) for e in (1.2, 1, 0.3)]
+    expected = [one_by_one(model, spec)[0] for spec in specs]
+    np.testing.assert_allclose(r0_table(model, specs)[0], expected, rtol=1e-11)
