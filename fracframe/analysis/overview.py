@@ -132,7 +132,7 @@ class Overview:
         if isinstance(given := self.spec.options.get("order"), Mapping):  # it may name families
             options["order"] = given
         shown = [
-            f"{k} = {_shown(v)}"
+            f"{k} {_shown(v)}"
             for k, v in options.items()
             if v is not None and k in ("order", *self.spec.options)
         ]

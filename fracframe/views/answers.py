@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeAlias
 
+from fracframe.calculus.operator import operator_options
 from fracframe.formulas.nodes import Name, Node, total
 from fracframe.running.solution import trajectory_of
 from fracframe.views.written import brief, totals
@@ -54,7 +55,7 @@ def _stable(overview: Overview) -> Iterator[Sentence]:
         yield [
             f"the {rest.equilibrium.kind} equilibrium ({number} of {len(numbered)})",
             *_infected_in(overview, rest),
-            *_limits(rest),
+            *_limits(overview, rest),
         ]
     if len(stable) > _FEW:
         yield [f"and {len(stable) - _FEW} more"]
@@ -76,12 +77,17 @@ def _infected_in(overview: Overview, rest: Rest) -> Sentence:
     return [*parts, " and more" * (len(present) > _FEW + 1)]
 
 
-def _limits(rest: Rest) -> Iterator[str | float]:
+def _limits(overview: Overview, rest: Rest) -> Iterator[str | float]:
+    """A critical order above 1 is left to the details, unless the order is above 1 too."""
     assert rest.stability is not None
     if rest.stability.artefact:
         yield "; only as an artefact of the operator"
-    if rest.stability.critical_order is not None:
-        yield from ("; that changes at order ", rest.stability.critical_order)
+    critical, order = (
+        rest.stability.critical_order,
+        operator_options(overview.operator).get("order"),
+    )
+    if critical is not None and (critical <= 1 or (isinstance(order, int | float) and order > 1)):
+        yield from ("; that changes at order ", critical)
     if rest.stability.critical_delay is not None:
         yield from ("; that changes at a lag of ", rest.stability.critical_delay)
 
@@ -108,4 +114,5 @@ def _peaks(overview: Overview) -> Iterator[Sentence]:
             time, value = path.peak(total(*map(path.formula, members)))
             when = {path.dense.start: ", the start", path.dense.end: ", the end of the run"}
             yield [label, ": ", value, " at t = ", float(f"{time:.5g}"), when.get(time, "")]
-    yield from ([f"the run warns: {message}"] for message in overview.solution.warnings[:1])
+    for message in overview.solution.warnings[:1]:
+        yield [f"the run warns: {message}"]

@@ -97,7 +97,7 @@ def _across_operators(found: Overview) -> dict[str, Operator]:
         with suppress(FracframeError):
             other = registry.get_operator(name, **dict.fromkeys(required, order))
             if (forms := _forms(found, other)) not in known and len(known) < _MOST_OPERATORS:
-                operators[name + (f", order = {order:g}" if required and single else "")] = other
+                operators[name + (f", order {order:g}" if required and single else "")] = other
                 known.append(forms)
     return operators
 

@@ -96,7 +96,8 @@ def _ticks(low: float, high: float) -> Floats:
     """At most six round numbers."""
     unit = 10.0 ** math.floor(math.log10((high - low) / 5 or 1))
     step = next(unit * k for k in (1, 2, 5, 10) if (high - low) / (unit * k) < 5.5)
-    return np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1) * step
+    counts = np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return np.asarray(counts * step, dtype=float)
 
 
 def _labelled(places: Floats, values: Floats) -> list[tuple[float, str]]:

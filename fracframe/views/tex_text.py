@@ -77,7 +77,7 @@ def _letter(letter: str) -> str:
         return f"{command}{{{latex_text(unicodedata.normalize('NFKC', letter))}}}"
     if (plain := unicodedata.normalize("NFKC", letter)) != letter:
         return "".join(map(_letter, plain))
-    written, *marks = unicodedata.normalize("NFD", letter)
+    written, *marks = list(unicodedata.normalize("NFD", letter))
     if marks and written.isascii() and _ACCENTS.keys() >= set(marks):
         for mark in marks:
             written = f"\\{_ACCENTS[mark]}{{{written}}}"

@@ -47,7 +47,7 @@ def _orders(settings: Mapping[str, Any]) -> str:
             for name, one in zip(names, stages, strict=True)
         ]
         return f", {', then '.join(own) if len(own) <= _FEW else f'{len(own)} stages'}"
-    if np.ndim(orders := settings.get("orders")) == 1 and len(orders) <= _FEW:
+    if np.ndim(orders := settings.get("orders", ())) == 1 and 0 < len(orders) <= _FEW:
         between = " to " if "density" in settings else ", "
         return f", orders {between.join(map(cell, orders))}"
     if (order := settings.get("order")) is None:
