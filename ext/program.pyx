@@ -12,14 +12,14 @@ import numpy as np
 include "program_mittag_leffler.pxi"
 
 OPERATIONS = (
-    "number", "input", "sum", "row", "table",
+    "number", "input", "sum", "row", "row of numbers", "table",
     "add", "subtract", "multiply", "divide", "negative", "where", "<", "<=", "and", "or", "not",
     "power", "min", "max", "abs", "floor", "exp", "log", "sqrt", "sin", "cos", "tan",
     "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf", "Gamma", "mittag_leffler",
 )
 
 cdef enum operation_t:
-    NUMBER, INPUT, SUM, ROW, TABLE
+    NUMBER, INPUT, SUM, ROW, ROW_OF_NUMBERS, TABLE
     ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATIVE, WHERE, LESS, AT_MOST, AND, OR, NOT
     POWER, MIN, MAX, ABS, FLOOR, EXP, LOG, SQRT, SIN, COS, TAN
     ASIN, ACOS, ATAN, SINH, COSH, TANH, ERF, GAMMA, MITTAG_LEFFLER
@@ -33,7 +33,7 @@ ctypedef struct program_t:
     # Step k fills register k. Its operands a[k], b[k] and c[k] are registers, but for these:
     # number, input: a is its place.
     # sum: a is the place of a list, which is its length and then its registers.
-    # row: that list, times the inputs from b on, c apart.
+    # row: that list, times the inputs from b on, c apart. A row of numbers has those instead.
     # table: a is the time; c bounds begin at number b, and three numbers for each piece follow.
     const int* loops  # for each, the operation and the step before which it ends
     const int* a
@@ -129,6 +129,8 @@ cdef inline void loop(const program_t* program, operation_t operation, Py_ssize_
             r[k] = list_sum(program.lists + a[k], r)
     elif operation == ROW:
         matrix_rows(program, first, stop, inputs, r)
+    elif operation == ROW_OF_NUMBERS:
+        matrix_rows(program, first, stop, program.numbers, r)
     elif operation == TABLE:
         for k in range(first, stop):
             r[k] = looked_up(program.numbers + b[k], c[k], r[a[k]])
@@ -147,7 +149,7 @@ cdef inline double list_sum(const int* members, const double* r) noexcept nogil:
 
 
 cdef void matrix_rows(const program_t* program, Py_ssize_t first, Py_ssize_t stop,
-                      const double* inputs, double* r) noexcept nogil:
+                      const double* entries, double* r) noexcept nogil:
     """The zeros of a sparse vector are skipped, so a Jacobian costs what its matrix holds."""
     cdef double* vector = r + program.steps
     cdef int* filled = <int*> (vector + program.longest)
@@ -163,7 +165,7 @@ cdef void matrix_rows(const program_t* program, Py_ssize_t first, Py_ssize_t sto
                 vector[j] = r[members[j + 1]]
                 filled[count] = <int> j
                 count += vector[j] != 0
-        row, stride = inputs + program.b[k], program.c[k]
+        row, stride = entries + program.b[k], program.c[k]
         if 4 * count < length:
             value = 0
             for j in range(count):

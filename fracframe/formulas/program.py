@@ -7,18 +7,21 @@ as one loop, and the rows of a matrix product share their vector.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
 from fracframe import _core
 from fracframe.formulas.evaluate import FLOOR_SLACK, UNDEFINED, evaluate
-from fracframe.formulas.nodes import LONG_SUM, TIME, Call, Name, Node, Number, matrix_row
+from fracframe.formulas.nodes import LONG_SUM, ONE, TIME, Call, Name, Node, Number
 from fracframe.formulas.piecewise import as_pieces
+from fracframe.formulas.terms import factors_of
 from fracframe.support.errors import InputError
 
 _MIRRORED = {">": "<", ">=": "<="}
-_LEAVES = ("number", "input")
+_NOT_OF_REGISTERS = ("number", "input", "sum", "row", "row of numbers", "table")
 
 
 def assembled(
@@ -27,7 +30,7 @@ def assembled(
     """As `compile_formulas`."""
     assembler = _Assembler(inputs)
     for name, node in definitions.items():
-        assembler.registers[name] = assembler.value(node)
+        assembler.define(name, node)
     return assembler.linked([assembler.value(node) for node in outputs])
 
 
@@ -37,7 +40,7 @@ class _Assembler:
     def __init__(self, inputs: Sequence[str]) -> None:
         self._inputs = {name: place for place, name in enumerate(inputs)}
         self._input_count = len(inputs)
-        self.registers: dict[str, int] = {}
+        self._registers: dict[str, int] = {}
         self._steps: dict[tuple[str, int, int, int], int] = {}
         self._levels: list[int] = []
         self._seen: dict[int, int] = {}  # by a node's identity, as derivatives share subtrees
@@ -46,14 +49,18 @@ class _Assembler:
         self._numbers: list[float] = []
         self._lists: dict[tuple[int, ...], int] = {}
         self._listed: list[int] = []
-        self._vectors: dict[tuple[Name, ...], tuple[int, int]] = {}
+        self._met = Counter[tuple[int, int]]()  # how many sums have each run of inputs
+
+    def define(self, name: str, node: Node) -> None:
+        self._registers[name] = self.value(node)
+        self._inputs.pop(name, None)
 
     def value(self, node: Node) -> int:
         """The register that holds it."""
         if isinstance(node, Name):
-            if (register := self.registers.get(node.name)) is None:
+            if (register := self._registers.get(node.name)) is None:
                 register = self._step(0, "input", self._inputs[node.name])
-                self.registers[node.name] = register
+                self._registers[node.name] = register
             return register
         if isinstance(node, Number):
             return self._number(node.value)
@@ -93,7 +100,7 @@ class _Assembler:
         if op == "product":
             return self._product(args)
         if op == "sum":
-            return self._sum(node)
+            return self._sum(args) if len(args) < LONG_SUM else self._long_sum(args)
         if op == "where" and (table := as_pieces(node)):
             first, (bounds, pieces) = len(self._numbers), table
             self._numbers += [*bounds, *(number for piece in pieces for number in piece)]
@@ -116,47 +123,83 @@ class _Assembler:
             result = self._apply(op, result, operand)
         return result
 
-    def _product(self, factors: tuple[Node, ...]) -> int:
-        result = self.value(factors[0])
-        for factor in factors[1:]:
+    def _product(self, factors: Sequence[Node]) -> int:
+        return self._times(self.value(factors[0]), factors[1:])
+
+    def _times(self, result: int, factors: Sequence[Node]) -> int:
+        for factor in factors:
             if isinstance(factor, Call) and factor.op == "reciprocal":
                 result = self._apply("divide", result, self.value(factor.args[0]))
             else:
                 result = self._apply("multiply", result, self.value(factor))
         return result
 
-    def _sum(self, node: Call) -> int:
-        if len(node.args) >= LONG_SUM:
-            for entries, vector in (row, row[::-1]) if (row := matrix_row(node)) else ():
-                if (register := self._row(entries, vector)) is not None:
-                    return register
-            gains, losses = list[int](), list[int]()
-            for term in node.args:
-                if isinstance(term, Call) and term.op == "negative":
-                    losses.append(self.value(term.args[0]))
-                else:
-                    gains.append(self.value(term))
-            lists = map(self._list, (gains, losses))
-            gain, loss = (self._step(level, "sum", place) for level, place in lists)
-            return self._apply("subtract", gain, loss) if losses else gain
-        result = self.value(node.args[0])
-        for term in node.args[1:]:
+    def _sum(self, terms: Sequence[Node]) -> int:
+        result = self.value(terms[0])
+        for term in terms[1:]:
             if isinstance(term, Call) and term.op == "negative":
                 result = self._apply("subtract", result, self.value(term.args[0]))
             else:
                 result = self._apply("add", result, self.value(term))
         return result
 
-    def _row(self, entries: Sequence[Name], vector: Sequence[Name]) -> int | None:
-        """If the entries are inputs, and evenly spaced."""
-        places = [self._inputs.get(name, -1) for (name,) in entries]
-        first, stride = places[0], places[1] - places[0]
-        if first < 0 or stride < 1 or places != [*range(first, places[-1] + 1, stride)]:
+    def _long_sum(self, terms: Sequence[Node]) -> int:
+        """Terms that have one sign and as many factors may be a row of a matrix product."""
+        alike: dict[tuple[bool, int], list[Node]] = {}
+        for term in terms:
+            size = term.args[0] if isinstance(term, Call) and term.op == "negative" else term
+            alike.setdefault((size is not term, len(factors_of(size))), []).append(size)
+        gains, losses = list[int](), list[int]()
+        for (is_loss, width), sizes in alike.items():
+            row = None
+            if width > 1 and len(sizes) >= LONG_SUM:
+                row = self._row(list(zip(*map(factors_of, sizes), strict=True)))
+            (losses if is_loss else gains).extend(map(self.value, sizes) if row is None else [row])
+        gain = self._added(gains)
+        return self._apply("subtract", gain, self._added(losses)) if losses else gain
+
+    def _added(self, registers: Sequence[int]) -> int:
+        if len(registers) == 1:
+            return registers[0]
+        level, place = self._list(registers)
+        return self._step(level, "sum", place)
+
+    def _row(self, columns: list[tuple[Node, ...]]) -> int | None:
+        """The sum of products, if one column of their factors is such as a matrix holds."""
+        if (found := self._entries(columns)) is None:
             return None
-        if (key := tuple(vector)) not in self._vectors:
-            self._vectors[key] = self._list([self.value(name) for name in vector])
-        level, place = self._vectors[key]
-        return self._step(level, "row", place, first, stride)
+        which, op, first, stride = found
+        common, varying = list[Node](), list[tuple[Node, ...]]()
+        for column in (*columns[:which], *columns[which + 1 :]):
+            if column.count(column[0]) == len(column):
+                common.append(column[0])
+            else:
+                varying.append(column)
+        if varying[1:]:
+            vector = list(map(self._product, zip(*varying, strict=True)))
+        else:
+            vector = list(map(self.value, varying[0] if varying else [ONE] * len(columns[0])))
+        level, place = self._list(vector)
+        return self._times(self._step(level, op, place, first, stride), common)
+
+    def _entries(self, columns: Sequence[tuple[Node, ...]]) -> tuple[int, str, int, int] | None:
+        """A column of numbers or of evenly spaced inputs, the row's operation, and their places."""
+        runs = {}
+        for which, column in enumerate(columns):
+            kinds = set(map(type, column))
+            if kinds == {Number} and len(set(column)) > 1:
+                self._numbers += [value for (value,) in cast(tuple[Number, ...], column)]
+                return which, "row of numbers", len(self._numbers) - len(column), 1
+            if kinds == {Name}:
+                places = [self._inputs.get(name, -1) for (name,) in cast(tuple[Name, ...], column)]
+                first, stride = places[0], places[1] - places[0]
+                if first >= 0 and stride > 0 and places == [*range(first, places[-1] + 1, stride)]:
+                    runs[which] = first, stride
+        if not runs:
+            return None
+        self._met.update(runs.values())
+        which = min(runs, key=lambda one: self._met[runs[one]])  # the vector is in every row
+        return which, "row", *runs[which]
 
     def _list(self, registers: Sequence[int]) -> tuple[int, int]:
         """The level at which they are all ready, and the place of their list."""
@@ -178,7 +221,7 @@ class _Assembler:
         def among(*ops: str) -> np.typing.NDArray[np.bool_]:
             return np.isin(codes, [code_of[op] for op in ops])
 
-        of_registers = ~among(*_LEAVES, "sum", "row", "table")
+        of_registers = ~among(*_NOT_OF_REGISTERS)
         operands[:, of_registers] = renumbered[operands[:, of_registers]]
         operands[0, among("table")] = renumbered[operands[0, among("table")]]
         listed, is_register = np.array(self._listed, dtype=int), np.ones(len(self._listed), bool)

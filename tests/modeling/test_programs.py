@@ -27,6 +27,9 @@ FORMULAS = [
     " + ".join(f"c{2 * k}*{'xyt'[k % 3]}" for k in range(9)),
     " + ".join(f"{'xxxxxxxxy'[k]}*c{k}" for k in range(9)),
     " + ".join(f"c{k * k % 17}*y" for k in range(9)),
+    " + ".join(f"y*{k / 4}*{'xyt'[k % 3]}/c{k * k % 17}" for k in range(9)) + " - x*y",
+    "x - " + " - ".join(f"sin({k}*y)*c{2 * k + 1}/c0" for k in range(7)),
+    " + ".join(f"c{k}*c{k + 9}*x" for k in range(9)),
     "mittag_leffler(x, t + 1, -y)",
 ]
 
