@@ -122,12 +122,13 @@ class Expander:
         self._values: dict[str, float | Floats] = {**constants, **states, TIME: _SAMPLE_TIME}
         self._factors: dict[Node, _Factor] = {}
         self._expanded: dict[str, list[Monomial]] = {}
-        for name, node in structure.constants.items():
-            derived = not isinstance(node, Number) and names_in(node)
-            if derived and evaluate(node, constants) == constants[name]:  # else it was set
-                self._expand(name, node)
         for name, node in structure.definitions.items():
             self._values[name] = evaluate(node, self._values)
+        for name, node in structure.constants.items():
+            derived = not isinstance(node, Number) and names_in(node)
+            if derived and evaluate(node, self._values) == constants[name]:  # else it was set
+                self._expand(name, node)
+        for name, node in structure.definitions.items():
             self._expand(name, node)
         self._shapes: dict[int, int] = {}
         self._shape(1.0, 0)

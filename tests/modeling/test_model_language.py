@@ -244,3 +244,14 @@ def test_a_model_file_of_format_1_opens():
     model = ff.get_model(DATA / "format-1/model.toml")
     assert model == ff.load_solution(DATA / "format-1/radau.npz").model
     assert model.rhs(25, [900, 50, 50]) == pytest.approx([-8.5, 4, 4.5])
+
+
+def test_equations_are_read_when_a_parameter_uses_a_definition():
+    model = ff.Model(
+        states={"S": 1, "I": 0},
+        infected=["I"],
+        parameters={"k": 0.1, "b": "2*d"},
+        definitions={"d": "k + 0.2"},
+        equations={"S": "-b*S*I", "I": "b*S*I - k*I"},
+    )
+    assert ff.r0(model) == pytest.approx(6)
