@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fracframe.data.cells import header_key, trimmed
-from fracframe.support.errors import InputError, listing
+from fracframe.support.errors import InputError, listing, shorten
 from fracframe.support.validation import Floats
 
 REMARK = re.compile(r"(?i)(grand |row |column )?(totals?|sum|all( \w+)?)|(source|note)s?\b.*")
@@ -33,6 +33,11 @@ class Axis:
         """How many of its labels are among these."""
         return len({self.place(cell) for cell in set(cells)} - {None})
 
+    def is_called(self, title: object) -> bool:
+        """Whether a title such as "Patch", "patch_id" or "age group" names it."""
+        word = re.escape(header_key(self.group)).replace(r"\ ", " ?")
+        return bool(re.search(rf"(?<![^\W\d]){word}(e?s|id|group)?\b", header_key(title)))
+
     def is_remark(self, cell: object) -> bool:
         return self.place(cell) is None and bool(REMARK.fullmatch(str(cell)))
 
@@ -54,6 +59,25 @@ class Axis:
             twice = self.labels[Counter(places).most_common(1)[0][0]]
             raise InputError(f"{where} have {twice} twice. Keep one.")
         return places
+
+
+def named_by(title: object, axes: Sequence[Axis]) -> int | None:
+    """The axis that a title names, if it names just one."""
+    named = [k for k, axis in enumerate(axes) if axis.is_called(title)]
+    if named[1:]:  # as "to_patch" names both patch and to_patch
+        named = [k for k in named if loose_key(axes[k].group) == loose_key(str(title))]
+    return named[0] if len(named) == 1 else None
+
+
+def require_upright(titles: Sequence[object], axes: Sequence[Axis]) -> None:
+    """For a table whose labels cannot tell that it is transposed: its axes' titles might."""
+    for title, axis in zip(titles, axes, strict=False):
+        if (named := named_by(title, axes)) is not None and axes[named].group != axis.group:
+            raise InputError(
+                f"The title {shorten(title)} stands where {axis.group} belongs, so the table may "
+                "be transposed. Change the order of the indices or, if the table is right, that "
+                "title."
+            )
 
 
 def label_text(cell: object) -> str:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fracframe.data.axes import REMARK, Axis, arranged, label_text, loose_key
+from fracframe.data.axes import REMARK, Axis, arranged, label_text, named_by, require_upright
 from fracframe.data.cells import column_of, header_key, is_comment, trimmed
 from fracframe.data.numerals import Notation, column_numbers, is_number
 from fracframe.data.sheets import Sheet, naming, sheets_of
@@ -47,7 +48,7 @@ def read_array(path: PathLike, axes: Sequence[Axis], choices: Choices) -> Floats
             raise InputError(f"choose its sheet, among {listing(one.name for one in best)}.")
         grid = best[0].grid()
         rows = (Row(number, grid.row(i)) for i, number in enumerate(grid.numbers.tolist()))
-        return array_in(rows, axes, choices, best[0].separator)
+        return array_in(rows, axes, choices, best[0].separator or "")
 
 
 def _score(sheet: Sheet, axes: Sequence[Axis]) -> tuple[int, int]:
@@ -63,17 +64,21 @@ def _score(sheet: Sheet, axes: Sequence[Axis]) -> tuple[int, int]:
 
 
 def array_in(
-    rows: Iterable[Row], axes: Sequence[Axis], choices: Choices, separator: str = ""
+    rows: Iterable[Row], axes: Sequence[Axis], choices: Choices, separator: str | None = None
 ) -> Floats:
-    """From a table that has labels across, a row for each value, or nothing but numbers."""
-    table = _Table(_filled(rows, axes[0]), axes, Notation(choices.decimal, separator, set))
+    """From a table that has labels across, a row for each value, or nothing but numbers.
+
+    Without a `separator` it is from no file, and its first row is known to be a header.
+    """
+    table = _Table(_filled(rows, axes[0]), axes, Notation(choices.decimal, separator or "", set))
     if not table.rows:
         raise InputError("the table is empty.")
-    layouts: list[Callable[[], Floats]] = [table.across, lambda: table.down(choices.column)]
+    if choices.column is not None:
+        return table.down(choices.column)
+    layouts: list[Callable[[], Floats]] = [table.across, table.down]
     if not table.looks_across():
         layouts.reverse()
-    if choices.column is None:
-        layouts.insert(0 if table.looks_bare() else 2, table.bare)
+    layouts.insert(0 if table.looks_bare() else 2, lambda: table.bare(int(separator is None)))
     faults = []
     for layout in layouts:
         try:
@@ -131,9 +136,10 @@ class _Table(NamedTuple):
         numbered = any(is_number(axis.labels[0]) for axis in self.axes)
         return not numbered and all(is_number(row.cells[0]) for row in self.rows)
 
-    def bare(self) -> Floats:
+    def bare(self, headers: int) -> Floats:
         """Without labels, in the order of the groups."""
-        start = next((i for i, row in enumerate(self.rows) if is_number(row.cells[0])), 0)
+        numeric = (i for i, row in enumerate(self.rows) if i >= headers and is_number(row.cells[0]))
+        start = next(numeric, 0)
         rows, shape = self.rows[start:], [len(axis.labels) for axis in self.axes]
         widths = {len(row.cells) for row in rows}
         found = [len(rows), max(widths)]
@@ -179,6 +185,8 @@ class _Table(NamedTuple):
             if not max(merits, default=(0,))[0] and 0 not in others:
                 raise InputError(f"The rows have no labels. Add a column of those of {side.group}.")
             beside = -max(merits)[2] if max(merits)[0] else 0
+            if set(side.labels) == set(top.labels):
+                require_upright(re.split(r"[/\\]", str(names[beside])), self.axes)
         unused = {beside, *(i for i in others if _is_aside(names[i], _column(body, i), i < beside))}
         columns = [i for i in range(len(names)) if i not in unused]
         order = np.argsort(top.places([names[i] for i in columns], "The columns"))
@@ -199,7 +207,7 @@ class _Table(NamedTuple):
             if not axis.is_remark(row.cells[0]) and not (header and row.cells == header.cells)
         ]
 
-    def down(self, column: str | None) -> Floats:
+    def down(self, column: str | None = None) -> Floats:
         """With a column of labels for each group, and a row for each value."""
         width = Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
         wide = [i for i, row in enumerate(self.rows) if len(row.cells) >= width]
@@ -213,7 +221,7 @@ class _Table(NamedTuple):
         if width <= len(self.axes) or not body:
             groups = " and ".join(axis.group for axis in self.axes)
             raise InputError(f"Each row needs a label of {groups}, and a number.")
-        chosen = self._label_columns(body, Row(0, names), width)
+        chosen = self._label_columns(body, Row(0, names), width, column)
         where = [
             axis.places(_column(body, i), "The rows", once=False)
             for axis, i in zip(self.axes, chosen, strict=True)
@@ -228,19 +236,30 @@ class _Table(NamedTuple):
         is_whole = len(cells) >= width and any(map(is_number, cells))
         return axis.count(cells[:-1] if is_whole else cells[:1]) > 0
 
-    def _label_columns(self, body: list[Row], names: Row, width: int) -> list[int]:
-        chosen: list[int] = []
-        for axis in self.axes:
+    def _label_columns(
+        self, body: list[Row], names: Row, width: int, values: str | None
+    ) -> list[int]:
+        """Those that have the most labels. Of equals, the titles decide, and then the order."""
+        titles = [str(_cell(names, i)) for i in range(min(width, _ROWS_TRIED))]
+        spare = width > len(self.axes) + 1  # then a column without a title may count the rows
+        free = [
+            i for i, x in enumerate(titles) if not values or header_key(x) != header_key(values)
+        ]
+        free = free if len(free) >= len(self.axes) else list(range(len(titles)))
+        owners, chosen = [named_by(title, self.axes) for title in titles], list[int]()
+        for number, axis in enumerate(self.axes):
             merits = {
-                i: (axis.count(_column(body, i)), _cell(names, i) != "", -i)
-                for i in range(min(width, _ROWS_TRIED))
+                i: (
+                    axis.count(_column(body, i)),
+                    owners[i] == number,
+                    owners[i] is None,
+                    spare and not _is_untitled(titles[i]),
+                    -i,
+                )
+                for i in free
                 if i not in chosen
             }
-            titled = [i for i in merits if loose_key(str(_cell(names, i))) == loose_key(axis.group)]
-            alone = [other.group for other in self.axes].count(axis.group) == 1
-            best = max(merits.values())
-            rivals = [i for i in merits if merits[i][0] == best[0]]
-            chosen.append(next((i for i in titled if alone and i in rivals), -best[2]))
+            chosen.append(max(merits, key=merits.__getitem__))
         for a, b in itertools.combinations(range(len(chosen)), 2):
             if self.axes[a].group == self.axes[b].group:
                 chosen[a], chosen[b] = sorted((chosen[a], chosen[b]))

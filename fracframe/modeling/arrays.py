@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fracframe.data.axes import Axis
+from fracframe.data.axes import Axis, named_by, require_upright
 from fracframe.data.labelled import Choices, Row, array_in, read_array
 from fracframe.data.numerals import is_number
 from fracframe.formulas.groups import Scope
@@ -19,6 +19,7 @@ from fracframe.support.validation import Floats, finite, finite_array
 Cells: TypeAlias = "float | str | list[Cells]"  # numbers or formulas, a level for each index
 
 FILE_KEYS = ("file", *Choices._fields)
+_SERIES_TITLE = "the values"
 _NOT_LABELS = ("value", "file", "times", "values")
 
 
@@ -49,8 +50,7 @@ def cells(value: Any, axes: Sequence[Axis]) -> Cells:
         return _listed(_from_pandas(value, axes))
     if isinstance(value, list | tuple):
         return _nested(value, axes)
-    _require_shape(np.shape(value), axes)
-    return _listed(finite_array(value, "The array"))
+    return _listed(_in_order(value, axes))
 
 
 def from_file(table: Mapping[str, Any], axes: Sequence[Axis]) -> Cells:
@@ -117,31 +117,56 @@ def _wanted(axes: Sequence[Axis]) -> str:
     return f"Give {', with '.join(levels)}."
 
 
-def _require_shape(shape: tuple[int, ...], axes: Sequence[Axis]) -> None:
-    if shape != (wanted := tuple(len(axis.labels) for axis in axes)):
+def _in_order(array: Any, axes: Sequence[Axis]) -> Floats:
+    if (shape := np.shape(array)) != (wanted := tuple(len(axis.labels) for axis in axes)):
         raise InputError(f"The array has the shape {shape}, not {wanted}. {_wanted(axes)}")
+    require_upright(_titles(array), axes)
+    return finite_array(array, "The array")
+
+
+def _titles(array: Any) -> Sequence[object]:
+    """The names of its axes, if it has any."""
+    if hasattr(array, "dims"):
+        return tuple(array.dims)
+    return [labels.name or "" for labels in getattr(array, "axes", ())]
+
+
+def _upright(array: Any, axes: Sequence[Axis]) -> Any:
+    """With its axes in the order of the groups, if each bears the name of one."""
+    places = {named_by(title, axes): place for place, title in enumerate(_titles(array))}
+    if None in places or len(places) < len(axes):
+        return array
+    if hasattr(array, "dims"):
+        return array.transpose(*(array.dims[places[k]] for k in range(len(axes))))
+    return array.T if places[0] else array
 
 
 def _from_pandas(value: Any, axes: Sequence[Axis]) -> Floats:
     """By its labels; by position only if it has none but those that pandas counts out itself."""
     import pandas as pd
 
-    if hasattr(value, "dims"):  # xarray
-        value = value.to_pandas() if value.ndim <= 2 else value.to_series()
-    elif not isinstance(value, pd.Series | pd.DataFrame):
+    if not (hasattr(value, "dims") or isinstance(value, pd.Series | pd.DataFrame)):
         value = pd.Series(value)
+    if value.ndim == len(axes) > 1:
+        value = _upright(value, axes)
+    if hasattr(value, "dims"):  # xarray
+        if not value.indexes:
+            return _in_order(value, axes)
+        value = value.to_pandas() if value.ndim <= 2 else value.to_series()
 
     def is_counted(labels: Any, axis: Axis) -> bool:
         counted = list(labels) == list(range(len(labels)))
         return counted and axis.count(labels) < len(labels)
 
     if value.ndim == len(axes) and all(map(is_counted, value.axes, axes)):
-        _require_shape(value.shape, axes)
-        return finite_array(value.to_numpy(), "The array")
-    frame = value.to_frame("value") if value.ndim == 1 else value
+        return _in_order(value, axes)
+    if value.ndim == len(axes) == 2 and set(axes[0].labels) == set(axes[1].labels):
+        require_upright(_titles(value), axes)
+    column = _SERIES_TITLE if value.ndim == 1 else None
+    frame = value.to_frame(column) if column else value
     lines: Iterable[list[object]] = [list(frame.columns), *frame.to_numpy(object).tolist()]
     if value.ndim == 1 or not is_counted(frame.index, axes[0]):
         levels = frame.index.to_frame().to_numpy(object).tolist()
         margins = [[str(name or "") for name in frame.index.names], *levels]
         lines = ([*margin, *line] for margin, line in zip(margins, lines, strict=True))
-    return array_in((Row(number, line) for number, line in enumerate(lines)), axes, Choices())
+    return array_in((Row(number, line) for number, line in enumerate(lines)), axes, Choices(column))
