@@ -13,6 +13,7 @@ from fracframe.support.errors import unknown
 
 _SUBSCRIPTS = re.compile(r"[^][]*")
 _FILTER = re.compile(r'(?:"[^"]*"|(?! for )[^])}"])*')
+_CONJUNCT = re.compile(r'(?:^| and )((?:"[^"]*"|(?! and ).)*)')
 _TEST = re.compile(r'("[^"]*"[^<>=!"]*|[^<>=!"]+)([<>=!]=|[<>]) ?("[^"]*"[^<>=!"]*|[^<>=!"]+)')
 
 
@@ -45,7 +46,7 @@ def read_clause(tokens: Tokens, scope: Scope) -> list[Node]:
         tokens.fail(unknown("group", tokens.token.text, scope.groups))
     parts: list[Node] = [Name(index), Name(tokens.take().text)]
     start = tokens.token
-    for text in tokens.verbatim(_FILTER).split(" and ") if start.text == "if" else ():
+    for text in _CONJUNCT.findall(tokens.verbatim(_FILTER)) if start.text == "if" else ():
         if not (test := _TEST.fullmatch(text.strip())):
             tokens.fail("After 'if', compare indices and labels: j != old and j < i.", start)
         parts.append(call(test[2], Name(test[1].strip()), Name(test[3].strip())))

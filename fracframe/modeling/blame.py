@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from fracframe.support.errors import InputError
 
 
@@ -15,14 +12,19 @@ class EntryError(InputError):
     key = ""
 
 
-@contextmanager
-def entry(section: str, key: object = "") -> Iterator[None]:
+class entry:
     """Name the entry in any error raised while it is read."""
-    try:
-        yield
-    except EntryError:
-        raise
-    except InputError as cause:
-        error = EntryError(f"In {f'[{section}] {str(key)[:60]}' if key else section}: {cause}")
-        error.section, error.key = section, str(key)
-        raise error from None
+
+    def __init__(self, section: str, key: object = "") -> None:
+        self._section, self._key = section, key
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, cause: BaseException | None, traceback: object) -> None:
+        if isinstance(cause, InputError) and not isinstance(cause, EntryError):
+            section, key = self._section, str(self._key)
+            place = f"[{section}] {key[:60]}" if self._key else section
+            error = EntryError(f"In {place}: {cause}")
+            error.section, error.key = section, key
+            raise error from None

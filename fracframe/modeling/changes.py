@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fracframe.formulas.names import resolve_name, split_name
 from fracframe.modeling.arrays import axes_of, flattened
 from fracframe.modeling.blame import entry
-from fracframe.modeling.declarations import DECLARING, declaring_key
+from fracframe.modeling.declarations import DECLARING, declaring_key, group_labels
 from fracframe.modeling.keys import Cases, Key, overriding
 from fracframe.modeling.labels import read_label
 from fracframe.modeling.schema import NOTE_KEYS, quantity
@@ -18,12 +18,13 @@ from fracframe.support.spelling import plain
 from fracframe.support.validation import finite
 
 
-def merged(structure: Structure, section: str, changes: Mapping[Any, Any]) -> dict[str, Any]:
+def merged(
+    structure: Structure, section: str, old: Mapping[str, Any], changes: Mapping[Any, Any]
+) -> dict[str, Any]:
     """A section with changes, whose keys may be spelt otherwise than the entries that they mean.
 
     A family's name alone stands for all its entries.
     """
-    old = structure.data.get(section, {})
     table, labels = dict(old), {"".join(plain(key).split()): key for key in old}
     families = {k for k, one in structure.families.items() if one.section == section}
     for given, item in changes.items():
@@ -43,6 +44,31 @@ def merged(structure: Structure, section: str, changes: Mapping[Any, Any]) -> di
         elif table.pop(key, None) is None:
             raise InputError(f"Nothing to remove from {section}. " + unknown("entry", given, old))
     return table
+
+
+def regrouped(structure: Structure, groups: Mapping[str, Any]) -> dict[str, Any]:
+    """The description, in which values will follow any labels that these `groups` move."""
+    moved = set()
+    for group in (group for group in structure.groups if groups.get(group) is not None):
+        with entry("groups", group):
+            places, labels = structure.names.places[group], group_labels(groups[group], ())
+        if any(places.get(label, place) != place for place, label in enumerate(labels)):
+            moved.add(group)
+
+    def by_label(value: Any, indices: Sequence[str]) -> Any:
+        if isinstance(value, dict) and "value" in value:
+            return value | {"value": by_label(value["value"], indices)}
+        if not isinstance(value, list):
+            return value
+        rows = [by_label(row, indices[1:]) for row in value]
+        labels = structure.groups[indices[0]]
+        return dict(zip(labels, rows, strict=True)) if indices[0] in moved else rows
+
+    data = dict(structure.data)
+    for section in data.keys() & DECLARING:
+        indices = {x.label: [*x.key.indices.values()] for x in structure.written.get(section, ())}
+        data[section] = {key: by_label(item, indices[key]) for key, item in data[section].items()}
+    return data
 
 
 def parameter_changes(structure: Structure, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,10 +117,12 @@ def _sorted_out(
     structure: Structure, table: Mapping[str, Any], section: str
 ) -> tuple[dict[str, Any], Iterable[tuple[str, Any, Cases]]]:
     """The values for single names; and those for several groups, with the cases left to each."""
+    known: Collection[str] = structure.initial if section == "states" else structure.parameters
+    if type(table) is dict and all(map(known.__contains__, table)):
+        return table, ()
     if not hasattr(table, "items"):
         what = "initial" if section == "states" else section
         raise InputError(f"{what} must be a mapping from names to values, not {shorten(table)}.")
-    known: Collection[str] = structure.initial if section == "states" else structure.parameters
     single, keys, values = dict[str, Any](), dict[str, Key](), dict[str, Any]()
     for given, value in table.items():
         name = given

@@ -51,6 +51,7 @@ class Entries:
         self.delays: dict[str, tuple[Delay, str, str]] = {}
         self._new_delays: dict[str, Delay] = {}
         self._naming = Unroller(scope, self._new_delays, self.sums)
+        self._naming_constants = Unroller(scope, named=self.sums)
         self._writing_out = Unroller(scope)
         self._listed = 0
 
@@ -125,6 +126,8 @@ class Entries:
         if not self.scope.groups:
             return [node]
         unroller = self._naming if section in _WITH_DELAYS else self._writing_out
+        if section in ("states", "parameters"):
+            unroller = self._naming_constants
         numbers = list(cases)
         node = unroller.prepared(node, key.indices, len(numbers))
         if not isinstance(node, Call):

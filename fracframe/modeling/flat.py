@@ -55,12 +55,13 @@ def flat_description(structure: Structure) -> dict[str, Any]:
         return table
 
     formulas = structure.constants | structure.definitions
+    parameters = dict.fromkeys((*structure.parameters, *structure.constants))
     triggers = (("time", structure.transfers), ("when", structure.resets))
     sections = {
         "infected": [names[name] for name in structure.infected],
         "order": {names[state]: names[name] for state, name in structure.orders.items()},
         "states": {names[name]: noted(name, node) for name, node in structure.initial.items()},
-        "parameters": {names[name]: noted(name, formulas[name]) for name in structure.parameters},
+        "parameters": {names[name]: noted(name, formulas[name]) for name in parameters},
         "definitions": {
             names[name]: text(node)
             for name, node in structure.definitions.items()

@@ -81,6 +81,8 @@ class Key:
     @cached_property
     def cases(self) -> Cases:
         """Without those that a shift takes out of a group, or that lead from a state to itself."""
+        if not any(isinstance(side, Call) for side in self.sides):
+            return {tuple([side and text_of(side) for side in self.sides]): 0}
         targets = enumerate(zip(*map(self._names, self.sides), strict=True))
         return {one: k for k, one in targets if "" not in one and one[1:] != one[:1]}
 
@@ -148,10 +150,13 @@ def overriding(keys: dict[str, Key], section: str, twice: str) -> Iterator[Cases
 
     `twice` says what is wrong if neither is narrower, and has {} for the case.
     """
-    if sum(math.prod(key.shape) for key in keys.values()) > 2 * MAX_MEMBERS:
-        raise InputError(f"Over all groups, [{section}] passes the limit of {2 * MAX_MEMBERS:,}.")
     if len(keys) == 1:
         return (key.cases for key in keys.values())
+    if sum(math.prod(key.shape) for key in keys.values()) > 2 * MAX_MEMBERS:
+        raise InputError(f"Over all groups, [{section}] passes the limit of {2 * MAX_MEMBERS:,}.")
+    every = [key.cases for key in keys.values()]
+    if len(set[Target]().union(*every)) == sum(map(len, every)):
+        return iter(every)
     claims: dict[Target, list[str]] = {}
     for text in sorted(keys, key=lambda text: (len(keys[text].cases), len(keys[text].indices))):
         for target in keys[text].cases:

@@ -13,7 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fracframe.modeling.arrays import require_self_contained
-from fracframe.modeling.changes import as_entries, initial_changes, merged, parameter_changes
+from fracframe.modeling.changes import (
+    as_entries,
+    initial_changes,
+    merged,
+    parameter_changes,
+    regrouped,
+)
 from fracframe.modeling.compiled import CompiledModel
 from fracframe.modeling.schema import normalised
 from fracframe.modeling.sparsity import dense_jacobian
@@ -133,14 +139,16 @@ class Model:
         Args:
             **keys: Keys of a model file. Tables are merged entry by entry, and None removes an
                 entry. A name with groups, given without its brackets, replaces all its entries.
+                If a group's labels change places, their values go with them.
 
         Returns:
             The new model.
         """
-        data = dict(self._data)
+        groups = keys.get("groups")
+        data = regrouped(self._structure, groups) if isinstance(groups, Mapping) else {**self._data}
         for key, value in keys.items():
             if isinstance(value, Mapping) and isinstance(data.get(key, {}), dict):
-                data[key] = merged(self._structure, key, value)
+                data[key] = merged(self._structure, key, data.get(key, {}), value)
             else:
                 data[key] = value
         return Model(**data)
@@ -191,7 +199,7 @@ class Model:
         return hash(self._structure.identity)
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {len(self._y0)} states, {len(self._constants)} parameters>"
+        return f"<Model {self.name!r}: {len(self._y0)} states, {len(self.parameters)} parameters>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Machine code suits one processor, so a worker gets the description and compiles it.

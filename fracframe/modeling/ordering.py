@@ -18,7 +18,11 @@ class Ordering:
     """`inputs` has the states, and "t", on which each name depends, if there are any."""
 
     def __init__(
-        self, named: Mapping[str, Node], states: Iterable[str], parameters: Collection[str]
+        self,
+        named: Mapping[str, Node],
+        states: Iterable[str],
+        parameters: Collection[str],
+        parameter_sums: Collection[str],
     ) -> None:
         # The numbers of a matrix need no sorting, and stay side by side for its products.
         self.constants: dict[str, Node] = {
@@ -50,7 +54,7 @@ class Ordering:
                         f"A parameter cannot depend on {listing(sorted(inputs - {TIME}))}, or on "
                         "any state. Move it to the definitions."
                     )
-            fixed = name in parameters and not inputs
+            fixed = (name in parameters or name in parameter_sums) and not inputs
             (self.constants if fixed else self.definitions)[name] = named[name]
         if len(members := [name for name in parameters if name[-1] == "]"]) > 1:
             self._line_up(members)

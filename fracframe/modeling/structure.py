@@ -39,7 +39,8 @@ class Structure:
     is its state, so that the formulas are those of the model with its lags dropped.
 
     `sums` are the definitions that stand for sums over groups and for their shared parts. Each is
-    named by its own text. `written` has each section's entries with their indices.
+    named by its own text. Those that parameters and initial values use are among the constants.
+    `written` has each section's entries with their indices.
     """
 
     @collector_paused()
@@ -49,7 +50,9 @@ class Structure:
         self.groups, self.families = self.names.groups, self.names.families
         entries = Entries(data, self.names)
         self.written, self.sums = entries.written, entries.sums.keys()
-        self.initial, parameters, definitions = map(entries.declared, DECLARING)
+        self.initial, parameters = entries.declared("states"), entries.declared("parameters")
+        self._parameter_sums = set(entries.sums)
+        definitions = entries.declared("definitions")
         self.states: tuple[str, ...] = tuple(self.initial)
         self.places = {name: place for place, name in enumerate(self.states)}
         self.parameters = parameters.keys()  # as they are declared, constant or not
@@ -180,7 +183,7 @@ class Structure:
         if isinstance(node, Number):
             return node.value
         value = float(self.evaluate(node, constants))
-        if not math.isfinite(value):
+        if not (math.isfinite(value) or key in self.sums):  # a `where` may leave a sum out
             with entry(section, key):
                 about = self.note(key, "description").partition("\n")[0]
                 remark = f" ({key}: {about}.)" * bool(about)
@@ -217,7 +220,9 @@ class Structure:
         return [flow for flow in flows if flow.source in sources and flow.target in targets]
 
     def _sort(self, named: Mapping[str, Node]) -> None:
-        self._ordering = ordering = Ordering(named, self.states, self.parameters)
+        ordering = self._ordering = Ordering(
+            named, self.states, self.parameters, self._parameter_sums
+        )
         self.constants, self.definitions = ordering.constants, ordering.definitions
         self.dependencies = Dependencies(self.definitions, ordering.uses)
 

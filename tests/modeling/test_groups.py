@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import fracframe as ff
 from fracframe.formulas.nodes import total
@@ -268,6 +269,81 @@ def test_a_vector_is_matched_by_its_labels(given):
         Path("n.csv").write_text(given)
         given = {"file": "n.csv"}
     assert sir(parameters={"N": given}) == SIR
+
+
+def numbered(value, key="m[age, patch]", size=2):
+    if isinstance(value, str):
+        Path("m.csv").write_text(value)
+        value = {"file": "m.csv"}
+    groups, equations = {"age": size, "patch": size}, {"x": "-x"}
+    model = ff.Model(groups=groups, states={"x": 1}, parameters={key: value}, equations=equations)
+    return list(model.parameters.values())
+
+
+BY_PATCH = pd.DataFrame([[11, 21], [12, 22]], pd.Index([1, 2], name="patch"), [1, 2])
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        BY_PATCH.rename_axis(columns="age"),
+        xr.DataArray(BY_PATCH.to_numpy(), dims=["patch", "age"]),
+        xr.DataArray(BY_PATCH.to_numpy(), {"patch": [1, 2], "age": [1, 2]}),
+        "patch_id,Age group,m\n1,1,11\n2,1,12\n1,2,21\n2,2,22\n",
+        "age/patch,2,1\n1,12,11\n2,22,21\n",
+    ],
+)
+def test_titles_tell_apart_groups_that_have_the_same_labels(given):
+    assert numbered(given) == [11, 12, 21, 22]
+
+
+@pytest.mark.parametrize("given", [BY_PATCH, BY_PATCH.to_csv(), BY_PATCH.T.rename_axis("patch")])
+def test_a_title_on_the_wrong_axis_is_refused(given):
+    with pytest.raises(ff.InputError, match="'patch' stands where age belongs"):
+        numbered(given)
+
+
+def test_values_are_not_taken_for_labels_nor_labels_for_values():
+    ranks = pd.Series([2, 3, 1], [1, 2, 3], name="rank")
+    for given in (ranks, ranks.to_csv(), ranks.to_frame()):
+        assert numbered(given, "m[age]", 3) == [2, 3, 1]
+    with pytest.raises(ff.InputError, match="'10', '20', '30', which age has not"):
+        numbered(ranks.set_axis([10, 20, 30]), "m[age]", 3)
+    with pytest.raises(ff.InputError, match="rows have no labels"):
+        numbered(pd.DataFrame(C[:2], columns=[1, 2, 3]), "m[age, age]", 3)
+
+
+def test_values_follow_their_labels_when_a_group_is_reordered():
+    assert sir(groups={"age": AGES[::-1]}).parameters == SIR.parameters
+    assert sir(groups={"age": ["a", "b", "c"]}).parameters["C[a, b]"] == C[0, 1]
+
+
+def test_a_sum_in_parameters_is_worked_out_once_and_follows_changes():
+    model = sir(
+        parameters={
+            "M[age, age]": C,
+            "C[age, age]": None,
+            "C[i in age, j in age]": "M[i, j]/sum(M[i, k] for k in age)",
+        },
+        states={"I[age]": "N[age]/sum(N)"},
+    )
+    assert len(structure_of(model).constants) == len(model.parameters) + 4
+    expected = plain_rhs(Y, contacts=C.T / C.sum(0)[:, None])
+    np.testing.assert_allclose(model.rhs(0, Y, {"M": C.T}), expected)
+    np.testing.assert_allclose(bind(model, {"N": [1, 2, 5]}).y0[3:6], [1 / 8, 2 / 8, 5 / 8])
+    flat = ff.Model(**flat_description(structure_of(model)))
+    np.testing.assert_allclose(flat.rhs(0, Y), model.rhs(0, Y))
+
+
+def test_a_quoted_label_may_hold_the_word_and():
+    model = ff.Model(
+        groups={"land": ["Trinidad and Tobago", "Peru", "Chad"]},
+        states={"x[land]": 0},
+        equations={
+            "x[land]": 'sum(x[j] for j in land if j != "Trinidad and Tobago" and j != Chad)'
+        },
+    )
+    assert model.rhs(0, [1, 2, 4]).tolist() == [2, 2, 2]
 
 
 @pytest.mark.parametrize(
