@@ -28,6 +28,12 @@ def lessens(term: Term, other: Term) -> bool:
     return opposed and other.parameters <= term.parameters
 
 
+def _leaning(terms: Sequence[Term]) -> float:
+    """Their sum or, where they cancel as in (1 - p)*k*E at p = 1, that of the plainest."""
+    fewest = min(len(term.parameters) for term in terms)
+    return net(terms) or net([term for term in terms if len(term.parameters) == fewest])
+
+
 class Accounts:
     """Terms are read as they stand. Whether the reading makes sense is for the checks to say."""
 
@@ -221,7 +227,7 @@ class Accounts:
                     if simpler and opposed and other.shape != term.shape:
                         return other
         for among in ([other for other in alike if other.origin is term.origin], alike):
-            if net(among) * term.value < 0:
+            if _leaning(among) * term.value < 0:
                 opposed_terms = [other for other in among if other.value * term.value < 0]
                 written = opposed_terms[0].origin is term.origin
                 if written or any(lessens(term, one) for one in among) or self._echoed(term):
@@ -274,7 +280,7 @@ class Accounts:
         losers = {
             state: terms
             for state, terms in self.losses.get(gain.shape, {}).items()
-            if state != gain.state and net(terms) < 0 and gain.linear_in in (None, state)
+            if state != gain.state and _leaning(terms) < 0 and gain.linear_in in (None, state)
         }
         return min(
             losers,
