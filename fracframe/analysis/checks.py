@@ -13,7 +13,7 @@ from fracframe.analysis.growth import spurious_growth
 from fracframe.analysis.imbalances import imbalances
 from fracframe.analysis.infections import label_of
 from fracframe.analysis.lag_checks import delayed_losses
-from fracframe.analysis.subject import Parameters, Subject
+from fracframe.analysis.subject import Parameters, Subject, derived_constants
 from fracframe.analysis.totals import counting_states, proportions
 from fracframe.formulas.names import resolve_name
 from fracframe.formulas.nodes import TIME, Node, names_in, total
@@ -148,7 +148,7 @@ def _unused(subject: Subject) -> Iterator[str]:
     for word in re.findall(NAME, plain(str(structure.data.get("control", "")))):
         if name := resolve_name(word, structure.names.declared):
             used.update(structure.families[name].members if name in structure.families else [name])
-    for name, node in reversed({**structure.constants, **structure.definitions}.items()):
+    for name, node in reversed((derived_constants(structure) | structure.definitions).items()):
         if name in used:
             used |= names_in(node)
     families = {name.partition("[")[0] for name in used}  # a matrix may well have unused entries

@@ -12,7 +12,7 @@ from fracframe.analysis.characteristic import Characteristic, Linear, Roots, roo
 from fracframe.analysis.equilibria import followed
 from fracframe.analysis.linearisation import linearised, response_of
 from fracframe.analysis.order import retied
-from fracframe.analysis.subject import Subject
+from fracframe.analysis.subject import Subject, derived_constants
 from fracframe.calculus.operator import Operator, operator_options
 from fracframe.formulas.nodes import Node, names_in
 from fracframe.running.registry import get_operator
@@ -166,8 +166,8 @@ def _constants_in(subject: Subject, nodes: list[Node], derived: bool = False) ->
     """Those that the formulas name and, if asked, those that they are derived from."""
     structure = subject.structure
     used = set[str]().union(*map(names_in, (*nodes, *structure.needed_by(nodes).values())))
-    for name, node in reversed(structure.constants.items()) if derived else ():
-        if name in used and name not in subject.changed:
+    for name, node in reversed(derived_constants(structure, subject.changed).items()):
+        if derived and name in used:
             used |= names_in(node)
     return used & structure.constants.keys()
 

@@ -9,6 +9,7 @@ import numpy as np
 from fracframe.analysis.backward import slopes_in_all
 from fracframe.analysis.generation import Block, Generation
 from fracframe.analysis.slopes import Program, Values, gradients
+from fracframe.analysis.subject import derived_constants
 from fracframe.formulas.derivative import derivative, with_derivatives
 from fracframe.formulas.nodes import Node, Number, difference, names_in, product, total
 from fracframe.support.errors import InputError
@@ -27,11 +28,7 @@ def indices(generation: Generation, block: Block) -> dict[str, float]:
     if generation.seasons or not names:
         return {name: _by_differences(generation, block, name) for name in names}
     values = subject.values(generation.free.y)
-    derived = {  # they follow those that they are derived from
-        name: node
-        for name, node in subject.structure.constants.items()
-        if name not in subject.changed and not isinstance(node, Number)
-    }
+    derived = derived_constants(subject.structure, subject.changed)
     w, x = generation.perron_vectors(block)
     definitions, nodes = generation.program
     balance = total(
@@ -67,6 +64,8 @@ def _through_the_state(
     for name, node in reversed([*derived.items()]):
         used |= names_in(node) if name in used else set()
     names, values = [k for k in subject.constants if k in used], subject.values(generation.free.y)
+    for name in derived.keys() - values.keys():
+        values[name] = subject.structure.evaluate(derived[name], values)
     for first in range(0, len(names), _AT_ONCE):
         some = names[first : first + _AT_ONCE]
         seeds = dict(zip(some, np.diag([subject.constants[name] for name in some]), strict=True))

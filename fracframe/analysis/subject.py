@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -12,11 +12,12 @@ import numpy as np
 
 from fracframe.analysis.slopes import is_smooth, one_sided, positive_side
 from fracframe.analysis.waiting import Transit, lags_in, with_delayed_flows
-from fracframe.formulas.nodes import TIME, names_in
+from fracframe.formulas.nodes import TIME, Node, Number, names_in
 from fracframe.modeling.changes import initial_changes
 from fracframe.modeling.ledger import Ledger
 from fracframe.modeling.model import Bound, Model, bind, compiled_of, structure_of
 from fracframe.modeling.sparsity import dense_jacobian
+from fracframe.modeling.structure import Structure
 from fracframe.support.errors import InputError, listing
 from fracframe.support.validation import Floats, Indices
 
@@ -27,6 +28,15 @@ Parameters: TypeAlias = Mapping[str, object] | None
 Initial: TypeAlias = Mapping[str, float] | None
 
 _SAMPLE_TIMES = np.geomspace(0.1, 1000, 12)
+
+
+def derived_constants(structure: Structure, changed: Container[str] = ()) -> dict[str, Node]:
+    """Those that follow others, each after any definitions that it goes through."""
+    found: dict[str, Node] = {}
+    for name, node in structure.constants.items():
+        if name not in changed and not isinstance(node, Number):
+            found |= structure.needed_by([node]) | {name: node}
+    return found
 
 
 class Subject:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from building import equations
 from helpers import DECAY, ring
 
 import fracframe as ff
@@ -96,3 +97,24 @@ def test_a_model_that_cannot_be_analysed_gets_the_reason(analysis):
 def test_failed_assumptions_are_an_error():
     with pytest.raises(ff.InputError, match=r"no M-matrix.*B persists"):
         ff.r0("malaria-cholera")
+
+
+def test_a_parameter_that_is_derived_through_a_definition():
+    model = ff.Model(
+        states={"S": 990, "I": 10},
+        infected=["I"],
+        parameters={"k": 0.1, "b": "2*d", "births": "d", "g": 0.1},
+        definitions={"d": "10*k^2"},
+        flows={"-> S": "births", "S ->": "S/100", "S -> I": "b*S*I", "I ->": "g*I"},
+    )
+    assert ff.r0_sensitivity(model) == pytest.approx({"k": 4, "b": 1, "births": 1, "g": -1})
+    assert not ff.check(model)
+
+
+@pytest.mark.parametrize("gain", ["b*(S + (1 - e)*V)*I", "b*S*I + b*V*I - e*b*V*I"])
+def test_a_perfect_vaccine_takes_nobody_out_of_the_infected(gain):
+    model = equations(
+        "S=990 V=0 I*=10 | b=0.0005 m=0.01 v=0.01 e=1",
+        f"S = 10 - m*S - b*S*I - v*S; V = v*S - m*V - (1 - e)*b*V*I; I = {gain} - I/10",
+    )
+    assert ff.r0(model) == pytest.approx(0.0005 * 500 * 10)
