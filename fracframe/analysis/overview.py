@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from functools import cached_property
 from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -27,7 +26,7 @@ from fracframe.formulas.printing import as_text
 from fracframe.running.job import Job
 from fracframe.running.runner import prepare
 from fracframe.running.spec import ModelLike, RunSpec
-from fracframe.support.errors import FracframeError, InputError, listing
+from fracframe.support.errors import FracframeError, InputError
 from fracframe.support.validation import Floats
 
 T = TypeVar("T")
@@ -126,25 +125,13 @@ class Overview:
             note,
         )
 
-    @cached_property
-    def operator_name(self) -> str:
-        options = operator_options(self.operator)
-        if isinstance(given := self.spec.options.get("order"), Mapping):  # it may name families
-            options["order"] = given
-        shown = [
-            f"{k} {_shown(v)}"
-            for k, v in options.items()
-            if v is not None and k in ("order", *self.spec.options)
-        ]
-        return ", ".join([self.operator.name, *shown])
-
     def to_dict(self) -> dict[str, object]:
         """As plain data, but for arrays."""
-        found = self.next_generation
+        found, sums = self.next_generation, self.subject.structure.sums
         return {
             "model": self.subject.model.name,
             "operator": {"name": self.operator.name, **operator_options(self.operator)},
-            "parameters": self.subject.constants,
+            "parameters": {k: x for k, x in self.subject.constants.items() if k not in sums},
             "findings": [asdict(finding) for finding in self.findings],
             "flows": self.findings.flows,
             "bounds": {name: asdict(bound) for name, bound in self.findings.bounds.items()},
@@ -196,14 +183,6 @@ class Overview:
             "lyapunov": rest.lyapunov and asdict(rest.lyapunov),
             "note": rest.note,
         }
-
-
-def _shown(option: object) -> str:
-    if isinstance(option, Mapping):
-        return "(" + listing(f"{key}: {_shown(value)}" for key, value in option.items()) + ")"
-    if isinstance(option, list | tuple):
-        return "(" + listing(map(_shown, option)) + ")"
-    return f"{option:g}" if isinstance(option, float) else str(option)
 
 
 def _lyapunov(subject: Subject, y: Floats) -> Lyapunov:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fracframe.formulas.nodes import total
 from fracframe.formulas.printing import as_text
-from fracframe.views.answers import answers
+from fracframe.views.answers import answers, operator_title
 from fracframe.views.text import cell, table
 from fracframe.views.worked import MOST_LISTED, Line, Worked
 from fracframe.views.written import firsts, totals
@@ -92,7 +92,7 @@ def worked_out(overview: Overview) -> Worked | None:
 
 def describe(overview: Overview, full: bool = False) -> str:
     """The answers, and then how they come about. Matrices and polynomials only in `full`."""
-    lines = [f"{overview.subject.model.name} under {overview.operator_name}", ""]
+    lines = [f"{overview.subject.model.name} under {operator_title(overview)}", ""]
     for question, sentences in answers(overview):
         for index, parts in enumerate(sentences):
             text = "".join(map(cell, parts))

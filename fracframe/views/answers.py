@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, TypeAlias
 
 from fracframe.calculus.operator import operator_options
 from fracframe.formulas.nodes import Name, Node, total
 from fracframe.running.solution import trajectory_of
+from fracframe.support.errors import listing
+from fracframe.views.text import orders_text
 from fracframe.views.written import brief, totals
 
 if TYPE_CHECKING:
@@ -16,6 +18,25 @@ if TYPE_CHECKING:
 
 Sentence: TypeAlias = list[str | float | Node]
 _FEW = 3
+
+
+def operator_title(overview: Overview) -> str:
+    """As a run is headed, but with each state's order and any other options that were given."""
+    options, given = operator_options(overview.operator), overview.spec.options
+    others = {k: v for k, v in options.items() if k in given and k not in ("order", "stages")}
+    if isinstance(order := options.get("order"), Mapping | list | tuple):
+        others = {"order": given.get("order", order), **others}  # as given, it may name families
+    orders = orders_text(options) if "stages" in options or isinstance(order, int | float) else ""
+    shown = (f", {k} {_shown(v)}" for k, v in others.items() if v is not None)
+    return overview.operator.name + orders + "".join(shown)
+
+
+def _shown(option: object) -> str:
+    if isinstance(option, Mapping):
+        return "(" + listing(f"{key}: {_shown(value)}" for key, value in option.items()) + ")"
+    if isinstance(option, list | tuple):
+        return "(" + listing(map(_shown, option)) + ")"
+    return f"{option:g}" if isinstance(option, float) else str(option)
 
 
 def answers(overview: Overview) -> list[tuple[str, list[Sentence]]]:

@@ -10,6 +10,7 @@ import numpy as np
 from fracframe.analysis.subject import Subject
 from fracframe.formulas.nodes import Call, Name, Node, quotient, total
 from fracframe.formulas.printing import as_text
+from fracframe.modeling.structure import Structure
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
 from fracframe.views.sketches import points
@@ -58,7 +59,7 @@ def flow_diagram(subject: Subject) -> Diagram:
     rates: dict[tuple[str | None, str | None], list[Node]] = {}
     for one in structure.written.get("flows", ()):
         source, target = next(iter(one.key.cases))
-        own = [_per_capita(rate, one.key.sides[0]) for rate in one.formulas]
+        own = [_per_capita(structure, rate, one.key.sides[0]) for rate in one.formulas]
         # With groups, the further entries between two families are exceptions or other routes.
         rates.setdefault((_family(source), _family(target)), own)
     declared, read = set(structure.flows), dict[tuple[str | None, str | None], object]()
@@ -66,7 +67,7 @@ def flow_diagram(subject: Subject) -> Diagram:
         ends = _family(flow.source), _family(flow.target)
         if read.setdefault(ends, flow[:2]) == flow[:2]:  # the first group stands for all
             side = Name(flow.source) if flow.source else None
-            rates.setdefault(ends, []).append(_per_capita(flow.rate, side))
+            rates.setdefault(ends, []).append(_per_capita(structure, flow.rate, side))
     bands = [[*dict.fromkeys(map(_base, own))] for own in subject.ledger.populations.values()]
     return _drawn(symbols, bands, set(map(_base, structure.infected)), rates)
 
@@ -145,9 +146,14 @@ def _arrow(arc: Floats, boxes: Sequence[tuple[Floats, Floats]]) -> tuple[str, st
     return points(*line[np.linspace(0, len(line) - 4, 24).astype(int)].T), points(*head.T)
 
 
-def _per_capita(rate: Node, source: Node | None) -> Node:
+def _per_capita(structure: Structure, rate: Node, source: Node | None) -> Node:
     if isinstance(rate, Call) and rate.op == "sum":
-        return total(*(_per_capita(term, source) for term in rate.args))
+        return total(*(_per_capita(structure, term, source) for term in rate.args))
+    if source is not None and isinstance(rate, Name) and rate.name not in structure.delays:
+        # A named rate, as a reaction of SBML is, is written out where its source then cancels.
+        whole = structure.definitions.get(rate.name, rate)
+        if _length(opened := quotient(whole, source)) < min(_length(whole), _LONGEST_RATE):
+            return opened
     return rate if source is None else quotient(rate, source)
 
 

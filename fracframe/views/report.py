@@ -19,7 +19,7 @@ from fracframe.support.files import PathLike, require_writable, write_text
 from fracframe.support.options import option_defaults
 from fracframe.version import __version__
 from fracframe.views import analysis_text, sketches
-from fracframe.views.answers import answers
+from fracframe.views.answers import answers, operator_title
 from fracframe.views.diagram import flow_diagram
 from fracframe.views.latex import latex, model_and_control, model_latex
 from fracframe.views.pages import MOST_ROWS, environment
@@ -94,6 +94,7 @@ def _page(found: Overview, simulations: Simulations, best: OptimalControl | None
         .get_template("report.html")
         .render(
             overview=found,
+            operator=operator_title(found),
             answers=answers(found),
             worked=worked,
             model=shown,

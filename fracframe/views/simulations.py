@@ -17,6 +17,7 @@ from fracframe.running.solution import Solution
 from fracframe.support.errors import FracframeError, InputError
 from fracframe.support.options import REQUIRED, option_defaults
 from fracframe.views import sketches
+from fracframe.views.answers import operator_title
 from fracframe.views.text import error_line
 from fracframe.views.written import brief
 
@@ -88,7 +89,7 @@ def _across_operators(found: Overview) -> dict[str, Operator]:
     order = operator_options(found.operator).get("order", USUAL_ORDER)
     single = isinstance(order, int | float)
     order = min(order, 1) if single else order
-    operators, known = {found.operator_name: found.operator}, [_forms(found, found.operator)]
+    operators, known = {operator_title(found): found.operator}, [_forms(found, found.operator)]
     for name, offers in registry.registry().offers["operator"].items():
         kind = offers[0].item
         required = [key for key, value in option_defaults(kind).items() if value is REQUIRED]

@@ -36,14 +36,14 @@ def table(rows: Iterable[Sequence[Any]], indent: str = "  ") -> str:
 def solution_title(solution: Solution) -> str:
     settings = solution.settings
     name = solution.model.name if solution.model else "f"
-    return f"{name} under {settings['operator']}{_orders(settings)}"
+    return f"{name} under {settings['operator']}{orders_text(settings)}"
 
 
-def _orders(settings: Mapping[str, Any]) -> str:
+def orders_text(settings: Mapping[str, Any]) -> str:
     if stages := settings.get("stages"):
         names = [str(getattr(one["operator"], "name", one["operator"])) for one in stages]
         own = [
-            name + _orders(one).replace(", order", "")
+            name + orders_text(one).replace(", order", "")
             for name, one in zip(names, stages, strict=True)
         ]
         return f", {', then '.join(own) if len(own) <= _FEW else f'{len(own)} stages'}"

@@ -9,6 +9,12 @@ from helpers import DATA, may_warn, ring
 from matplotlib.mathtext import MathTextParser
 
 import fracframe as ff
+from fracframe.analysis.overview import Overview
+from fracframe.analysis.subject import Subject
+from fracframe.formulas.printing import as_text
+from fracframe.running.spec import RunSpec
+from fracframe.views.analysis_text import describe
+from fracframe.views.diagram import flow_diagram
 
 HOSTILE = r'<script>alert("x")</script> $\bad{ 100% & \input{x}'
 
@@ -113,3 +119,17 @@ def test_latex_equations_can_be_typeset(name):
     assert len(rows) > len(ff.get_model(name).states)
     for row in rows:
         assert MathTextParser("path").parse(f"${row.replace('&', '').strip()}$").width
+
+
+def test_a_named_rate_is_drawn_per_member_of_its_source():
+    model = ff.get_model("sir").replace(definitions={"r": "gamma*I"}, flows={"I -> R": "r"})
+    rates = [as_text(arrow.rate) for arrow in flow_diagram(Subject(model)).arrows]
+    assert rates == ["beta*I/N", "gamma"]
+
+
+def test_the_answers_leave_a_critical_order_above_1_to_the_details():
+    text = describe(Overview("seir", RunSpec.of("caputo", order=0.9, t_end=1)))
+    title, answers, details = text.split("\n\n", 2)
+    assert title == "seir under caputo, order 0.9"
+    assert "changes" not in answers
+    assert "stable; that changes at order 1.0" in details
