@@ -269,7 +269,7 @@ def _ceilings(values: Floats, widths: Floats) -> Floats:
     """How high a peak between two samples may be, by twice the slopes that lead up to it."""
     slopes = 2 * np.diff(values) / (widths + 1e-300)
     rising, falling = np.append(0, slopes[:-1]).clip(0), np.append(-slopes[1:], 0).clip(0)
-    return np.minimum(values[:-1] + rising * widths, values[1:] + falling * widths)
+    return np.asarray(np.minimum(values[:-1] + rising * widths, values[1:] + falling * widths))
 
 
 def _and_neighbours(rough: NDArray[np.bool_], widths: Floats) -> NDArray[np.bool_]:

@@ -11,7 +11,8 @@ from helpers import may_warn
 from scipy import signal, special, stats
 
 import fracframe as ff
-from fracframe.fitting import convergence, r0_draws
+from fracframe.analysis import r0_table
+from fracframe.fitting import convergence
 from fracframe.fitting.straightening import Straightening
 
 GROWTH = ff.Model(states={"y": 0}, parameters={"rate": 1}, flows={"-> y": "rate"})
@@ -106,7 +107,7 @@ def test_r0_follows_a_free_population(monkeypatch):
     data = {"t": t, "ill": np.random.default_rng(0).poisson(ff.run(model, t_eval=t)["I"])}
     free = {"beta": (0.1, 1), "S": (500, 2000)}
     fit = ff.fit(model, "classical", data, observe={"ill": "I"}, free=free, starts=1)
-    monkeypatch.setattr(r0_draws, "next_generation", exact := Mock(wraps=ff.next_generation))
+    monkeypatch.setattr(r0_table, "Generation", exact := Mock(wraps=r0_table.Generation))
     draws = fit.posterior(max_draws=64)
     assert exact.call_count < 12  # a formula gives the rest
     np.testing.assert_allclose(draws["r0"], draws["beta"] * (draws["S"] + 10) / 100)

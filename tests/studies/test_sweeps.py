@@ -283,7 +283,7 @@ def test_a_dask_cluster_survives_a_killed_worker(cli):
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_a_sweep_on_disk_survives_and_resumes(cli, how):
     command = (
-        "sweep malaria-covid --order 0.9 --vary nu=0:1:64 --method pece --step 0.001 --t-eval 99"
+        "sweep malaria-covid --order 0.9 --vary nu=0:1:64 --method pece --step 0.002 --t-eval 99"
     )
     stored = f"{command} --store kept --workers 1"
     with subprocess.Popen(
@@ -297,7 +297,7 @@ def test_a_sweep_on_disk_survives_and_resumes(cli, how):
         assert b"Traceback" not in process.communicate()[1]
     done = {path: path.stat().st_mtime_ns for path in Path().glob("kept/*.npz")}
     assert 3 <= len(done) < 64
-    assert "differs in step" in cli(stored.replace("0.001", "0.002"), fails=True).err
+    assert "differs in step" in cli(stored.replace("0.002", "0.001"), fails=True).err
     cli(f"{command} --store kept --csv resumed.csv")
     cli(f"{command} --csv whole.csv")
     assert Path("resumed.csv").read_text() == Path("whole.csv").read_text()
