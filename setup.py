@@ -7,6 +7,7 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("FRACFRAME_CHECKED") == "1"  # bounds checks, for debugging the core
 PLUGINS = find_packages("plugins", exclude=["example", "example.*"])
@@ -21,6 +22,26 @@ EXTENSIONS = [
     )
     for source in sorted(Path("ext").glob("*.pyx"))
 ]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "cpow": True,
+    "auto_pickle": False,
+}
+
+
+class TranslateAndBuild(build_ext):
+    """Cython runs only when something is built, and not for an sdist or for the metadata."""
+
+    def run(self):
+        made = cythonize(self.extensions, build_dir="build/cython", compiler_directives=DIRECTIVES)
+        for extension, translated in zip(self.extensions, made, strict=True):
+            extension.sources, extension.depends = translated.sources, translated.depends
+        super().run()
+
 
 setup(
     packages=[
@@ -32,17 +53,6 @@ setup(
     package_data={"": ["py.typed", "*.pyi", "*.toml", "templates/*"]},
     include_package_data=False,
     options={"build_ext": {"parallel": os.cpu_count()}},
-    ext_modules=cythonize(
-        EXTENSIONS,
-        build_dir="build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "cpow": True,
-            "auto_pickle": False,
-        },
-    ),
+    ext_modules=EXTENSIONS,
+    cmdclass={"build_ext": TranslateAndBuild},
 )

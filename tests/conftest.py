@@ -1,4 +1,5 @@
 import copy
+import gc
 import os
 import shlex
 import sys
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import matplotlib
 import pytest
+from matplotlib.figure import Figure
 
 from fracframe.cli import main
 from fracframe.running import registry
@@ -46,6 +48,13 @@ def cli(capsys):
 
 
 @pytest.fixture
+def unpainted(monkeypatch):
+    """Figures are built, but their files are blank. Painting is slow, and tests/views does it."""
+    save, blank = Figure.savefig, Figure(figsize=(1, 1))
+    monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: save(blank, *to, **how))
+
+
+@pytest.fixture
 def real_data():
     def path(name):
         if not (REAL_DATA / name).is_file():
@@ -53,3 +62,9 @@ def real_data():
         return REAL_DATA / name
 
     return path
+
+
+def pytest_collection_finish():
+    """What is loaded by now stays, so the collector need not go through it again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)

@@ -43,7 +43,7 @@ def python(*arguments, check=True, **environment):
     """A new interpreter's outcome."""
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
-        env=os.environ | environment,
+        env=os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"} | environment,
         capture_output=True,
         text=True,
         timeout=600,

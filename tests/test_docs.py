@@ -18,7 +18,6 @@ import pytest
 from helpers import ROOT, python
 from manual.examples import Reader, examples_of
 from manual.outputs import agree, renewed
-from matplotlib.figure import Figure
 from PIL import Image
 
 PAGES = pytest.mark.parametrize(
@@ -32,14 +31,13 @@ WIDEST_FIGURE = 1400
 
 
 @pytest.fixture
-def _desk(monkeypatch):
+def _desk(monkeypatch, request):
     shutil.copytree(ROOT / "docs/data", "data")
     monkeypatch.setenv("COLUMNS", "100")
     monkeypatch.setattr("fracframe.explorer.launching.Explorer.wait", lambda self: self.close())
     monkeypatch.setattr("webbrowser.open", lambda url: None)
-    if not REWRITE:  # figures are built but not painted, which is slow and which tests/views does
-        save, blank = Figure.savefig, Figure(figsize=(1, 1))
-        monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: save(blank, *to, **how))
+    if not REWRITE:
+        request.getfixturevalue("unpainted")
 
 
 @PAGES

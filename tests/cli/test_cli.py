@@ -143,7 +143,9 @@ def test_analyze_prints_it_all(cli):
         ("malaria-cholera", 1, False),
     ],
 )
-def test_reproduce_each_paper(cli, model, figures, diverges):
+def test_reproduce_each_paper(cli, request, model, figures, diverges):
+    if model != "coronavirus-reservoir":  # one paper's are painted
+        request.getfixturevalue("unpainted")
     out = cli(f"reproduce {model} --output figures --format svg").out
     assert len(list(Path("figures").glob("*.svg"))) == figures
     assert ("diverge" in out) == diverges

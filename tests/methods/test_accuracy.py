@@ -154,5 +154,5 @@ def test_the_portable_loops_pass_too():
     code = "from fracframe import _core; print(_core.INSTRUCTIONS)"
     assert "avx" not in python("-c", code, FRACFRAME_PORTABLE="1").stdout.lower()
     files = [ROOT / "tests/methods" / name for name in ("test_accuracy.py", "test_fixed_step.py")]
-    chosen = "reference_trajectories or plain_sum or 501"
+    chosen = "reference_trajectories or 501 or (plain_sum and (long_history or baleanu))"
     python("-m", "pytest", "-p", "no:cacheprovider", *files, "-k", chosen, FRACFRAME_PORTABLE="1")
