@@ -10,6 +10,8 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.problems import STANDARD
 
+TURN = 0.05  # seconds; a short task is repeated, since its first call finds the caches cold
+
 
 def best_times(*tasks, budget=1.0):
     """The shortest warm time of each task. They take turns, so a busy spell slows all alike."""
@@ -17,9 +19,16 @@ def best_times(*tasks, budget=1.0):
         task()
     best, end = [np.inf] * len(tasks), time.perf_counter() + budget * len(tasks)
     while True:
-        best = [min(old, timed(task)[0]) for old, task in zip(best, tasks, strict=True)]
+        best = [min(old, _best_of_turn(task)) for old, task in zip(best, tasks, strict=True)]
         if time.perf_counter() > end:
             return best
+
+
+def _best_of_turn(task):
+    times = []
+    while sum(times) < TURN:
+        times.append(timed(task)[0])
+    return min(times)
 
 
 def timed(task):
