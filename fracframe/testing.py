@@ -17,7 +17,7 @@ from fracframe.running import registry
 from fracframe.running.runner import prepare
 from fracframe.running.spec import ModelLike, OperatorLike, RunSpec
 from fracframe.support.errors import FracframeError, InputError, SolverError, unknown
-from fracframe.support.options import REQUIRED, option_defaults
+from fracframe.support.options import REQUIRED, option_defaults, option_names
 from fracframe.support.validation import Floats
 
 __all__ = ["check_model", "check_operator"]
@@ -95,7 +95,7 @@ def check_operator(
     with _failing("The operator"):
         kind: type = registry.find_operator(operator)
         fixed = isinstance(operator, Operator) or "order" in options
-        varies = "order" in option_defaults(kind) and not fixed
+        varies = "order" in option_names(kind, options) and not fixed
         for extra in [{"order": order} for order in orders] if varies else [{}]:
             made = registry.get_operator(operator, **options, **extra)
             for stage, _ in made.succession() or [(made, math.inf)]:

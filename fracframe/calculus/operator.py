@@ -12,7 +12,7 @@ import numpy as np
 from fracframe.calculus.form import VolterraForm
 from fracframe.calculus.kernels import HIGHEST_ORDER, PowerKernel
 from fracframe.support.errors import InputError, blaming, listing, unknown
-from fracframe.support.options import build, options_of
+from fracframe.support.options import build, option_defaults, options_of
 from fracframe.support.validation import by_name, finite
 
 
@@ -101,6 +101,8 @@ def make_operator(kind: type[Operator], options: Mapping[str, Any]) -> Operator:
         states, orders = None, list(order)
     else:
         return build(kind, options)
+    if "order" not in option_defaults(kind):
+        raise InputError(f"{kind.name} takes no order for each state. Choose caputo for that.")
     if not orders:
         raise InputError("order is empty. Give one order, or one for each state.")
     orders = [finite(one, "Each order") for one in orders]

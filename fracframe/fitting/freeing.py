@@ -17,7 +17,7 @@ from fracframe.running import registry
 from fracframe.running.spec import RunSpec
 from fracframe.studies.inputs import Input, resolve_inputs
 from fracframe.support.errors import InputError, unknown
-from fracframe.support.options import option_defaults
+from fracframe.support.options import option_names
 from fracframe.support.validation import interval
 
 _ENTRY = re.compile(r"(?P<table>[^.]+)\.(?P<column>values|times)(?:\[(?P<row>-?\d+)\])?")
@@ -43,7 +43,7 @@ class _Entry(NamedTuple):
 def freed(question: Question) -> Freed:
     kind: type = registry.find_operator(question.spec.operator)
     bounds = {str(k): interval(ends, f"The bounds of {k}") for k, ends in question.free.items()}
-    model = _with_new_names(question, bounds, option_defaults(kind))
+    model = _with_new_names(question, bounds, option_names(kind))
     bound = bind(model, question.spec.parameters)
     model, numbers = bound.model, bound.changed
     entries: dict[str, _Entry] = {}

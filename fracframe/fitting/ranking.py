@@ -25,7 +25,7 @@ from fracframe.running import registry
 from fracframe.running.spec import ModelLike, OperatorLike
 from fracframe.studies.inputs import for_operator, is_the_order, spec_for_operator
 from fracframe.support.errors import InputError, SolverError, warn
-from fracframe.support.options import option_defaults
+from fracframe.support.options import option_names, options_of
 from fracframe.support.validation import finite
 
 if TYPE_CHECKING:
@@ -126,9 +126,10 @@ def _under(question: Question, operator: OperatorLike, kinds: Sequence[type]) ->
     spec = spec_for_operator(question.spec, kind, kinds).varied(operator=operator)
     free = for_operator(question.free, kind, kinds)
     orders = [key for key in free if is_the_order(question.model, key)]
-    if "order" not in option_defaults(kind):
+    named = isinstance(operator, str | type)
+    if "order" not in option_names(kind, spec.options if named else options_of(operator)):
         free = {key: ends for key, ends in free.items() if key not in orders}
-    elif isinstance(operator, str | type) and not orders and "order" not in spec.options:
+    elif named and not orders and "order" not in spec.options:
         free["order"] = _ORDERS
     return replace(question, spec=spec, free=free)
 

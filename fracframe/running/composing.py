@@ -23,7 +23,7 @@ from fracframe.support.errors import (
     unknown,
     warn,
 )
-from fracframe.support.options import build, option_defaults, options_of
+from fracframe.support.options import build, option_defaults, option_names, options_of
 from fracframe.support.validation import Floats, by_name, finite, finite_vector
 
 _SBML_END = 100.0
@@ -38,7 +38,7 @@ def operator_and_method(
     """Both, each with the options that are its own."""
     operator_kind: type = registry.find_operator(operator)
     method_kind: type = registry.find_method(method)
-    of_operator, of_method = option_defaults(operator_kind), option_defaults(method_kind)
+    of_operator, of_method = option_names(operator_kind, options), option_defaults(method_kind)
     for name in options:
         if name in of_operator and name in of_method:
             raise InputError(

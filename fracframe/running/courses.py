@@ -20,6 +20,7 @@ from fracframe.support.options import options_of
 from fracframe.support.validation import Floats, positive, require_memory
 
 _PLAIN = frozenset((float, int, str, bool, np.float64))
+_NAMES = (str, type)
 _MOST_KEPT = 256
 _MOST_TIMES = 2000  # of a course that is kept
 
@@ -61,7 +62,7 @@ def _key(spec: RunSpec, size: int, own_end: float | None) -> Hashable:
     values = (spec.t_start, spec.t_end or 0, spec.time_scale, *spec.options.values())
     kinds = tuple(map(type, values))
     times: object = spec.t_eval
-    named = isinstance(spec.operator, str | type) and isinstance(spec.method, str | type)
+    named = isinstance(spec.operator, _NAMES) and isinstance(spec.method, _NAMES)
     if not (named and _PLAIN.issuperset(kinds)) or spec.initial_slope is not None:
         return None
     stamp: Hashable = None

@@ -13,7 +13,7 @@ from fracframe.modeling.structure import Structure
 from fracframe.running import registry
 from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError, listing
-from fracframe.support.options import option_defaults
+from fracframe.support.options import option_defaults, option_names
 from fracframe.support.validation import by_name, finite
 
 REST = "the other states"  # a key of studies in an order by state; its None is the default
@@ -36,7 +36,9 @@ def tied(
             return spec
         return _with_order(spec, _every_order(structure, order, counted), counted)
     kind: type[Operator] = registry.find_operator(spec.operator)
-    has_order = "order" in option_defaults(kind)
+    has_order = "order" in option_defaults(kind) or (
+        order is not None and "order" in option_names(kind, spec.options)
+    )
     if not has_order:
         options = {k: v for k, v in spec.options.items() if k in option_defaults(kind)}
         operator = registry.get_operator(spec.operator, **options)

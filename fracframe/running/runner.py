@@ -35,7 +35,7 @@ from fracframe.running.spec import (
 )
 from fracframe.running.stages import Stage, spans
 from fracframe.support.errors import InputError, shorten
-from fracframe.support.options import option_defaults
+from fracframe.support.options import option_names
 from fracframe.support.validation import finite_vector
 
 
@@ -249,7 +249,7 @@ def _composed(
         return _job(*source_for(spec), own_end, wishes)
     operator = composing.operator_and_method(spec.operator, spec.method, spec.options)[0]
     start, end, times = composing.span_of(spec, own_end)
-    options = {k: v for k, v in spec.options.items() if k not in option_defaults(kind)}
+    options = {k: v for k, v in spec.options.items() if k not in option_names(kind)}
     jobs: list[Job] = []
     for own, first, last in spans(operator, start, end):
         inside = NO_TIMES if times is None else times[(first <= times) & (times <= last)]

@@ -17,7 +17,7 @@ from fracframe.modeling.model import Model, structure_of
 from fracframe.running.orders import REST
 from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError, shorten, unknown
-from fracframe.support.options import option_defaults
+from fracframe.support.options import option_defaults, option_names
 from fracframe.support.validation import by_name
 
 _RUN_OPTIONS = ("operator", "time_scale")
@@ -81,7 +81,7 @@ def names_no_input(model: Model, kinds: Iterable[type], key: str) -> bool:
 
 
 def _known_names(model: Model, kinds: Iterable[type]) -> dict[str, list[str]]:
-    options = [*_RUN_OPTIONS, *(name for kind in kinds for name in option_defaults(kind))]
+    options = [*_RUN_OPTIONS, *(name for kind in kinds for name in option_names(kind))]
     structure = structure_of(model)
     families = structure.families.values()
     return {
@@ -199,5 +199,5 @@ def for_operator(
 ) -> dict[str, Any]:
     """Without the options that belong only to the other operators of a comparison."""
     foreign = {name for other in compared for name in option_defaults(other)}
-    foreign -= option_defaults(kind).keys()
+    foreign -= {*option_names(kind, [*map(_option_in, keywords)])}
     return {name: value for name, value in keywords.items() if _option_in(name) not in foreign}

@@ -25,7 +25,7 @@ from fracframe.studies.store import Store
 from fracframe.studies.summaries import Summaries, Summary, of_the_model, parse_summaries
 from fracframe.support.errors import InputError, listing, warn
 from fracframe.support.files import PathLike
-from fracframe.support.options import option_defaults
+from fracframe.support.options import option_defaults, option_names
 from fracframe.support.validation import Floats, count, finite, positive, require_memory
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ def _plan(
     operators = _operators(spec, design)
     kinds = [method, *map(registry.find_operator, operators.values())]
     inputs = resolve_inputs(model, kinds, design.values)
-    for name in spec.options.keys() - {name for kind in kinds for name in option_defaults(kind)}:
+    for name in spec.options.keys() - {name for kind in kinds for name in option_names(kind)}:
         raise InputError(composing.unknown_option(name, kinds[1], method, model.parameters))
     spec = spec.varied(
         operator=next(iter(operators.values())),

@@ -13,7 +13,9 @@ class MultiTerm(ff.Operator):
     """A sum of Caputo derivatives of these orders, each times its coefficient (by default 1)."""
 
     name = "multi-term"
-    orders: Sequence[float] = field(hash=False, metadata={"example": [0.9, 0.5]})
+    orders: Sequence[float] = field(
+        hash=False, metadata={"example": [0.9, 0.5], "from_order": lambda order: [order]}
+    )
     coefficients: Sequence[float] | None = field(default=None, hash=False)
 
     def form(self) -> ff.VolterraForm:

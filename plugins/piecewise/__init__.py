@@ -1,6 +1,7 @@
 """Atangana and Araz's crossover from one operator to another."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -12,13 +13,22 @@ EXAMPLE = [{"operator": "classical", "until": 20}, {"operator": "caputo", "order
 MOST_STAGES = 100
 
 
+def _one_stage(order: float) -> list[dict[str, Any]]:
+    if order != 1:
+        message = f"With only an order, piecewise is caputo throughout. Give stages, as {EXAMPLE}."
+        warnings.warn(message, ff.FracframeWarning, stacklevel=2)
+    return [{"operator": "caputo", "order": order}]
+
+
 @dataclass(frozen=True)
 class Piecewise(ff.Operator):
     """Operators in turn. Each stage starts from the last one's state, with no memory of it."""
 
     name = "piecewise"
     aliases = ("crossover",)
-    stages: Sequence[Mapping[str, Any]] = field(hash=False, metadata={"example": EXAMPLE})
+    stages: Sequence[Mapping[str, Any]] = field(
+        hash=False, metadata={"example": EXAMPLE, "from_order": _one_stage}
+    )
 
     def succession(self) -> list[tuple[ff.Operator, float]]:
         stages = self.stages if isinstance(self.stages, list | tuple) else []
