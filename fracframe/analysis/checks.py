@@ -33,7 +33,7 @@ class Finding:
     """A likely mistake.
 
     Attributes:
-        code: "negative", "unbalanced" or "unused".
+        code: "negative", "unbalanced", "unused" or "undefined".
         message: What is wrong, and how to mend it.
     """
 
@@ -77,6 +77,8 @@ def check(model: ModelLike, parameters: Parameters = None) -> Findings:
 
 
 def findings(subject: Subject) -> Findings:
+    if message := subject.undefined():
+        return Findings([Finding("undefined", message)], {}, {})
     bounds = population_bounds(subject)
     counts = counting_states(subject)
     sound = proportions(subject).union(counts) if subject.structure.equations else set()

@@ -6,6 +6,7 @@ import copy
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -121,7 +122,25 @@ class Subject:
         names = [name for name in own if name not in structure.sums]
         return f"what varies ({listing(names)})" if names else "what varies"
 
+    def undefined(self) -> str:
+        """What to say of rates that are NaN wherever they are tried; nothing if there are none."""
+        times = [0.0] if self.steady else _SAMPLE_TIMES
+        points = (self.y0, self.any_state, 1e-3 * self.any_state)
+        never = np.ones(len(self.states), dtype=bool)
+        for y, t in product(points, times):
+            if not (never := never & np.isnan(self.f(y, t))).any():
+                return ""
+        return (
+            f"The rate of change of {listing(self.names(np.flatnonzero(never)))} is NaN at these "
+            "parameters. Look for 0/0, or for a root, power or logarithm of a negative number."
+        )
+
+    def require_defined(self) -> None:
+        if message := self.undefined():
+            raise InputError(message)
+
     def require_steady(self) -> None:
+        self.require_defined()
         if not self.steady:
             raise InputError(
                 f"The rates of {listing(self.varying)} depend on time, so there are no equilibria. "
@@ -141,6 +160,7 @@ class Subject:
     @cached_property
     def infected(self) -> Indices:
         """Those named, and those that are reached only through infection and bring it back."""
+        self.require_defined()
         found = list(self.named_infected)
         while self._gains_without(found, ()).any() and (more := self._carriers(found)):
             found += more

@@ -7,9 +7,14 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from fracframe.formulas.names import resolve_name, split_name
+from fracframe.support.errors import InputError
 from fracframe.support.spelling import plain
 
 _POWER = r"\^ ?(?:\((?P<round>[^()]+)\)|\{(?P<curly>[^{}]+)\}|(?P<bare>[^ ]+) )"
+_OF_TIME = r"_t|_\{t\}"
+_NAMED_OPERATOR = re.compile(
+    r"[0_^{}() ]*\^[({]?[A-Za-z]+[0_^{}() ]*(?P<rest>D[t_^].*)"
+)  # ^C_0 D^q
 _FORMS = [
     re.compile(form)
     for form in (
@@ -17,7 +22,7 @@ _FORMS = [
         r"(?:d ?/ ?dt ?|D )(?P<state>.+)",
         r"(?P<state>.+)'(?P<index>\[.*\])?",
         rf"d{_POWER} ?(?P<state>.+?) ?/ ?dt\^.+",
-        rf"D(?:_t)?{_POWER}(?:_t)? ?(?P<state>.+)",
+        rf"D(?:t|{_OF_TIME})?{_POWER}(?:{_OF_TIME})? ?(?P<state>.+)",
     )
 ]
 _LONGEST = 200  # characters of a key that is tried against these
@@ -33,6 +38,11 @@ def read_label(label: str, states: Collection[str]) -> Label:
     base = split_name(label)[0]
     if len(label) <= _LONGEST and ("/" in base or resolve_name(base, states) is None):
         text = " ".join(plain(label).replace("(t)", "").split())
+        if named := _NAMED_OPERATOR.fullmatch(text):
+            raise InputError(
+                f"What stands before D names the operator, which belongs to the run. Write "
+                f"{named['rest']} here, and give the run an operator, such as caputo."
+            )
         for form in _FORMS:
             if match := form.fullmatch(text):
                 parts = match.groupdict()

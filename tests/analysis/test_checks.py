@@ -194,3 +194,11 @@ def test_the_reading_amounts_to_the_equations(name):
     read = model.replace(equations=None, flows=ff.check(model).flows)
     y = np.linspace(1, 2, len(model.states)) * max(model.states.values())
     np.testing.assert_allclose(read.rhs(0, y), model.rhs(0, y), rtol=1e-9)
+
+
+def test_rates_that_are_never_a_number_get_no_answers():
+    model = ff.get_model("sir").replace(parameters={"beta": -1}, flows={"S -> I": "beta^0.9*S*I/N"})
+    assert [finding.code for finding in ff.check(model)] == ["undefined"]
+    for analysis in (ff.r0, ff.equilibria, ff.lyapunov):
+        with pytest.raises(ff.InputError, match="of S, I is NaN"):
+            analysis(model)

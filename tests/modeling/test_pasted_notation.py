@@ -42,6 +42,7 @@ def test_the_slope_of_the_gamma_function(x):
     [
         *((key, None) for key in ("dI/dt", "d I(t) / dt", "d/dt I", "I'", "I′(t)", "D^q I")),
         *((key, "alpha") for key in ("D^alpha I", "D_t^{α} I(t)", "Dᵅ I", "d^α I/dt^α")),
+        *((key, "alpha") for key in ("Dₜᵅ I", "D^{α}_{t} I")),
     ],
 )
 def test_the_keys_of_equations(key, order):
@@ -63,6 +64,10 @@ def test_the_keys_of_equations(key, order):
         ("βSI", "I", r"β\*S\*I"),
         ("S(0)", "I", "initial value"),
         ("-I", "D^0.9 I", "belongs to the run"),
+        *(
+            ("-I", key, "names the operator")
+            for key in ("ᶜD^α I", "{}^{ABC}_{0}D_t^α I", "₀ᶜDₜᵅ I")
+        ),
     ],
 )
 def test_ambiguous_text_gets_its_readings(formula, key, readings):
