@@ -131,11 +131,11 @@ class Chromium:
         return asked + [one["url"] for one in self.reported("Network.webSocketCreated")]
 
     def complaints(self):
-        """Exceptions, errors in the console, and whatever the page's own policy blocked."""
+        """Exceptions, complaints in the console, and whatever the page's own policy blocked."""
         logged = [one["entry"] for one in self.reported("Log.entryAdded")]
         console = self.reported("Runtime.consoleAPICalled")
         return [
             *self.reported("Runtime.exceptionThrown"),
             *(one for one in logged if one["level"] == "error"),
-            *(one["args"] for one in console if one["type"] == "error"),
+            *(one["args"] for one in console if one["type"] in ("error", "warning")),
         ]
