@@ -199,6 +199,8 @@ def _reading(findings: Findings, indent: str) -> Iterator[str]:
         yield table(rows, indent + "  ")
     if (more := sum(len(flows[MOST_LISTED:]) for flows in kinds.values())) > 0:
         yield f"{indent}  and {more:,} more"
+    if alike := len(findings.flows) - sum(map(len, kinds.values())):
+        yield f"{indent}  and {alike:,} between the same classes in other groups"
 
 
 def _reproduction_number(worked: Worked) -> Iterator[str]:

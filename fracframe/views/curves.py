@@ -143,6 +143,12 @@ def curve_times(solution: Solution) -> Floats:
     return t
 
 
+def for_log_scale(t: Floats, values: Floats) -> Floats:
+    """A curve that starts at 0 begins a moment later, or its rise would fill most of the scale."""
+    early = t < t[0] + (t[-1] - t[0]) / _MOST_POINTS
+    return np.where((values > 0) & ~(early & (values[0] <= 0)), values, np.nan)
+
+
 def draw(axes_by_name: Mapping[str, Axes], solution: Solution, **style: Any) -> None:
     t, path = curve_times(solution), trajectory_of(solution)
     y = solution(t)
@@ -197,6 +203,7 @@ def _plot_solutions(
         for panel in (one for one in panels_of(trajectory, chosen) if one.name in axes_of):
             for line, node in panel.lines.items():
                 values = trajectory.evaluate(node, t, y)
+                values = for_log_scale(t, values) if log else values
                 (drawn,) = axes_of[panel.name].plot(t, values, **style)
                 drawn.set_label(figures.legend_label(label))
                 if line in colours:
@@ -255,5 +262,6 @@ def _plot_phase(
     for label, solution in labelled:
         t, trajectory = curve_times(solution), trajectory_of(solution)
         points = [trajectory.along(trajectory.formula(name), t) for name in names]
+        points = [for_log_scale(t, row) if log else row for row in points]
         orbits.append(Orbit(label, np.array(points)))
     return portrait(orbits, marks_of([one for _, one in labelled], names), names, path, log)

@@ -18,7 +18,7 @@ from fracframe.support.errors import InputError
 from fracframe.support.files import PathLike
 from fracframe.support.validation import Floats
 from fracframe.views import figures
-from fracframe.views.maps_grid import FEWEST_FOR_SMOOTH, Field, Scale, field_of
+from fracframe.views.maps_grid import FEWEST_FOR_SMOOTH, Field, Scale, field_of, unsaturated
 from fracframe.views.phase import on_scale, power_of_ten, space, tick_logarithms
 
 if TYPE_CHECKING:
@@ -54,8 +54,14 @@ class _Plane(NamedTuple):
         return self.x.smooth and self.y.smooth
 
     def field(self, name: str, log: bool = False) -> Field:
-        values = self.data[name].transpose(self.y.name, self.x.name).values
-        return field_of(on_scale(values.astype(float), log), self.x, self.y)
+        return field_of(on_scale(self._values(name), log), self.x, self.y)
+
+    def margin(self, name: str) -> Field:
+        """A field of which only the sign counts."""
+        return field_of(unsaturated(self._values(name), self.x, self.y), self.x, self.y)
+
+    def _values(self, name: str) -> Floats:
+        return self.data[name].transpose(self.y.name, self.x.name).values.astype(float)
 
 
 def summary_label(name: str) -> str:
@@ -109,7 +115,7 @@ def plot_maps(
                 ticks = power_of_ten() if look.log else None
                 figure.colorbar(scale, ax=axes, label=summary_label(name), format=ticks)
             if _equilibrium(data[name]) and not look.log:
-                _edge(axes, plane.field(name).lines(0), "edge of stability", field, look.surface)
+                _edge(axes, plane.margin(name).lines(0), "edge of stability", field, look.surface)
         for own in [one for one in map(str, data.data_vars) if _meaning(data[one]) == "r0"][:1]:
             lines = plane.field(own).lines(1)
             _edge(axes, lines, "$R_0 = 1$", field if name else None, look.surface, dashed=not name)
@@ -144,8 +150,8 @@ def _colours(axes: Axes, plane: _Plane, field: Field, levels: Floats) -> ScalarM
 
 def _surface(axes: Any, plane: _Plane, field: Field, levels: Floats, name: str, log: bool) -> None:
     labels = [figures.symbol(plane.x.name), figures.symbol(plane.y.name), summary_label(name)]
-    spans = [(field.x, plane.x.kind == "log"), (field.y, plane.y.kind == "log"), (levels, log)]
-    space(axes, labels, [(own[0], own[-1]) if logs else None for own, logs in spans])
+    spans = [(own[0], own[-1]) for own in (field.x, field.y, levels)]
+    space(axes, labels, spans, [plane.x.kind == "log", plane.y.kind == "log", log])
     z = field.shown()
     # Seen from its lowest corner, a surface hides least of itself.
     slopes = [np.nansum(np.diff(z, axis=axis)) for axis in (1, 0)]
@@ -176,13 +182,13 @@ def _edge(
             color=_ON_COLOURS if over else "black",
             linewidth=2 if over else 1.5,
             linestyle=(0, (1, 2)) if dashed else "-",
-            label=label,
+            label=label + " " * dashed,  # an entry of its own, beside any solid one
             zorder=5,
         )
 
 
 def _stability_map(axes: Axes, plane: _Plane, margins: Mapping[str, str]) -> None:
-    fields = {kind: plane.field(name) for kind, name in margins.items()}
+    fields = {kind: plane.margin(name) for kind, name in margins.items()}
     shape = max((field.z.shape for field in fields.values()), key=np.prod)
     # A margin that is missing everywhere has no fine grid, and nothing to draw.
     fields = {kind: field for kind, field in fields.items() if field.z.shape == shape}

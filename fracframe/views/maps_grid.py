@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -74,6 +75,28 @@ def is_geometric(values: Floats) -> bool:
     """Whether increasing values are spread as a geometric series is."""
     gaps = np.diff(values)
     return len(values) > 2 and 0 < 20 * values[0] <= values[-1] and gaps[-1] > 5 * gaps[0]
+
+
+def unsaturated(margins: Floats, x: Scale, y: Scale) -> Floats:
+    """Margins of stability with the same signs, which pass 0 where the deciding mode does.
+
+    A margin is the least of all modes'. On the stable side that is soon a slow one, such as the
+    death rate, and a line through it would put each edge on the last stable point of the grid.
+    So the unstable side is carried on from the nearest edge along a row or a column.
+    """
+    carried, steps = np.full((4, *margins.shape), np.nan), np.full((4, *margins.shape), np.inf)
+    ways = itertools.product([(np.asarray, y), (np.transpose, x)], (1, -1))
+    for way, ((turned, scale), sense) in enumerate(ways):
+        z, line, count = (turned(one)[::sense] for one in (margins, carried[way], steps[way]))
+        places, known = scale.places[::sense], np.where(z <= 0, z, np.nan)
+        for row in range(2, len(z)):
+            share = (places[row] - places[row - 1]) / (places[row - 1] - places[row - 2])
+            ahead = known[row - 1] + share * (known[row - 1] - known[row - 2])
+            beyond = (z[row] > 0) & (ahead > 0)
+            known[row, beyond] = line[row, beyond] = ahead[beyond]
+            count[row, beyond] = np.where(z[row - 1] <= 0, 1, count[row - 1] + 1)[beyond]
+    nearest = np.where(steps == steps.min(axis=0), carried, np.nan)
+    return np.asarray(np.fmax(margins, np.fmin.reduce(nearest)))
 
 
 def field_of(z: Floats, x: Scale, y: Scale) -> Field:

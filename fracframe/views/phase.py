@@ -65,8 +65,8 @@ def portrait(
     scaled = [on_scale(orbit.points, log) for orbit in orbits]
     low, high = frame_of(scaled)
     if spatial:
-        spans = [span if log else None for span in zip(low, high, strict=True)]
-        axes = space(figure.add_subplot(projection="3d"), list(map(figures.symbol, names)), spans)
+        labels, spans = list(map(figures.symbol, names)), list(zip(low, high, strict=True))
+        axes = space(figure.add_subplot(projection="3d"), labels, spans, [log] * 3)
     else:
         axes = _plane(figure, names, log)
 
@@ -88,16 +88,14 @@ def portrait(
         if not is_near(point[:, 0], low, high):
             label += f", outside at ({', '.join(f'{value:.4g}' for value in mark.point)})"
             point = point[:, :0]
-        axes.plot(
-            *placed(point),
-            _SHAPES.get(mark.kind, "D") if mark.verdict else "X",
-            color="black",
-            fillstyle=_FILLS[mark.verdict],
-            markersize=7.5,
-            markeredgewidth=1.2,
-            label=label,
-            zorder=4,
-        )
+        shape = _SHAPES.get(mark.kind, "D") if mark.verdict else "X"
+        style = {"color": "black", "fillstyle": _FILLS[mark.verdict], "zorder": 4}
+        style |= {"markersize": 7.5, "markeredgewidth": 1.2}
+        if len(mark.runs) == 1 < len(orbits):
+            colour = figures.style(min(mark.runs), len(orbits))["color"]
+            axes.plot(*placed(point), shape, **style | {"color": colour})
+            point = point[:, :0]  # the legend has one black entry for all runs
+        axes.plot(*placed(point), shape, label=label, **style)
     figures.add_legend(figure, axes)
     return figure
 
@@ -141,28 +139,39 @@ def _plane(figure: Figure, names: Sequence[str], log: bool) -> Axes:
     return axes
 
 
-def space(axes: Any, labels: Sequence[str], logs: Sequence[tuple[float, float] | None]) -> Axes:
-    """Tidy axes in three dimensions. `logs` has the span of each that holds logarithms."""
+def space(
+    axes: Any, labels: Sequence[str], spans: Sequence[tuple[float, float]], logs: Sequence[bool]
+) -> Axes:
+    """Tidy axes in three dimensions. `logs` says which of them hold logarithms."""
     axes.computed_zorder = False
     axes.view_init(elev=24, azim=-128)
     axes.set_box_aspect(None, zoom=0.88)
-    for axis, label, span in zip((axes.xaxis, axes.yaxis, axes.zaxis), labels, logs, strict=True):
+    three = axes.xaxis, axes.yaxis, axes.zaxis
+    for axis, label, span, log in zip(three, labels, spans, logs, strict=True):
+        power = 0 if log else _common_power(span)
         axis.set_rotate_label(len(label) > 4 and not label.startswith("$"))
-        axis.set_label_text(label, fontsize=11)
+        axis.set_label_text(label + f"\n$(\\times 10^{{{power}}})$" * bool(power), fontsize=11)
+        axis.labelpad += 6 * bool(power)
         axis.set_pane_color((0.97, 0.97, 0.98))
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
-        if span and np.isfinite(span).all():
-            tick_logarithms(axis, *span)
+        axis.set_major_formatter(lambda value, _, unit=10.0**power: f"{value / unit:.6g}")
+        if log and np.isfinite(span).all():
+            tick_logarithms(axis, *span, most_divided=1.5)
     axes.tick_params(labelsize=8, pad=1)
     plain: Axes = axes
     return plain
 
 
-def tick_logarithms(axis: Axis, low: float, high: float) -> None:
-    """Tick an axis that holds logarithms with round values."""
-    if high - low > 3:
-        axis.set_major_locator(MaxNLocator(6, integer=True))
+def _common_power(span: tuple[float, float]) -> int:
+    """Of ten, to take out of ticks that would be long enough to run into their axis's label."""
+    top = np.abs(span).max()
+    return int(np.floor(np.log10(top))) if 1e-300 < top < 1e-2 or 1e5 <= top < np.inf else 0
+
+
+def tick_logarithms(axis: Axis, low: float, high: float, most_divided: float = 3) -> None:
+    """Tick an axis that holds logarithms with round values: up to so many decades, within each."""
+    if high - low > most_divided:
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     elif high - low > 1:
         decades = np.arange(np.floor(low), high + 1)[:, None]
         axis.set_major_locator(FixedLocator((decades + np.log10([1, 2, 5])).ravel().tolist()))

@@ -37,6 +37,7 @@ class Mark(NamedTuple):
     kind: str
     point: Floats
     verdicts: frozenset[bool | None]
+    runs: frozenset[int]  # the places of those that have it
 
     @property
     def verdict(self) -> str:
@@ -51,7 +52,9 @@ def marks_of(solutions: Iterable[Solution], names: Sequence[str]) -> list[Mark]:
     """There are none for a user's own function, or where the analysis does not apply."""
     marks: list[tuple[Floats, Mark]] = []
     searched: dict[Hashable, list[Found]] = {}
-    for solution in (one for one in solutions if one.model):
+    for place, solution in enumerate(solutions):
+        if not solution.model:
+            continue
         with suppress(FracframeError):
             subject = subject_of_run(solution)
             subject.require_steady()
@@ -59,12 +62,14 @@ def marks_of(solutions: Iterable[Solution], names: Sequence[str]) -> list[Mark]:
                 searched[key] = all_equilibria(subject)
             for found in searched[key]:
                 verdicts = frozenset([verdict_in(solution, subject, found.y).stable])
-                mark = Mark(
-                    found.equilibrium.kind, point_of(solution, subject, names, found.y), verdicts
-                )
+                point = point_of(solution, subject, names, found.y)
+                mark = Mark(found.equilibrium.kind, point, verdicts, frozenset([place]))
                 twins = [i for i, (y, _) in enumerate(marks) if is_same(y, found.y)]
                 if twins:
-                    mark = mark._replace(verdicts=verdicts | marks.pop(twins[0])[1].verdicts)
+                    _, twin = marks.pop(twins[0])
+                    mark = mark._replace(
+                        verdicts=verdicts | twin.verdicts, runs=twin.runs | {place}
+                    )
                 marks.append((found.y, mark))
     return [mark for _, mark in marks]
 

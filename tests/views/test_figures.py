@@ -60,6 +60,22 @@ def test_a_portrait_in_space_takes_formulas_and_many_starts():
     assert np.ravel(endemic.get_data_3d()) == pytest.approx([*ENDEMIC[:2], 2000 / 3])
 
 
+def test_an_equilibrium_of_one_run_alone_has_its_colour():
+    runs = [ff.run(SIRS, parameters={"beta": beta}) for beta in (0.25, 0.5)]
+    (axes,) = ff.plot(runs, phase=["S", "I"]).axes
+    marks = [line for line in axes.lines if line.get_marker() in "sD" and len(line.get_xdata())]
+    first, second = (line.get_color() for line in labelled(axes, "beta"))
+    colours = {round(line.get_xdata()[0]): line.get_color() for line in marks}
+    assert colours == {400: first, 200: second, 1000: "black"}
+
+
+def test_long_ticks_in_space_share_a_power_of_ten():
+    axes = ff.plot(ff.run(DECAY), phase=["y", "3e6*y", "y/5000"]).axes[0]
+    three = {axes.xaxis: 0.5, axes.yaxis: 2.5e6, axes.zaxis: 1.5e-4}
+    assert [axis.get_major_formatter()(at) for axis, at in three.items()] == ["0.5", "2.5", "1.5"]
+    assert ("10^{6}" in axes.get_ylabel(), "10^{-4}" in axes.get_zlabel()) == (True, True)
+
+
 def test_a_far_equilibrium_is_named_and_does_not_shrink_the_paths():
     figure = ff.plot(ff.run(SIRS, t_end=1), phase=["S", "I"])
     assert "endemic equilibrium, stable, outside at (333.3, 111.1)" in legend(figure)
@@ -123,6 +139,21 @@ def test_a_stability_map_has_the_regions_and_the_edge_that_the_margins_give():
     free, hopf = labelled(axes, "edge")
     assert free.get_xdata() == pytest.approx(1.5)
     assert hopf.get_xdata() * hopf.get_ydata() == pytest.approx(2, rel=1e-3)
+
+
+def test_a_slow_mode_does_not_pull_the_edge_of_stability_onto_the_grid():
+    q = xr.DataArray(np.linspace(0.5, 1, 6), dims="order")
+    b = xr.DataArray(np.linspace(0, 4, 9), dims="b")
+    margins = {"stability(disease-free)": np.minimum(1e-4, 3.1 - 2.2 * q - b)}
+    (axes,) = ff.plot(xr.Dataset(margins, {"order": q, "b": b})).axes
+    (edge,) = labelled(axes, "edge")
+    assert edge.get_xdata() == pytest.approx(3.1 - 2.2 * edge.get_ydata())
+
+
+def test_a_log_scale_is_not_filled_by_the_first_moment_of_an_empty_class():
+    run = ff.run(SIRS, "caputo", order=0.8)
+    assert 0.01 < ff.plot(run, states="R", log=True).axes[0].get_ylim()[0] < 1
+    assert 0.01 < ff.plot(run, phase=["S", "R"], log=True).axes[0].get_ylim()[0] < 1
 
 
 def starts(axes):

@@ -133,3 +133,8 @@ def test_the_answers_leave_a_critical_order_above_1_to_the_details():
     assert title == "seir under caputo, order 0.9"
     assert "changes" not in answers
     assert "stable; that changes at order 1.0" in details
+
+
+def test_the_reading_of_equations_says_that_it_shows_one_group_of_several():
+    model = ff.Model(groups={"age": 3}, states={"y[age]": 1}, equations={"y[age]": "-y[age]"})
+    assert "and 2 between the same classes in other groups" in str(ff.check(model))
