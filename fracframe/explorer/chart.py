@@ -13,11 +13,13 @@ from bokeh.plotting import figure
 
 from fracframe.explorer.exploration import Exploration
 from fracframe.explorer.runs import Run
+from fracframe.explorer.view import View
 from fracframe.formulas.nodes import Node
 from fracframe.modeling.model import structure_of
 from fracframe.running.solution import trajectory_of
 from fracframe.support.validation import Floats
 from fracframe.views import figures, phase
+from fracframe.views.curves import curve_times, for_log_scale
 from fracframe.views.panels import Panel, line_colours, places_of
 from fracframe.views.phase_marks import point_of, subject_of_run
 
@@ -72,18 +74,16 @@ class Chart:
         layout = (run.model, view.kind, view.log, tuple(names), tuple(pins), tuple(points))
         if anew := layout != self._layout:
             self._nodes = [node for panel in panels for node in panel.lines.values()]
-            self._columns = _columns(run, self._nodes, view.log)
+            self._columns = _columns(run, self._nodes, view)
             self._present = models.ColumnDataSource(self._columns, syncable=False)
             sources = [self._present]
-            sources += [
-                models.ColumnDataSource(_columns(pin, self._nodes, view.log)) for pin in pins
-            ]
+            sources += [models.ColumnDataSource(_columns(pin, self._nodes, view)) for pin in pins]
             if view.kind == "phase":
                 self.root.children = [self._phase_plane(exploration, sources)]
             else:
                 self.root.children = [_grid(_in_time(exploration, run, panels, sources))]
         elif run is not before:
-            self._columns = _columns(run, self._nodes, view.log)
+            self._columns = _columns(run, self._nodes, view)
         self._layout, self._run = layout, run
         if view.kind == "phase":
             self._mark(exploration, run)
@@ -147,20 +147,26 @@ def _fill(source: Any, names: Sequence[str], rows: Sequence[Sequence[object]]) -
         source.data = columns
 
 
-def _columns(run: Run, nodes: Sequence[Node], log: bool) -> dict[str, Any]:
-    """Under names of ours, since Bokeh reads a column's name as part of a template."""
-    path = trajectory_of(run.solution)
-    dense = path.dense
+def _times(run: Run) -> Floats:
+    """As few as look smooth against time."""
+    dense = trajectory_of(run.solution).dense
     even, busy = np.linspace(dense.start, dense.end, _EVEN_POINTS), dense.samples()
     busy = busy[busy > dense.start + (dense.end - dense.start) / _MOST_POINTS]
     stride = max(_THINNED * dense.curved, len(busy) // _MOST_POINTS + 1)
-    t = np.union1d(even, busy[::stride])
+    return np.union1d(even, busy[::stride])
+
+
+def _columns(run: Run, nodes: Sequence[Node], view: View) -> dict[str, Any]:
+    """Under names of ours, since Bokeh reads a column's name as part of a template."""
+    path = trajectory_of(run.solution)
+    # In the phase plane, a moment can be most of the path.
+    t = curve_times(run.solution) if view.kind == "phase" else _times(run)
     y = run.solution(t)
     columns: dict[str, Floats] = {"t": t}
     for index, node in enumerate(nodes):
         values = path.evaluate(node, t, y)
-        drawable = np.isfinite(values) & ((values > 0) | (not log))
-        columns[str(index)] = np.where(drawable, values, math.nan)
+        values = for_log_scale(t, values) if view.log else values
+        columns[str(index)] = np.where(np.isfinite(values), values, math.nan)
     return columns
 
 

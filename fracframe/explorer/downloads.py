@@ -95,12 +95,14 @@ def changed_model(run: Run) -> Model:
     """With the run's values as its own. A changed value loses its source, and keeps its notes."""
     spec, structure = RunSpec.of(run.operator, **run.keywords), structure_of(run.model)
 
-    def entries(values: Mapping[str, float]) -> dict[str, object]:
-        return {
-            name: {"value": value}
-            | {key: note for key in ("description", "unit") if (note := structure.note(name, key))}
-            for name, value in values.items()
+    def entry(name: str, value: float) -> object:
+        notes = {
+            key: note for key in ("description", "unit") if (note := structure.note(name, key))
         }
+        return {"value": value, **notes} if notes or structure.note(name, "source") else value
+
+    def entries(values: Mapping[str, float]) -> dict[str, object]:
+        return {name: entry(name, value) for name, value in values.items()}
 
     changes: dict[str, object] = {"t_end": spec.t_end or run.model.t_end}
     if parameters := bind(run.model, tied(run.model, spec).parameters).changed:

@@ -163,7 +163,7 @@ class Exploration:
         stamp, self._stamp = self._stamp, self.source.stamp()
         if stamp == self._stamp:
             return False
-        with self.reporting("file", " The model is still the one from before."):
+        with self.reporting("file", "\nThe model is still the one from before."):
             if (model := self.source.load()) != self.choices.model:
                 self.choices.adopt(model)
                 self.view.adopt(model)

@@ -158,6 +158,8 @@ def _peak(exploration: Exploration) -> Card:
     except InputError as error:
         return Card("\u2013", str(error), "none")
     when = "the end" if time >= path.dense.end else f"t = {round(time, 12):.4g}"
+    if exploration.run.failure:
+        return Card(_rounded(value), f"so far, at t = {time:.4g}", "doubtful")
     return Card(_rounded(value), f"at {when}")
 
 

@@ -34,8 +34,8 @@ class Run:
         try:
             solution = prepare(choices.model, RunSpec.of(operator, **keywords)).execute()
         except SolverError as error:
-            if error.partial is None:
-                raise
+            if error.partial is None or error.partial.t[-1] == error.partial.t[0]:
+                raise  # there is no curve, and rates that may be NaN have no answers
             solution, failure = error.partial, str(error)
         facts = {"version": f"version {version}", **choices.facts()}
         return cls(choices.model, operator, keywords, solution, failure, facts)

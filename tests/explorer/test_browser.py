@@ -18,6 +18,9 @@ def test_a_slider_moves_the_curve_and_the_answers(tmp_path):
         browser.resize(900, 600)
         browser.open(explorer.url)
         assert browser.of("#r0 output", "textContent") == "5"
+        assert browser.evaluate(
+            "[...document.querySelectorAll('output')].every((o) => o.scrollWidth <= o.clientWidth)"
+        )
         browser.drag("[type=range][name='parameters:beta']", 0.5, 0.4, 0.3)
         beta = float(browser.of("[type=text][name='parameters:beta']", "value"))
         assert beta == pytest.approx(0.3, abs=0.03)

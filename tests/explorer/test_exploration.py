@@ -12,6 +12,7 @@ from exploring import HOSTILE, SIRS, answers, opened, said, work
 from helpers import DECAY, mittag
 
 import fracframe as ff
+from fracframe.explorer.chart import Chart
 from fracframe.explorer.parts import parts_of
 
 AGES = ff.Model(
@@ -104,6 +105,20 @@ def test_a_solution_that_ends_is_drawn_as_far_as_it_goes():
     page = opened(DECAY.replace(equations={"y": "y^2"}), "classical")
     assert "error: The solution ends at t = 1" in said(page)
     assert page.run.solution(0.9)[0] == pytest.approx(10, rel=1e-4)
+    assert "so far, at t = 1" in parts_of(page).html["peak"]
+
+
+def test_rates_that_are_no_numbers_get_no_answers():
+    page = opened(ff.get_model("sir").replace(flows={"S -> I": "sqrt(beta)*S*I/N"}))
+    assert "NaN" in said(work(page, "parameters:beta=-1"))
+    assert set(answers(page).values()) == {"\u2013"}
+
+
+def test_the_phase_plane_has_a_path_that_is_over_in_a_moment():
+    page = work(opened("sir", "classical", t_end=1e6), "view=phase")
+    (chart := Chart()).show(page)
+    infectious = chart.root.children[0].renderers[0].data_source.data["1"]
+    assert infectious.max() == pytest.approx(page.run.solution.peak("I")[1], rel=1e-3)
 
 
 def test_a_warning_comes_and_goes(sirs):
