@@ -61,8 +61,10 @@ def analyze(
     ranges = common.ranges([bifurcation] if bifurcation else [], "--bifurcation")
     model = _model(model_name, zero)
     keywords = common.keywords(model, settings, options, **flags)
-    ordered = "order" in keywords or any(ordered_states(model, name) for name in ranges)
-    spec = RunSpec.of(common.default_operator(operator, ordered), **keywords)
+    ordered = common.names_an_order(model, keywords) or any(
+        ordered_states(model, name) for name in ranges
+    )
+    spec = RunSpec.of(common.default_operator(model, operator, ordered), **keywords)
     for name, span in ranges.items():
         if not model.infected and zero:
             raise InputError(

@@ -201,8 +201,18 @@ def _is_list(text: str, value: object) -> bool:
     return text.startswith("[") and isinstance(value, list)
 
 
-def default_operator(operator: str | None, has_order: bool) -> str:
-    return operator or ("caputo" if has_order else "classical")
+def default_operator(model: Model, operator: str | None, has_order: bool) -> str:
+    """It says so if the default sets aside an order that the model states."""
+    if operator or has_order:
+        return operator or "caputo"
+    own = {name: model.parameters[name] for name in structure_of(model).orders.values()}
+    if stated := ", ".join(f"{name} = {value:g}" for name, value in own.items() if value != 1):
+        say(
+            f"note: With no operator this is the ordinary model, of order 1. For the model's own "
+            f"{stated}, add --operator caputo.",
+            error=True,
+        )
+    return "classical"
 
 
 def require_plot(plot: Path | None, shape: Mapping[str, object]) -> None:

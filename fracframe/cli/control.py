@@ -85,7 +85,8 @@ def control(
     keywords = common.keywords(model, **flags)
     if order is not None and "order" in keywords:
         raise InputError("The order is given twice, by --order and by --option. Keep one.")
-    operator = common.default_operator(operator, order is not None or "order" in keywords)
+    has_order = order is not None or common.names_an_order(model, keywords)
+    operator = common.default_operator(model, operator, has_order)
     orders = [] if order is None else [order] if "=" in order else common.split(order)
     if orders == ["1"] and "order" not in option_defaults(registry.find_operator(operator)):
         orders = []

@@ -88,7 +88,7 @@ def fit(
         model, settings, options, observe=observed, free=bounds, where=conditions(where), **flags
     )
     names = common.split(
-        common.default_operator(operator, common.names_an_order(model, keywords, *bounds))
+        common.default_operator(model, operator, common.names_an_order(model, keywords, *bounds))
     )
     if len(names) > 1:
         ranking = ff.rank_operators(model, names, data, **keywords)

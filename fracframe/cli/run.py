@@ -62,7 +62,7 @@ def run(
         raise InputError("The order is given twice, by --order and by --option. Keep one.")
     names = common.split(
         common.default_operator(
-            operator, order is not None or common.names_an_order(model, keywords)
+            model, operator, order is not None or common.names_an_order(model, keywords)
         )
     )
     runs = [(name, extra) for name in names for extra in _orders(order, name, len(names) > 1)]

@@ -97,7 +97,7 @@ def sweep(
     varied = common.pairs(vary, "--vary") | ({"order": order or ""} if orders[1:] else {})
     samples = None if samples_file is None else _samples(samples_file, model)
     has_order = common.names_an_order(model, keywords, *varied, *(samples[0] if samples else ()))
-    first, *others = common.split(common.default_operator(operator, has_order))
+    first, *others = common.split(common.default_operator(model, operator, has_order))
     if modes and (others or orders[1:]):
         raise InputError(f"--{next(iter(modes))} takes a single operator and order.")
     with _executor(scheduler) as keywords["executor"], _resumable(keywords.get("store")):

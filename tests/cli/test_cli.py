@@ -171,3 +171,12 @@ def test_sweep_operators_paths_and_sensitivity(cli):
     ranges = "sweep sir --vary beta=0.2:0.5 --vary gamma=0.05:0.1 --summary r0"
     assert "p_value" in cli(f"{ranges} --prcc 30").out
     assert "total_order" in cli(f"{ranges} --sobol 16 --plot s.png").out
+
+
+def test_an_order_that_the_model_states_is_never_set_aside_in_silence(cli):
+    ff.Model(
+        order="q", states={"y": 1}, parameters={"q": 0.8}, equations={"y": "-2^q*y"}, t_end=1
+    ).save("m.toml")
+    assert "q = 0.8, add --operator caputo" in cli("run m.toml").err
+    assert not cli("run m.toml -o classical").err + cli("run sir").err
+    assert "under caputo, order 0.7" in cli("analyze m.toml --set q=0.7").out
