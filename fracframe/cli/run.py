@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from fracframe.running.solution import Solution
 from fracframe.running.spec import RunSpec
 from fracframe.support.csv_files import timed_rows, write_csv
 from fracframe.support.errors import InputError
-from fracframe.support.options import option_defaults
+from fracframe.support.options import option_defaults, option_names
 
 
 @click.command()
@@ -65,7 +66,8 @@ def run(
             model, operator, order is not None or common.names_an_order(model, keywords)
         )
     )
-    runs = [(name, extra) for name in names for extra in _orders(order, name, len(names) > 1)]
+    several = len(names) > 1
+    runs = [(name, extra) for name in names for extra in _orders(order, name, keywords, several)]
     if save and len(runs) > 1:
         raise InputError("--save writes a single run. Give one operator and one order.")
     method: type = registry.find_method(keywords.get("method", "radau"))
@@ -117,12 +119,14 @@ def _figure_options(
     return {"states": panels or None, "phase": axes, "data": series, "log": log}
 
 
-def _orders(text: str | None, operator: str, among_others: bool) -> list[dict[str, Any]]:
+def _orders(
+    text: str | None, operator: str, given: Collection[str], among_others: bool
+) -> list[dict[str, Any]]:
     if text is None:
         return [{}]
     orders = [common.order_of(one) for one in ([text] if "=" in text else text.split(","))]
     kind: type = registry.find_operator(operator)
-    if "order" not in option_defaults(kind) and (among_others or orders == [1]):
+    if "order" not in option_names(kind, given) and (among_others or orders == [1]):
         return [{}]
     return [{"order": order} for order in orders]
 

@@ -16,7 +16,7 @@ from fracframe.running import composing, registry
 from fracframe.running.orders import tied
 from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError, unknown
-from fracframe.support.options import REQUIRED, option_defaults, options_of
+from fracframe.support.options import REQUIRED, build, option_defaults, option_names, options_of
 from fracframe.support.validation import finite
 
 SECTIONS = {"parameters": "parameters", "initial": "states"}  # a run's, and the model's
@@ -34,11 +34,12 @@ class Choices:
 
     def __init__(self, model: Model, spec: RunSpec) -> None:
         self.model, structure = model, structure_of(model)
-        options = _all_options(spec)
+        asked = _all_options(spec)
+        options = asked | _from_order(registry.find_operator(spec.operator), asked)
         self.operator = Chosen("operator", registry.find_operator(spec.operator), options)
         self.method = Chosen("method", registry.find_method(spec.method), options)
         kinds = self.operator.kind, self.method.kind
-        for name in options.keys() - {name for kind in kinds for name in option_defaults(kind)}:
+        for name in asked.keys() - {name for kind in kinds for name in option_names(kind, asked)}:
             raise InputError(composing.unknown_option(name, *kinds, model.parameters))
         if "order" in options:
             tied(model, spec)  # it refuses two values for one order
@@ -210,3 +211,12 @@ def _all_options(spec: RunSpec) -> dict[str, object]:
     return {
         name: typed.plain_data(value, name) for name, value in (options | {**spec.options}).items()
     }
+
+
+def _from_order(kind: type, options: Mapping[str, object]) -> dict[str, object]:
+    """The options that a bare order stands for, under an operator that has none."""
+    defaults, names = option_defaults(kind), option_names(kind, options)
+    if "order" in defaults or "order" not in names or "order" not in options:
+        return {}
+    made = options_of(build(kind, {name: options[name] for name in names if name in options}))
+    return {k: typed.plain_data(v, k) for k, v in made.items() if v != defaults[k]}

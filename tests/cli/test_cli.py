@@ -180,3 +180,9 @@ def test_an_order_that_the_model_states_is_never_set_aside_in_silence(cli):
     assert "q = 0.8, add --operator caputo" in cli("run m.toml").err
     assert not cli("run m.toml -o classical").err + cli("run sir").err
     assert "under caputo, order 0.7" in cli("analyze m.toml --set q=0.7").out
+
+
+def test_an_order_reaches_each_operator_that_can_take_it(cli):
+    cli("run sir -o classical,caputo,multi-term --order 0.7 --t-eval 50 --csv a.csv")
+    ordinary, caputo, one_term = pd.read_csv("a.csv")["I"]
+    assert one_term == pytest.approx(caputo, rel=1e-5) != ordinary

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from exploring import HOSTILE, SIRS, answers, opened, said, work
-from helpers import DECAY, mittag
+from helpers import DECAY, may_warn, mittag
 
 import fracframe as ff
 from fracframe.explorer.chart import Chart
@@ -265,3 +265,10 @@ def test_text_stays_text():
 def test_bad_arguments_are_refused_before_there_is_a_page(keywords, words):
     with pytest.raises(ff.InputError, match=words):
         ff.explore("sir", browser=False, **keywords)
+
+
+@may_warn
+@pytest.mark.parametrize("operator", ["multi-term", "distributed-order", "piecewise"])
+def test_a_bare_order_starts_an_operator_as_it_does_a_run(operator):
+    solution = opened(DECAY, operator, order=0.7).run.solution
+    np.testing.assert_array_equal(solution.y, ff.run(DECAY, operator, order=0.7).y)
