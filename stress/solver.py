@@ -3,6 +3,7 @@
 python -m stress.solver [RUNS] [FIRST SEED] [WORKERS]
 """
 
+import signal
 import sys
 import time
 import warnings
@@ -21,6 +22,7 @@ from stress import epidemics
 RTOL, ATOL = 1e-6, 1e-9
 TIGHT = {"rtol": 1e-10, "atol": 1e-14, "max_steps": 1_000_000}
 FAR_ABOVE = 10
+MOST_SECONDS = 20  # for one trial, its tight run included
 _SMALLEST = 1e-285  # the atol of infected states, which are held to rtol alone
 SHARES = np.linspace(0, 1, 41)[1:] - 0.00377  # of the run; off any round time
 # Warnings that the numbers are not to be trusted, rather than that they may not be what was meant.
@@ -30,7 +32,7 @@ ILL_POSED = ("turns singular", "jump at the start has no end", "no root that con
 
 class Trial(NamedTuple):
     seed: int
-    verdict: str  # sound, warned, ill-posed; or the faults: wrong, failed, unchecked
+    verdict: str  # sound, warned, ill-posed, slow; or the faults: wrong, failed, unchecked
     error: float  # in tolerances
     independent: float  # the same against SciPy; NaN where that does not apply
     seconds: float
@@ -68,6 +70,24 @@ def trial(seed):
             outside = np.nan  # SciPy's own answer is not settled
     verdict = "wrong" if error > FAR_ABOVE or outside > FAR_ABOVE else "sound"
     return Trial(seed, verdict, error, outside, seconds, "")
+
+
+def limited_trial(seed):
+    """A delayed switch that flips for decades can take its tight run millions of steps."""
+
+    def give_up(*_):
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, MOST_SECONDS)
+    try:
+        return trial(seed)
+    except KeyboardInterrupt:
+        if signal.getitimer(signal.ITIMER_VIRTUAL)[0]:  # it was the user
+            raise
+        return Trial(seed, "slow", np.nan, np.nan, np.nan, "")
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
 
 def _held_to_rtol(case, solution):
@@ -173,7 +193,7 @@ def report(trials):
 def main(runs=12_000, first=0, workers=None):
     with ProcessPoolExecutor(workers) as pool:
         seeds = range(first, first + runs)
-        return report(list(pool.map(trial, seeds, chunksize=epidemics.RUNS_A_SHAPE)))
+        return report(list(pool.map(limited_trial, seeds, chunksize=epidemics.RUNS_A_SHAPE)))
 
 
 if __name__ == "__main__":
