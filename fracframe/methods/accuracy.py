@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from fracframe.methods.dense import Dense
 from fracframe.methods.growth import regrow
 from fracframe.methods.setup import Setup
 from fracframe.support.validation import Floats
+
+Run: TypeAlias = Callable[[Limits], Integration]
 
 _TIGHTER = 1000  # the error falls about as the tolerance does, so this leaves a wide margin
 _MORE_STEPS = 4  # that a tighter run may take
@@ -32,8 +35,11 @@ _SMALLEST_ERROR = 1e-290  # that the solver tells from 0
 _MOST_PLACES = 4000  # at which two runs are compared
 
 
-def vouched_for(attempt: Attempt, estimate_error: bool) -> Integration:
-    """The attempt's result, or that at another tolerance which comes nearer to the one asked."""
+def vouched_for(attempt: Attempt, estimate_error: bool, whole: bool = True) -> Integration:
+    """The attempt's result, or that at another tolerance which comes nearer to the one asked.
+
+    What is not a `whole` run, but a stage of one, is checked with the others.
+    """
     setup, asked = attempt.setup, attempt.limits
     result, used = attempt.result(), asked
     if attempt.mesh is not None:
@@ -46,18 +52,28 @@ def vouched_for(attempt: Attempt, estimate_error: bool) -> Integration:
         result = Attempt(setup, asked).result()
     if result.failure:
         result, used = _loosened(setup, asked, result)
-    elif (result.rebound > REBOUND or result.flips > FLIPS) and not result.averaged:
-        return _tightened(setup, asked, result, estimate_error)
+    elif whole and _needs_a_check(result):
+        return _tightened(
+            setup, asked, result, estimate_error, lambda limits: Attempt(setup, limits).result()
+        )
     if estimate_error:
         result.estimate = partial(_estimate, setup, asked, used, result, None)
     return result
 
 
-def against(
-    setup: Setup, asked: Limits, result: Integration, run: Callable[[Limits], Integration]
-) -> Callable[[Floats], Estimate]:
-    """The estimate of a result's error, from another way of running the whole."""
-    return lambda t: _estimate(setup, asked, asked, result, run(_checking(asked)), t)
+def in_stages(setup: Setup, asked: Limits, run: Run, estimate_error: bool) -> Integration:
+    """The same for a run of several stages, where one may amplify the error of another."""
+    result = run(asked)
+    if not result.failure and _needs_a_check(result):
+        return _tightened(setup, asked, result, estimate_error, run)
+    if estimate_error:
+        result.estimate = lambda t: _estimate(setup, asked, asked, result, run(_checking(asked)), t)
+    return result
+
+
+def _needs_a_check(result: Integration) -> bool:
+    amplifies = result.rebound > REBOUND or result.flips > FLIPS or result.swollen
+    return amplifies and not result.averaged
 
 
 def _loosened(setup: Setup, asked: Limits, failed: Integration) -> tuple[Integration, Limits]:
@@ -75,12 +91,14 @@ def _loosened(setup: Setup, asked: Limits, failed: Integration) -> tuple[Integra
     return failed, asked
 
 
-def _tightened(setup: Setup, asked: Limits, result: Integration, show: bool) -> Integration:
+def _tightened(
+    setup: Setup, asked: Limits, result: Integration, show: bool, run: Run
+) -> Integration:
     """Tighten the steps until the whole run holds the tolerance, or rounding ends that."""
     used = asked
     while True:
         limits = _checking(used)
-        check = Attempt(setup, limits).result()
+        check = run(limits)
         if check.failure or check.averaged or used.rtol <= TIGHTEST:
             break
         if _worst(asked, result, check.dense)[0] <= _NEAR:

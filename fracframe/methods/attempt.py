@@ -122,12 +122,15 @@ class Attempt:
             return Integration(only_start(setup.t_start, setup.y0), stats, failure)
         dense = Polynomials(table, setup.timing, end, *self._marks(marks), setup.unseen)
         warnings = list(self._about_switches()) if solver.switched else []
+        loss, about_loss = self._loss_in_layer(dense) if dense.unseen else (0.0, "")
+        if loss > FAR_ABOVE:
+            warnings.append(about_loss)
         return Integration(
             dense,
             stats,
             failure,
             self.tolerance.went_negative,
-            warnings + list(self._about_layer(dense)) if dense.unseen else warnings,
+            warnings,
             None if solver.switched or self.past else self._mesh(table),
             switch_times=self._switch_times(marks),
             averaged=solver.ripple > FAR_ABOVE,
@@ -135,6 +138,7 @@ class Attempt:
             tolerance=(self.rtol, self.limits.atol),
             traced=setup.equations.traced,
             rebound=self.tolerance.rebound,
+            swollen=1 < loss <= FAR_ABOVE,
             underflowed=self.tolerance.underflowed,
             past=self.past,
         )
@@ -163,8 +167,11 @@ class Attempt:
         last = np.diff(times, append=np.inf) > 0  # of those that the time cannot tell apart
         return times[last], np.concatenate([setup.y0[None], rows[:1], later[last]])
 
-    def _about_layer(self, dense: Polynomials) -> Iterator[str]:
-        """A state that is huge at the start loses digits, and what came before the offset."""
+    def _loss_in_layer(self, dense: Polynomials) -> tuple[float, str]:
+        """A state that is huge at the start loses digits, and what came before the offset.
+
+        That is given in tolerances, and in words.
+        """
         setup = self.setup
         missed = [
             group.form.scale * one.offset / (one.direct * group.timing.weight_power)
@@ -179,12 +186,11 @@ class Attempt:
         sizes = np.abs(dense(np.array([dense.start + dense.unseen]))[0])
         sizes = np.maximum(sizes, seed / FAR_ABOVE if seed < math.inf else 0)
         excess = errors / (self.limits.atol + self.rtol * sizes + math.ulp(0))
-        if excess.max() > FAR_ABOVE:
-            yield (
-                f"{setup.states[excess.argmax()]} is huge in the layer at the start, where the "
-                "weight of f is infinite, and so is good only to about "
-                f"{errors[excess.argmax()]:.0e} after it. The power kernel has no layer."
-            )
+        return float(excess.max()), (
+            f"{setup.states[excess.argmax()]} is huge in the layer at the start, where the "
+            "weight of f is infinite, and so is good only to about "
+            f"{errors[excess.argmax()]:.0e} after it. The power kernel has no layer."
+        )
 
     def _about_switches(self) -> Iterator[str]:
         if self.solver.ripple > FAR_ABOVE:

@@ -44,6 +44,7 @@ class Integration:
     traced: Floats = field(default_factory=lambda: NO_TIMES)  # as in `Equations`
     averaged: bool = False  # a switch's flips were, at more than the tolerance
     rebound: float = 1.0  # the most that a traced state has regrown by, in all its waves
+    swollen: bool = False  # a state is so large in a layer that the tolerance is at risk after it
     underflowed: bool = False  # a traced state
     past: _core.Past | None = None  # that its delays were read from
 

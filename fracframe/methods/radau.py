@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -51,23 +51,19 @@ class Radau(BundledMethod):
         return Begun(solvers, partial(self._finished, attempt))
 
     def as_a_whole(self, setup: Setup, run: Callable[[Integrator], Integration]) -> Integration:
-        result = run(replace(self, estimate_error=False))
-        if self.estimate_error:
-            limits = self.limits(len(setup.y0))
-            result.estimate = accuracy.against(
-                setup,
-                limits,
-                result,
-                lambda tighter: run(Radau(tighter.rtol, tighter.atol.tolist(), *tighter[2:4])),
-            )
-        return result
+        asked = self.limits(len(setup.y0))
+        return self._noting_floor(
+            accuracy.in_stages(setup, asked, lambda own: run(_Stage(own)), self.estimate_error)
+        )
 
     def limits(self, states: int) -> Limits:
         atol = self._absolute_tolerances(states)
         return Limits(self.rtol, atol, self.max_step, int(self.max_steps))
 
     def _finished(self, attempt: Attempt) -> Integration:
-        result = accuracy.vouched_for(attempt, self.estimate_error)
+        return self._noting_floor(accuracy.vouched_for(attempt, self.estimate_error))
+
+    def _noting_floor(self, result: Integration) -> Integration:
         if self.rtol < SMALLEST_RTOL:
             result.warnings.append(
                 f"rtol={self.rtol:g} is below what rounding allows. The run is at the floor, "
@@ -82,6 +78,14 @@ class Radau(BundledMethod):
         if len(values) not in (1, n):
             raise InputError(f"atol has {len(values)} values for {n} states. Give 1, or {n}.")
         return np.full(n, values)
+
+
+@dataclass(frozen=True)
+class _Stage(Integrator):
+    limits: Limits
+
+    def integrate(self, setup: Setup) -> Integration:
+        return accuracy.vouched_for(Attempt(setup, self.limits), estimate_error=False, whole=False)
 
 
 def require_flag(value: object, what: str = "estimate_error") -> None:

@@ -62,8 +62,6 @@ class Succession(Integrator):
         for own, bound in self.stages:
             setup = _following(own, results) if results else own
             result = integrator.integrate(setup)
-            if result.estimate is not None:  # unasked, where the model amplifies errors
-                result.warnings += result.estimate(np.array([setup.t_start])).warnings
             result.warnings += about_run(setup, bound, self.method, result)
             results.append(result)
             if result.failure:
@@ -101,5 +99,8 @@ def _joined(results: Sequence[Integration]) -> Integration:
         list(dict.fromkeys(message for one in results for message in one.warnings)),
         switch_times=np.unique(np.concatenate([crossovers, *(r.switch_times for r in results)])),
         tolerance=results[0].tolerance,
+        flips=sum(one.flips for one in results),
+        rebound=max(one.rebound for one in results),
+        swollen=any(one.swollen for one in results),
         averaged=any(one.averaged for one in results),
     )

@@ -186,3 +186,21 @@ def test_a_plugin_is_asked_for_its_form_in_every_run():
     for scale in (1.0, 0.5):
         scales.append(scale)
         assert ff.run(DECAY, Changing)["y"][-1] == pytest.approx(np.exp(-5 * scale), rel=1e-5)
+
+
+@may_warn
+def test_stages_are_checked_as_one_run():
+    """No stage has enough flips to be checked alone, and the last amplifies the first's error."""
+    model = ff.Model(
+        states={"x": 0.3, "u": 0.4, "v": 0, "w": 0},
+        equations={
+            "x": "where(x(t - 1) > 0, -1, 1)",
+            "u": "10*(v - u)",
+            "v": "u*(28 - w) - v",
+            "w": "u*v - 8*w/3",
+        },
+    )
+    stages = [{"operator": "classical", "until": until} for until in (10, 20, 30)]
+    staged = ff.run(model, "piecewise", stages=stages, t_eval=[30], rtol=1e-4)
+    exact = ff.run(model, t_eval=[30], rtol=1e-12, atol=1e-14)
+    np.testing.assert_allclose(staged.y, exact.y, rtol=1e-3)
