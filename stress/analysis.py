@@ -89,11 +89,10 @@ def _run_faults(
         and np.allclose(middle, end, 1e-6, 1e-12 * size)
         and end[ill].sum() > 1e-9 * size
     ):
-        if not any(np.isclose(sum(one.state.values()), run.y[:, -1].sum()) for one in rests):
+        left = run.y[:, -1] * living
+        if not any(np.isclose(sum(one.state.values()), left.sum()) for one in rests):
             # Births that balance deaths keep whatever size a passing outbreak has left.
-            rests += ff.equilibria(
-                model, initial=dict(zip(model.states, run.y[:, -1], strict=True))
-            )
+            rests += ff.equilibria(model, initial=dict(zip(model.states, left, strict=True)))
         near = [
             one
             for one in rests

@@ -152,10 +152,23 @@ class Balance:
         if not np.abs(self.residual(x)).max() < 1e-12:
             return False
         y = self.state(x)
-        # At R0 = 1, any trace of infection balances to rounding. So does a vast population that
-        # has births and no deaths.
-        extreme = y[self.subject.infected].sum() < 1e-8 * self.size or y.max() > 1e8 * self.size
+        # Where a disease can just invade, any trace of it balances to rounding. So does a vast
+        # population that has births and no deaths.
+        extreme = self._holds_a_trace(y) or y.max() > 1e8 * self.size
         return not (extreme and np.linalg.cond(jacobian) > 1e9)
+
+    def _holds_a_trace(self, y: Floats) -> bool:
+        """Whether some infected states are tiny, and are fed by nothing but each other."""
+        unfed = np.intersect1d(self.subject.infected, self.support)
+        unfed = unfed[y[unfed] < 1e-8 * self.size]
+        while len(unfed):
+            without = y.copy()
+            without[unfed] = 0
+            fed = self.systems[0].f(0, without)[unfed] > 0
+            if not fed.any():
+                return True
+            unfed = unfed[~fed]
+        return False
 
 
 def _least_squares(systems: Floats) -> Floats:
