@@ -33,9 +33,9 @@ benchmark: $(VENV)/has-benchmark
 
 stress: $(VENV)/has-test
 	$(BIN)/python -m stress.bundled
-	$(BIN)/python -m stress.solver
 	$(BIN)/python -m stress.analysis
 	$(BIN)/python -m stress.sbml_generated
+	$(BIN)/python -m stress.solver
 
 fuzz: $(VENV)/has-fuzz
 	for reader in $(FUZZ_READERS); do $(BIN)/python fuzz/run.py $$reader $(FUZZ_SECONDS) || exit; done
