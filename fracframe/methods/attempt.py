@@ -11,7 +11,7 @@ import numpy as np
 from fracframe import _core
 from fracframe.methods import plan
 from fracframe.methods.base import Integration
-from fracframe.methods.dense import Polynomials, only_start
+from fracframe.methods.dense import Polynomials, merged, only_start
 from fracframe.methods.failures import explain
 from fracframe.methods.setup import CLOSE_MARGINS, NO_TIMES, Mesh, Setup
 from fracframe.methods.tableau import tableau
@@ -153,18 +153,21 @@ class Attempt:
         breaks = self.setup.schedule.breaks
         if not (self.solver.switched or self.past):
             return breaks
-        return np.union1d(breaks, self._times(marks[marks[:, 0] < 0, 1]))
+        return merged(breaks, self._times(marks[marks[:, 0] < 0, 1]))
 
     def _marks(self, marks: Floats) -> tuple[Floats, Floats]:
         """The times after the start at which y may jump; y0, and y after the start and these."""
         setup, rows = self.setup, marks[:, 2:]
         if len(marks) == 1:
             return NO_TIMES, np.concatenate([setup.y0[None], rows])
-        bound = marks[1:, 0].astype(np.intp)
-        times = np.where(bound < 0, self._times(marks[1:, 1]), self.bounds[0, bound.clip(0)])
-        hard = (bound == _JUMPED) | (times == setup.t_end) | np.isin(times, setup.schedule.breaks)
+        bound, times = marks[1:, 0].astype(np.intp), self._times(marks[1:, 1])
+        times[bound >= 0] = self.bounds[0, bound[bound >= 0]]
+        hard = (bound == _JUMPED) | (times == setup.t_end)
+        if len(breaks := setup.schedule.breaks):
+            hard |= np.isin(times, breaks)
         times, later = np.maximum.accumulate(times[hard]), rows[1:][hard]
-        last = np.diff(times, append=np.inf) > 0  # of those that the time cannot tell apart
+        last = np.ones(len(times), bool)  # of those that the time cannot tell apart
+        last[:-1] = times[1:] > times[:-1]
         return times[last], np.concatenate([setup.y0[None], rows[:1], later[last]])
 
     def _loss_in_layer(self, dense: Polynomials) -> tuple[float, str]:

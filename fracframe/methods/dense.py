@@ -20,6 +20,13 @@ _DEFAULT_SHARES = np.linspace(0, 1, 501)
 _ON_NODE = 1e-7  # of a step
 
 
+def merged(first: Floats, second: Floats) -> Floats:
+    """As np.union1d, whose checks would be a tenth of a short run."""
+    both = np.concatenate([first, second])
+    both.sort()
+    return np.concatenate([both[:1], both[1:][both[1:] > both[:-1]]])
+
+
 class Dense(ABC):
     """y from `start` to `end`. At a break it has its new value; at the start, y0."""
 
@@ -78,7 +85,7 @@ class Polynomials(Dense):
     def __call__(self, t: Floats) -> Floats:
         rows = _core.interpolate(self.table, nodes(), self.timing.clock_at(t - self.start))
         if len(self.mark_times):
-            nearest = np.searchsorted(self.mark_times, t).clip(max=len(self.mark_times) - 1)
+            nearest = self.mark_times[:-1].searchsorted(t)
             exact = self.mark_times[nearest] == t
             rows[exact] = self.marks[2 + nearest[exact]]
         if len(at_start := (t == self.start).nonzero()[0]):
@@ -91,7 +98,10 @@ class Polynomials(Dense):
         if len(breaks := self.mark_times[self.mark_times <= self.end]):
             nearest = np.rint((breaks - self.start) / (t[1] - t[0])).astype(np.intp)
             twins = nearest[np.abs(t[nearest] - breaks) < _ON_NODE * (t[1] - t[0])]
-            t = np.union1d(np.delete(t, twins[(twins > 0) & (twins < len(t) - 1)]), breaks)
+            kept = np.ones(len(t), bool)
+            kept[twins] = False
+            kept[0] = kept[-1] = True
+            t = merged(t[kept], breaks)
         return t, self(t)
 
     def samples(self) -> Floats:

@@ -47,7 +47,7 @@ def with_history(
         if longest and name in structure.history:
             t = start - longest * _SAMPLES[: 1 if delays.steady else None]
             values = structure.evaluate(structure.history[name], {**bound.constants, TIME: t})
-            _require_finite(f"The history of {name}", t, np.broadcast_to(values, t.shape))
+            _require_finite(f"The history of {name}", t, np.full(t.shape, values))
     if delays.steady or not reach.any():
         return schedule
     switches = compiled_of(bound.model).history_switches
