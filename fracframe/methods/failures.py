@@ -13,6 +13,7 @@ _NEARLY_SINGULAR = 0.05
 _LARGEST_EIGENPROBLEM = 1000
 
 
+@np.errstate(invalid="ignore")  # in a layer the weight can be infinite
 def feedback_eigenvalues(setup: Setup, t: float, y: Floats, least: float) -> Floats:
     """The real eigenvalues of a*J, if any can be above `least`."""
     gains = [
