@@ -11,12 +11,11 @@ import numpy as np
 from fracframe.analysis.bounds import Bound, population_bounds, sample_region
 from fracframe.analysis.growth import spurious_growth
 from fracframe.analysis.imbalances import imbalances
-from fracframe.analysis.infections import label_of
 from fracframe.analysis.lag_checks import delayed_losses
 from fracframe.analysis.subject import Parameters, Subject, derived_constants
 from fracframe.analysis.totals import counting_states, proportions
 from fracframe.formulas.names import resolve_name
-from fracframe.formulas.nodes import TIME, Node, names_in, total
+from fracframe.formulas.nodes import TIME, Node, names_behind, names_in, total
 from fracframe.formulas.printing import as_text
 from fracframe.formulas.terms import unsigned, written_terms
 from fracframe.running.registry import get_model
@@ -97,7 +96,7 @@ def findings(subject: Subject) -> Findings:
 def _reading(subject: Subject) -> dict[str, str]:
     rates: dict[str, list[Node]] = {}
     for flow in subject.ledger.flows if subject.structure.equations else ():
-        rates.setdefault(label_of(flow), []).extend(written_terms(flow.rate))
+        rates.setdefault(flow.label, []).extend(written_terms(flow.rate))
     return {label: as_text(total(*terms)) for label, terms in rates.items()}
 
 
@@ -150,9 +149,7 @@ def _unused(subject: Subject) -> Iterator[str]:
     for word in re.findall(NAME, plain(str(structure.data.get("control", "")))):
         if name := resolve_name(word, structure.names.declared):
             used.update(structure.families[name].members if name in structure.families else [name])
-    for name, node in reversed((derived_constants(structure) | structure.definitions).items()):
-        if name in used:
-            used |= names_in(node)
+    used = names_behind(used, derived_constants(structure) | structure.definitions)
     families = {name.partition("[")[0] for name in used}  # a matrix may well have unused entries
     for name in structure.names.declared_in("parameters"):
         if name not in families:

@@ -14,7 +14,7 @@ from fracframe.analysis.linearisation import linearised, response_of
 from fracframe.analysis.order import retied
 from fracframe.analysis.subject import Subject, derived_constants
 from fracframe.calculus.operator import Operator, operator_options
-from fracframe.formulas.nodes import Node, names_in
+from fracframe.formulas.nodes import Node, names_behind, names_in
 from fracframe.running.registry import get_operator
 from fracframe.running.spec import RunSpec
 from fracframe.support.errors import InputError
@@ -166,9 +166,8 @@ def _constants_in(subject: Subject, nodes: list[Node], derived: bool = False) ->
     """Those that the formulas name and, if asked, those that they are derived from."""
     structure = subject.structure
     used = set[str]().union(*map(names_in, (*nodes, *structure.needed_by(nodes).values())))
-    for name, node in reversed(derived_constants(structure, subject.changed).items()):
-        if derived and name in used:
-            used |= names_in(node)
+    if derived:
+        used = names_behind(used, derived_constants(structure, subject.changed))
     return used & structure.constants.keys()
 
 

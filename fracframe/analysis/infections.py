@@ -57,13 +57,9 @@ def flows_called(subject: Subject, label: str) -> list[Flow]:
     """The flows that a label such as "S -> I" means, declared or inferred from equations."""
     flows = subject.structure.flows_called(str(label), subject.ledger.flows)
     if not flows:
-        known = dict.fromkeys(label_of(flow) for flow in subject.ledger.flows)
+        known = dict.fromkeys(flow.label for flow in subject.ledger.flows)
         raise InputError(f"There is no flow {shorten(label)}. Choose from: {listing(known)}.")
     return flows
-
-
-def label_of(flow: Flow) -> str:
-    return f"{flow.source or ''} -> {flow.target or ''}".strip()
 
 
 def by_target(subject: Subject, flows: Sequence[Flow]) -> list[Node]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Literal
 
 from fracframe.analysis.characteristic import Linear, roots_of
 from fracframe.analysis.equilibria import likely_endemic, resting_state
@@ -20,9 +19,7 @@ KINDS = ("disease-free", "endemic")
 _LARGE_MODEL = 60  # states, above which the matrices are not kept
 
 
-def stability_margin(
-    model: Model, spec: RunSpec, kind: Literal["disease-free", "endemic"]
-) -> float:
+def stability_margin(model: Model, spec: RunSpec, kind: str) -> float:
     """Positive where that equilibrium is stable, 0 on the edge, and NaN where there is none.
 
     It is continuous across the edge. Of several endemic equilibria, the most stable one counts.

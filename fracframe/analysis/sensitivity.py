@@ -11,7 +11,15 @@ from fracframe.analysis.generation import Block, Generation
 from fracframe.analysis.slopes import Program, Values, gradients
 from fracframe.analysis.subject import derived_constants
 from fracframe.formulas.derivative import derivative, with_derivatives
-from fracframe.formulas.nodes import Node, Number, difference, names_in, product, total
+from fracframe.formulas.nodes import (
+    Node,
+    Number,
+    difference,
+    names_behind,
+    names_in,
+    product,
+    total,
+)
 from fracframe.support.errors import InputError
 from fracframe.support.validation import Floats
 
@@ -60,9 +68,7 @@ def _through_the_state(
     roots = [*subject.structure.initial.values()]
     roots += subject.structure.needed_by(roots).values()
     roots += [*healthy.program.nodes, *healthy.program.definitions.values()] if healthy else []
-    used = set[str]().union(*map(names_in, roots))
-    for name, node in reversed([*derived.items()]):
-        used |= names_in(node) if name in used else set()
+    used = names_behind(set[str]().union(*map(names_in, roots)), derived)
     names, values = [k for k in subject.constants if k in used], subject.values(generation.free.y)
     for name in derived.keys() - values.keys():
         values[name] = subject.structure.evaluate(derived[name], values)

@@ -11,12 +11,10 @@ from fracframe.cli import common
 from fracframe.cli.common import say
 from fracframe.methods.base import Method
 from fracframe.modeling.model import Model, structure_of
-from fracframe.running.registry import KINDS, registry
+from fracframe.running.registry import KINDS, MODEL_ENDINGS, registry
 from fracframe.support.errors import InputError, unknown
 from fracframe.support.options import REQUIRED, option_defaults, summary_line
 from fracframe.views.text import model_description, table
-
-_FILES = (".toml", ".xml", ".sbml")
 
 
 @click.command("list")
@@ -47,7 +45,8 @@ def show(model_name: str, latex: bool) -> None:
             say(_with_options(kind, found.find(kind, name)))
             return
     known = [known for kind in KINDS for known in found.names(kind)]
-    if not (name in known or found.broken or name.lower().endswith(_FILES) or os.path.exists(name)):
+    is_file = name.lower().endswith(MODEL_ENDINGS) or os.path.exists(name)
+    if not (name in known or found.broken or is_file):
         raise InputError(unknown("model, operator or method", name, known))
     if latex:
         from fracframe.views.latex import latex as as_latex

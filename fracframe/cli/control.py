@@ -74,8 +74,7 @@ def control(
 
     model = common.get_model(model_name)
     common.require_outputs(csv, latex, save, plot=plot)
-    if states and not plot:
-        raise InputError("--states shapes the figure. Give --plot too.")
+    common.require_plot(plot, {"states": states})
     if new_infections and not compare:
         raise InputError("--new-infections is for the table of strategies. Give --compare too.")
     for formula in common.split(states) if states else ():  # refused before any work

@@ -20,6 +20,7 @@ from fracframe.support.errors import InputError
 from fracframe.support.options import summary_line
 from fracframe.views import figures
 from fracframe.views.notation import MATHML
+from fracframe.views.pages import templates_of
 from fracframe.views.panels import line_colours
 
 _PARTS = (
@@ -48,13 +49,7 @@ class Parts(NamedTuple):
 
 @cache
 def environment() -> jinja2.Environment:
-    made = jinja2.Environment(
-        loader=jinja2.PackageLoader("fracframe.explorer"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    made = templates_of("fracframe.explorer")
     made.filters |= {"symbol": _symbol, "exact": lambda value: f"{value:.12g}"}
     made.filters["row"] = lambda control: _row(control._replace(value="", changed=False))
     return made

@@ -32,6 +32,8 @@ ZERO, ONE = Number(0.0), Number(1.0)
 TIME = "t"
 LONG_SUM = 6  # terms
 COMPARISONS = ("<", "<=", ">", ">=")
+OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "and": "or", "or": "and"}
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 SWITCHING = (*COMPARISONS, "min", "max", "abs", "floor")
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
@@ -119,6 +121,15 @@ def names_in(node: Node) -> set[str]:
         elif isinstance(part, Call):
             pending += part.args
     return names
+
+
+def names_behind(used: Iterable[str], definitions: Mapping[str, Node]) -> set[str]:
+    """These names and all that they use. Each definition comes after those that it uses."""
+    found = set(used)
+    for name, node in reversed([*definitions.items()]):
+        if name in found:
+            found |= names_in(node)
+    return found
 
 
 class Dependencies:

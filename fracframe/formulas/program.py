@@ -15,12 +15,11 @@ import numpy as np
 
 from fracframe import _core
 from fracframe.formulas.evaluate import FLOOR_SLACK, UNDEFINED, evaluate
-from fracframe.formulas.nodes import LONG_SUM, ONE, TIME, Call, Name, Node, Number
+from fracframe.formulas.nodes import LONG_SUM, MIRRORED, ONE, TIME, Call, Name, Node, Number
 from fracframe.formulas.piecewise import as_pieces
 from fracframe.formulas.terms import factors_of
 from fracframe.support.errors import InputError
 
-_MIRRORED = {">": "<", ">=": "<="}
 _NOT_OF_REGISTERS = ("number", "input", "sum", "row", "row of numbers", "table")
 
 
@@ -109,8 +108,8 @@ class _Assembler:
         operands = [self.value(arg) for arg in args]
         if op in ("and", "or"):
             return self._chain(op, operands)
-        if op in _MIRRORED:
-            return self._apply(_MIRRORED[op], *operands[::-1])
+        if op in (">", ">="):
+            return self._apply(MIRRORED[op], *operands[::-1])
         if op == "reciprocal":
             return self._apply("divide", self._number(1.0), operands[0])
         if op == "power" and self._constants.get(operands[1]) in (1, 2, 3):

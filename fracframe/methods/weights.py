@@ -77,8 +77,8 @@ def convolution_weights(
         near = local_weights(rules, scale * height * h * np.array([[1, 1 / 2, 1 / 3]]))[0]
         return Weights(near, np.empty(0), np.empty((2, 0)), np.empty((2, 0)), True)
     weights, rates, spike = checked_exponentials(kernel, 1e-13 * h, h * steps, TOLERANCE)
-    order, spike = np.argsort(rates), scale * spike
-    weights, z, slow = with_proxies(scale * h * weights[order], h * rates[order])
+    spike = scale * spike
+    weights, z, slow = with_proxies(scale * h * weights, h * rates)
     phi, kept = _phi_functions(z), np.exp(-z)
     cumulative = kernel.order > 1
     if cumulative:  # k is the exponentials' integral, so k(u) - k(u - h) is a sum of them

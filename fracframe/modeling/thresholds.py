@@ -7,7 +7,9 @@ from collections import Counter
 from collections.abc import Hashable
 
 from fracframe.formulas.nodes import (
+    MIRRORED,
     ONE,
+    OPPOSITE,
     TIME,
     ZERO,
     Call,
@@ -23,8 +25,6 @@ from fracframe.formulas.nodes import (
 from fracframe.formulas.terms import Monomial, monomials
 from fracframe.modeling.structure import Structure
 
-_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "and": "or", "or": "and"}
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _FAR = 1e150
 _MOST_TERMS = 200  # of a definition that is multiplied out
 
@@ -77,10 +77,10 @@ class Thresholds:
         """floor(x) against a bound, as x against one; None for any other comparison."""
         op, sides = comparison.op, [self._resolved(side) for side in comparison.args]
         if self.on_states(sides[1]):
-            op, sides = _MIRRORED[op], sides[::-1]
+            op, sides = MIRRORED[op], sides[::-1]
         rounded, bound = sides
         if isinstance(rounded, Call) and rounded.op == "negative":
-            op, rounded, bound = _MIRRORED[op], self._resolved(rounded.args[0]), negative(bound)
+            op, rounded, bound = MIRRORED[op], self._resolved(rounded.args[0]), negative(bound)
         if not isinstance(rounded, Call) or rounded.op != "floor" or self.on_states(bound):
             return None
         if op in (">", "<="):
@@ -121,7 +121,7 @@ def margin(condition: Node, holds: bool = True, among: str = "") -> Node:
     op, args = condition
     if op == "not":
         return margin(args[0], not holds, among)
-    op = op if holds else _OPPOSITE[op]
+    op = op if holds else OPPOSITE[op]
     if op in ("and", "or"):
         half = len(args) // 2
         parts = (args[:half], args[half:])

@@ -18,6 +18,10 @@ class Flow(NamedTuple):
     target: str | None
     rate: Node
 
+    @property
+    def label(self) -> str:
+        return f"{self.source or ''} -> {self.target or ''}".strip()
+
 
 class Transfer(NamedTuple):
     """A flow whose `rate` is an amount, moved at one instant."""

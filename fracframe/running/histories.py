@@ -25,9 +25,8 @@ def model_delays(bound: Bound) -> Delays | None:
     structure, constants = bound.structure, bound.constants
     if not structure.delays:
         return None
-    index = {name: i for i, name in enumerate(structure.states)}
     return Delays(
-        np.array([index[delay.of] for delay in structure.delays.values()], dtype=np.intp),
+        np.array([structure.places[one.of] for one in structure.delays.values()], dtype=np.intp),
         np.array(structure.lags(constants)),
         partial(compiled_of(bound.model).history, constants),
         not any(map(structure.inputs_of, structure.history.values())),

@@ -16,6 +16,7 @@ import pluggy
 
 from fracframe.calculus.operator import Operator, make_operator, operator_class, operator_options
 from fracframe.methods.base import Method
+from fracframe.modeling import sbml_format
 from fracframe.modeling.model import Model
 from fracframe.running import hookspecs
 from fracframe.running.discovery import Plugin, installed_plugins
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from importlib.resources.abc import Traversable
 
 KINDS = ("model", "operator", "method")
-_SBML_ENDINGS = (".xml", ".sbml")
+MODEL_ENDINGS = (".toml", *sbml_format.ENDINGS)
 _BY_HAND = "fracframe.register"
 _NOT_LOADED = "\nIt may be in a plugin that did not load. "
 Item = TypeVar("Item", bound=Model | type[Operator] | type[Method])
@@ -266,7 +267,7 @@ def get_model(model: Model | PathLike | Traversable) -> Model:
 
 def is_sbml(given: object) -> bool:
     named = isinstance(given, str) or _is_file(given)
-    return named and str(getattr(given, "name", given)).lower().endswith(_SBML_ENDINGS)
+    return named and str(getattr(given, "name", given)).lower().endswith(sbml_format.ENDINGS)
 
 
 def _is_file(given: object) -> bool:
@@ -274,7 +275,7 @@ def _is_file(given: object) -> bool:
 
 
 def _is_path(text: str) -> bool:
-    if text.lower().endswith((".toml", *_SBML_ENDINGS)):
+    if text.lower().endswith(MODEL_ENDINGS):
         return True
     in_folder = os.sep in text or "/" in text  # Windows takes either
     return text not in registry().offers["model"] and (in_folder or os.path.isfile(text))

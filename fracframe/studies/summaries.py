@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fracframe import _core
-from fracframe.analysis.margin import stability_margin
+from fracframe.analysis import margin
 from fracframe.analysis.r0_table import r0_table
 from fracframe.analysis.subject import Subject
 from fracframe.formulas.nodes import Name, Node, total
@@ -25,11 +25,6 @@ SummaryLike: TypeAlias = str | Callable[[Solution], float]
 Summaries: TypeAlias = SummaryLike | Sequence[SummaryLike] | Mapping[str, SummaryLike]
 Peaks: TypeAlias = dict[Node, tuple[float, float]]
 _KINDS = ("peak", "peak_time", "final", "final_size", "r0", "stability")
-# Each is the kind of the summary of its stability.
-_EQUILIBRIA: dict[str, Literal["disease-free", "endemic"]] = {
-    "disease-free": "disease-free",
-    "endemic": "endemic",
-}
 
 
 class Summary(NamedTuple):
@@ -78,8 +73,8 @@ def parse_summaries(given: Summaries, model: Model, spec: RunSpec) -> tuple[list
                 raise InputError(f"r0 takes no argument, as {shorten(item)} gives it.")
             summaries.append(Summary(label, kind, None, item))
         elif kind == "stability":
-            if argument.strip() not in _EQUILIBRIA:
-                raise InputError(f"In {item}: " + unknown("equilibrium", argument, _EQUILIBRIA))
+            if argument.strip() not in margin.KINDS:
+                raise InputError(f"In {item}: " + unknown("equilibrium", argument, margin.KINDS))
             summaries.append(Summary(label, argument.strip(), None, item))
         elif kind == "final_size":
             counted = with_counter(counted, argument, spec)
@@ -119,7 +114,7 @@ def of_the_model(
     for row, spec in enumerate(specs):
         _core.stop_if_abandoned()
         try:
-            values[row] = stability_margin(model, spec, _EQUILIBRIA[summary.kind])
+            values[row] = margin.stability_margin(model, spec, summary.kind)
         except FracframeError as error:
             reasons[row] = str(error)
     return values, reasons

@@ -16,7 +16,8 @@ from fracframe.running.solution import Solution, trajectory_of
 from fracframe.support.errors import InputError, shorten
 from fracframe.support.files import PathLike
 from fracframe.views import figures
-from fracframe.views.curves import curve_times, distinguishing
+from fracframe.views.curves import draw
+from fracframe.views.panels_legend import distinguishing
 from fracframe.views.text import solution_title
 
 _MOST_STATES = 16
@@ -51,11 +52,10 @@ def plot_control(
         for name, values in zip(one.controls, one.control(t), strict=True):
             if name in panels:
                 panels[name].plot(t, values, **style)
-        _draw(drawn, formulas, one.solution, **style)
-        shown = " " * label.startswith("_") + figures.plain(label)  # or the legend hides it
-        panels[controls[0]].plot([], [], label=shown, **style)
+        draw(drawn, one.solution, **style)
+        panels[controls[0]].plot([], [], label=figures.legend_label(label), **style)
         if one.baseline is not None and not shared:
-            _draw(drawn, formulas, one.baseline, **style | {"linewidth": 0.8, "alpha": 0.45})
+            draw(drawn, one.baseline, **style | {"linewidth": 0.8, "alpha": 0.45})
     if baselines and drawn:
         faint: dict[str, Any] = {
             "color": figures.GREY,
@@ -63,7 +63,7 @@ def plot_control(
             "alpha": 0.8 if shared else 0.45,
         }
         if shared:
-            _draw(drawn, formulas, baselines[0], **faint)
+            draw(drawn, baselines[0], **faint)
         panels[controls[0]].plot([], [], label="no control" + " (faint)" * (not shared), **faint)
     _mark_limits(panels, formulas, results)
     for axes in drawn.values() if log else ():
@@ -115,15 +115,6 @@ def _chosen(result: OptimalControl) -> list[str]:
 
 def _same(one: Solution, other: Solution) -> bool:
     return one.y.shape == other.y.shape and np.allclose(one.y, other.y, rtol=1e-4, atol=0)
-
-
-def _draw(
-    panels: Mapping[str, Axes], formulas: Mapping[str, Node], solution: Solution, **style: Any
-) -> None:
-    t = curve_times(solution)
-    y = solution(t)
-    for name, axes in panels.items():
-        axes.plot(t, trajectory_of(solution).evaluate(formulas[name], t, y), **style)
 
 
 def _mark_limits(

@@ -16,7 +16,6 @@ from fracframe.formulas.nodes import (
     ONE,
     TIME,
     ZERO,
-    Call,
     Name,
     Node,
     Number,
@@ -24,12 +23,10 @@ from fracframe.formulas.nodes import (
     product,
     quotient,
     substitute,
-    total,
-    walk,
 )
 from fracframe.formulas.terms import written_terms
 from fracframe.modeling.model import Model, bind
-from fracframe.views.notation import LATEX
+from fracframe.views.notation import LATEX, latex_sum, symbols_in
 
 _WIDTH = 13  # names and numbers on one line
 _SLOPE = r"\frac{\partial H}{\partial y}"
@@ -205,7 +202,7 @@ def _rule(control: str, rule: Rule, bounds: tuple[float, float]) -> str:
     u, (low, high) = LATEX.name(control), (LATEX.write(Number(end)) for end in bounds)
     if rule.kind == "explicit":
         formula, rest = LATEX.write(rule.quotient), ""
-        if _width(rule.formula) > _WIDTH:
+        if symbols_in(rule.formula) > _WIDTH:
             above = rf"\tilde{{{u}}}"
             formula = LATEX.fraction(above, LATEX.write(rule.divisor))
             rest = f" \\\\\n  {above} &= {_broken([*written_terms(rule.formula)])}"
@@ -227,18 +224,8 @@ def _final(node: Node) -> str:
     return rf"\left.{LATEX.brackets(LATEX.write(node))}\right|_{{t=T}}"
 
 
-def _width(node: Node) -> int:
-    return sum(not isinstance(part, Call) for part in walk(node))
-
-
 def _broken(terms: Sequence[Node]) -> str:
-    lines: list[list[Node]] = [[]]
-    for term in terms:
-        if lines[-1] and sum(map(_width, [*lines[-1], term])) > _WIDTH:
-            lines.append([])
-        lines[-1].append(term)
-    first, *rest = (LATEX.write(total(*line)) for line in lines)
-    return first + "".join(rf" \\ &\quad {'' if row[0] == '-' else '+ '}{row}" for row in rest)
+    return latex_sum(terms, _WIDTH)
 
 
 def _aligned(lines: Sequence[str]) -> str:

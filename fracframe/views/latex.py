@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from fracframe.formulas.nodes import Name, Node, Number, total, walk
+from fracframe.formulas.nodes import Node, Number
 from fracframe.modeling.model import Model, structure_of
 from fracframe.running.registry import get_model
 from fracframe.running.spec import ModelLike
-from fracframe.views.notation import LATEX, latex_text
+from fracframe.views.notation import LATEX, latex_sum, latex_text
 from fracframe.views.text import cell, quantity_rows, transfer_rows
 from fracframe.views.written import Equation, conventions, equations, filled_columns, history
 
@@ -68,25 +68,13 @@ def _aligned(model: Model, rows: Sequence[Equation]) -> str:
     for left, terms, states, only in rows:
         own = {orders.get(state, "q") for state in states}
         order = LATEX.name(own.pop() if len(own) == 1 else "q")
-        first, *others = (LATEX.write(total(*line)) for line in _lines(terms))
-        rest = "".join(rf" \\ &\quad {'' if row[0] == '-' else '+ '}{row}" for row in others)
-        rest += rf" \\ &\quad {LATEX.text(only)}" * bool(only)
-        lines.append(rf"  {f'D^{{{order}}} ' * bool(states)}{LATEX.write(left)} &= {first}{rest}")
+        right = latex_sum(terms, _SYMBOLS_A_LINE, sign_width=1)
+        right += rf" \\ &\quad {LATEX.text(only)}" * bool(only)
+        lines.append(rf"  {f'D^{{{order}}} ' * bool(states)}{LATEX.write(left)} &= {right}")
     block = "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
     return (
         f"{{\\allowdisplaybreaks\n{block}}}" if block.count("\\\\") > 2 * _ROWS_A_TABLE else block
     )
-
-
-def _lines(terms: Sequence[Node]) -> Iterator[list[Node]]:
-    line, length = list[Node](), 0
-    for term in terms:
-        size = 1 + sum(isinstance(part, Name | Number) for part in walk(term))
-        if line and length + size > _SYMBOLS_A_LINE:
-            yield line
-            line, length = [], 0
-        line, length = [*line, term], length + size
-    yield line
 
 
 def _quantity(name: str, value: str | float | Node, *notes: str) -> list[str]:

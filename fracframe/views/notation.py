@@ -6,7 +6,7 @@ import html
 import re
 from collections.abc import Sequence
 
-from fracframe.formulas.nodes import Node
+from fracframe.formulas.nodes import Call, Node, total, walk
 from fracframe.support.spelling import spelled_out
 from fracframe.views.tex_text import GREEK, latex_text as latex_text
 from fracframe.views.typesetting import ACCENTS, Typeset, digits
@@ -157,3 +157,18 @@ class MathML(Typeset):
 
 
 LATEX, MATHML = Latex(), MathML()
+
+
+def symbols_in(node: Node) -> int:
+    return sum(not isinstance(part, Call) for part in walk(node))
+
+
+def latex_sum(terms: Sequence[Node], width: int, sign_width: int = 0) -> str:
+    """The right side of an aligned equation, in lines of about `width` names and numbers."""
+    lines: list[list[Node]] = [[]]
+    for term in terms:
+        if lines[-1] and sum(sign_width + symbols_in(one) for one in (*lines[-1], term)) > width:
+            lines.append([])
+        lines[-1].append(term)
+    first, *rest = (LATEX.write(total(*line)) for line in lines)
+    return first + "".join(rf" \\ &\quad {'' if row[0] == '-' else '+ '}{row}" for row in rest)

@@ -72,15 +72,19 @@ def _sentence(parts: Sequence[str | float | Node]) -> Markup:
     return Markup().join(map(_number, parts))
 
 
-@cache
-def environment() -> jinja2.Environment:
-    made = jinja2.Environment(
-        loader=jinja2.PackageLoader("fracframe.views"),
+def templates_of(package: str) -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+@cache
+def environment() -> jinja2.Environment:
+    made = templates_of("fracframe.views")
     made.filters |= {
         "cell": cell,
         "derived": _derived,

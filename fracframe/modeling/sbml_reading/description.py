@@ -12,7 +12,6 @@ from fracframe.formulas.printing import Notation
 from fracframe.modeling.sbml_reading.draft import Draft
 from fracframe.modeling.sbml_reading.source import Source
 from fracframe.modeling.sbml_reading.trees import needed
-from fracframe.modeling.transfers import Flow
 from fracframe.support.errors import InputError
 
 
@@ -45,7 +44,7 @@ def described(draft: Draft, source: Source) -> dict[str, Any]:
 
     flows: dict[str, list[str]] = {}
     for flow in draft.flows:
-        flows.setdefault(_label(flow), []).append(_text(flow.rate))
+        flows.setdefault(flow.label, []).append(_text(flow.rate))
     data: dict[str, Any] = {
         "states": {name: entry(name, draft.starts[name]) for name in draft.states},
         "parameters": {k: entry(k, node) for k, node in formulas.items() if k in parameters},
@@ -54,7 +53,7 @@ def described(draft: Draft, source: Source) -> dict[str, Any]:
         "equations": {name: _value(node) for name, node in draft.equations.items()},
         "history": {name: _value(node) for name, node in draft.history.items()},
         "transfers": [
-            {key: _value(trigger), "flow": _label(flow), "amount": _value(flow.rate)}
+            {key: _value(trigger), "flow": flow.label, "amount": _value(flow.rate)}
             for key, trigger, flow in draft.transfers
         ],
     }
@@ -68,10 +67,6 @@ def described(draft: Draft, source: Source) -> dict[str, Any]:
 
 def _value(node: Node) -> str | float:
     return node.value if isinstance(node, Number) and math.isfinite(node.value) else _text(node)
-
-
-def _label(flow: Flow) -> str:
-    return f"{flow.source or ''} -> {flow.target or ''}".strip()
 
 
 def _parameters(formulas: Mapping[str, Node]) -> set[str]:

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fracframe.formulas.nodes import (
+    MIRRORED,
     ONE,
+    OPPOSITE,
     TIME,
     ZERO,
     Call,
@@ -37,8 +39,6 @@ from fracframe.modeling.sbml_reading.trees import (
     times,
 )
 
-_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "and": "or", "or": "and"}
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 # What `t op bound` comes to just before and just after a time, with that time for t.
 _BEFORE = {"<": "<=", "<=": "<=", ">": ">", ">=": ">"}
 _AFTER = {"<": "<", "<=": "<", ">": ">=", ">=": ">="}
@@ -102,7 +102,7 @@ def postponed(condition: Node) -> Node:
     if op in ("and", "or", "not"):
         return Call(op, tuple(map(postponed, args)))
     if args[1] == Name(TIME):
-        op, args = _MIRRORED[op], args[::-1]
+        op, args = MIRRORED[op], args[::-1]
     if args[0] != Name(TIME) or op not in (">", "<="):
         return condition
     bound = moment_after(args[1])
@@ -123,13 +123,13 @@ def _normal(draft: Draft, node: Node, holds: bool, assumed: list[Node]) -> Node:
         return node if holds else negated(node)
     if node.op == "not":
         return _normal(draft, node.args[0], not holds, assumed)
-    op = node.op if holds else _OPPOSITE[node.op]
+    op = node.op if holds else OPPOSITE[node.op]
     if op in ("and", "or"):
         return Call(op, tuple([_normal(draft, arg, holds, assumed) for arg in node.args]))
     slope, offset = map(folded, _linear(minus(*node.args)))
     rate = draft.value(slope)
     if rate < 0:
-        op, slope, offset = _MIRRORED[op], opposite(slope), opposite(offset)
+        op, slope, offset = MIRRORED[op], opposite(slope), opposite(offset)
     bound = folded(over(opposite(offset), slope))
     if not (rate and math.isfinite(draft.value(bound))):
         raise _NotLinearError
